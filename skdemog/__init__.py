@@ -1,0 +1,1 @@
+"""Probabilistic population forecasts for small regions."""

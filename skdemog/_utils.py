@@ -1,0 +1,40 @@
+"""Array aliases and the few helpers that every layer needs."""
+
+import importlib
+from collections.abc import Collection
+from numbers import Integral
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that gives the install line."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which is not installed. "
+            f'Install it with: pip install "skdemog[{extra}]"'
+        ) from error
+
+
+def check_option(name: str, value: object, options: Collection[object]) -> None:
+    """Refuse an argument that is not one of its options."""
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name}={value!r} is not an option. Pass one of {listed}.")
+
+
+def check_integer(name: str, value: Any, minimum: int = 1) -> int:
+    """Return an argument as an ``int``, refusing other types and values below ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name}={value!r} must be a whole number of at least {minimum}.")
+    return int(value)
