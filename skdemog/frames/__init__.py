@@ -1,0 +1,23 @@
+"""The tidy frame that every estimator takes: its labels, its validation and its dense form."""
+
+from skdemog.frames._check import check_frame, check_keys
+from skdemog.frames._combine import combine
+from skdemog.frames._grid import Cells, Grid, locate
+from skdemog.frames._panel import Panel, observed_rows, to_panel
+from skdemog.frames._schema import KEYS, TOTAL, VALUES, describe_row
+
+__all__ = [
+    "KEYS",
+    "TOTAL",
+    "VALUES",
+    "Cells",
+    "Grid",
+    "Panel",
+    "check_frame",
+    "check_keys",
+    "combine",
+    "describe_row",
+    "locate",
+    "observed_rows",
+    "to_panel",
+]

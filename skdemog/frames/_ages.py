@@ -1,0 +1,122 @@
+"""Find the age groups of a column, and the gaps and overlaps among them."""
+
+from collections.abc import Collection
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from skdemog._utils import BoolArray, FloatArray
+from skdemog.frames._parse import Codes
+from skdemog.frames._schema import MAX_AGE, refuse_rows
+
+# Lower bounds alone cannot tell a wide group from a gap. Labels can, so a frame's ``attrs`` keep
+# the ages that labels such as "5-14" have shown to lie inside a group.
+INSIDE = "ages_inside_groups"
+_COLLAPSE = "Bring the rows to one age grouping with skdemog.frames.collapse_ages."
+
+
+def distinct_ages(age: FloatArray) -> list[int]:
+    """The ages that occur, ascending."""
+    return np.flatnonzero(np.bincount(age[~np.isnan(age)].astype(np.intp))).tolist()
+
+
+def skipped_ages(ages: list[int], inside: Collection[int] = ()) -> list[int]:
+    """The lower bounds that an otherwise regular run of 1-, 5- or 10-year groups leaves out."""
+    widths = np.diff(ages)
+    step = next((w for w in (1, 5, 10) if 2 * np.sum(widths == w) > len(widths)), None)
+    if step is None:
+        return []
+    end = int(np.flatnonzero(widths == step)[-1]) + 1
+    if end == len(ages) - 2 and widths[-1] == 2 * step:
+        end += 1
+    if any(age >= 5 and (ages[end] - age) % step for age in ages[1:end]):
+        return []
+    # A first group such as 0-14 is wide on purpose.
+    start = ages[0] if widths[0] <= 2 * step and widths[0] != 1.5 * step else ages[1]
+    return sorted(set(range(ages[end], start, -step)) - set(ages) - set(inside))
+
+
+def column_ages(frame: pd.DataFrame, name: str) -> list[int]:
+    """The lower bounds of a column's age groups, with any group that is empty throughout."""
+    ages = distinct_ages(frame["age"].to_numpy()[frame[name].notna().to_numpy()])
+    return sorted(ages + skipped_ages(ages, frame.attrs.get(INSIDE, ())))
+
+
+def check_ages(frame: pd.DataFrame, codes: Codes, name: str) -> None:
+    """Refuse gaps and overlaps among the age groups of one value column."""
+    seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+    ages = distinct_ages(codes.age[seen])
+    if len(ages) < 2:
+        return
+    stated = _check_labels(frame, codes, seen, name)
+    skipped = skipped_ages(ages, frame.attrs.get(INSIDE, ()))
+    if inside := [age for age in skipped if any(a < age < b < np.inf for a, b in stated)]:
+        frame.attrs[INSIDE] = sorted({*frame.attrs.get(INSIDE, ()), *inside})
+    for age in skipped:
+        if age not in inside and not (codes.age == age).any():
+            before, after = max(a for a in ages if a < age), min(a for a in ages if a > age)
+            refuse_rows(
+                frame,
+                seen & (codes.age == after),
+                f"The ages of {name} have a gap: no row has age {age}, so {after} follows {before}",
+                f"Add rows for age {age}, empty if unobserved. If the group is that wide, "
+                f"label it '{before}-{after - 1}'.",
+            )
+    _check_one_grouping(frame, codes, seen, ages, name)
+
+
+def _check_labels(
+    frame: pd.DataFrame, codes: Codes, seen: BoolArray, name: str
+) -> list[tuple[float, float]]:
+    """Check the groups whose labels state both bounds, and return those."""
+    if np.isnan(codes.upper).all():
+        return []
+    pairs = pd.DataFrame({"lower": codes.age[seen], "upper": codes.upper[seen]}).drop_duplicates()
+    groups = sorted(
+        pairs[pairs["upper"].notna() | ~pairs["lower"].duplicated(keep=False)].itertuples(False)
+    )
+    # In "0-5", "5-10", "10-15" every upper bound is exclusive.
+    excess = {a.upper - b.lower for a, b in pairwise(groups) if a.lower > 0 and a.upper > 0}
+    allowed = (0, 1) if excess == {1} and len(groups) > 3 else (0,)
+    for first, second in pairwise(groups):
+        if np.isnan(first.upper) or first.upper - second.lower in allowed:
+            continue
+        rows = seen & (codes.age == second.lower)
+        both = f"{_label(*first)} and {_label(*second)}"
+        if first.upper > second.lower:
+            refuse_rows(frame, rows, f"The age groups {both} of {name} overlap", _COLLAPSE)
+        if not (codes.age == first.upper).any():
+            remedy = "Add rows for the ages between them, empty if unobserved."
+            refuse_rows(frame, rows, f"The age groups {both} of {name} leave a gap", remedy)
+    return [(group.lower, group.upper) for group in groups]
+
+
+def _label(lower: float, upper: float) -> str:
+    if np.isfinite(upper):
+        return f"{lower:g}-{upper - 1:g}"
+    return f"{lower:g}+" if upper > 0 else f"{lower:g}"
+
+
+def _check_one_grouping(
+    frame: pd.DataFrame, codes: Codes, seen: BoolArray, ages: list[int], name: str
+) -> None:
+    """Refuse a column that has five-year groups in some rows and splits them in others."""
+    if odd := [age for age in ages if age % 5 and age != 1]:
+        age = codes.age[seen].astype(np.intp)
+        series = pd.factorize(codes.series()[seen])[0]
+        is_odd = np.isin(np.arange(MAX_AGE + 1), odd)
+        coarse = (np.bincount(series, is_odd[age]) == 0)[series]
+        spans = pd.Series(age[coarse]).groupby(series[coarse]).agg(["min", "max", "size"])
+        full = spans[(spans["size"] >= 4) & (spans["max"] - spans["min"] < 5 * spans["size"])]
+        for low, high in full[["min", "max"]].drop_duplicates().itertuples(False):
+            rows = seen & np.isin(codes.age, [a for a in odd if low < a < high])
+            problem = f"Ages of {name} overlap the five-year groups of other regions or periods"
+            refuse_rows(frame, rows, problem, _COLLAPSE)
+    elif ages[:3] == [0, 1, 5]:
+        for key in (codes.region, codes.period):
+            infants = seen & (codes.age == 0)
+            unsplit = (np.bincount(key, infants) > 1) & (np.bincount(key, codes.age == 1) == 0)
+            problem = f"Ages 0-4 of {name} overlap the groups 0 and 1-4 of other rows"
+            remedy = f"{_COLLAPSE} If age 1 is unobserved there, add empty rows for it."
+            refuse_rows(frame, infants & unsplit[key], problem, remedy)

@@ -1,0 +1,165 @@
+"""The one validation that every model applies to its frame."""
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames._ages import INSIDE, check_ages
+from skdemog.frames._exposure import check_exposure, derive_exposure
+from skdemog.frames._parse import Codes, known_columns, parse_keys, parse_values
+from skdemog.frames._schema import (
+    FERTILITY,
+    KEYS,
+    MAX_YEARS,
+    SEXES,
+    SIGNED,
+    TOTAL,
+    refuse_rows,
+    value_columns,
+)
+
+_FEMALE, _TOTAL = SEXES.index("female"), SEXES.index(TOTAL)
+
+
+def check_frame(X: pd.DataFrame) -> pd.DataFrame:
+    """Validate a tidy frame and return it in canonical form.
+
+    Parameters
+    ----------
+    X : DataFrame
+        Keys ``region``, ``sex``, ``age`` and ``period``, of which only ``period`` is required,
+        and any value columns. It is left unchanged.
+
+    Returns
+    -------
+    DataFrame
+        The same rows in the same order, with a ``RangeIndex``: ``region`` as text, ``sex`` as
+        female, male or total, ``age`` as a float (NaN for a total over ages), ``period`` as an
+        integer and values as floats. Empty exposures are derived from the stocks. Other columns
+        are dropped.
+
+    Raises
+    ------
+    ValueError
+        For unreadable labels, duplicate keys, negative or infinite values, gaps or overlaps in
+        ages, and events without exposure. The message shows the first offending row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> X = pd.DataFrame({"sex": "F", "age": ["0-4", "5+"], "period": "2020", "population": 50})
+    >>> check_frame(X)
+      region     sex  age  period  population  exposure
+    0  total  female  0.0    2020        50.0      50.0
+    1  total  female  5.0    2020        50.0      50.0
+    """
+    frame, codes = parse_table(X)
+    frame = complete(frame, codes)
+    check_exposure(frame, codes)
+    return frame
+
+
+def check_keys(X: pd.DataFrame) -> pd.DataFrame:
+    """Read the keys of rows to predict, and their ``exposure`` if there is such a column.
+
+    No other value is read, rows may repeat, and no row's result depends on another row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> check_keys(pd.DataFrame({"region": [7], "age": ["85+"], "period": [2030]}))
+      region    sex   age  period
+    0      7  total  85.0    2030
+    """
+    return parse_rows(known_columns(X, (*KEYS, "exposure")))[0]
+
+
+def parse_rows(raw: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
+    """Canonical keys and values, with every check that concerns a row on its own."""
+    codes = parse_keys(raw)
+    frame = codes.to_frame()
+    for name in value_columns(raw):
+        frame[name] = values = parse_values(raw, name)
+        remedy = "Correct the value, or leave it empty if it is unobserved."
+        refuse_rows(frame, np.isinf(values), f"{name} is infinite", remedy)
+        if name not in SIGNED and (negative := values < 0).any():
+            refuse_rows(frame, negative, f"{name} is negative ({values[negative][0]:g})", remedy)
+    return frame, codes
+
+
+def parse_table(X: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
+    """Canonical keys and values, with every check that needs no other table."""
+    frame, codes = parse_rows(known_columns(X))
+    if INSIDE in X.attrs:
+        frame.attrs[INSIDE] = list(X.attrs[INSIDE])
+    check_span(frame)
+    cells = pd.Index(codes.cells())
+    if not cells.is_unique:
+        for name in value_columns(frame):
+            check_ages(frame, codes, name)  # "85+" beside "85-89" is better named an overlap
+        refuse_rows(
+            frame,
+            cells.duplicated(),
+            "Duplicate keys",
+            "Keep one row for each region, sex, age and period: sum rows that split a cell, "
+            "and join tables of different values with skdemog.frames.combine.",
+        )
+    for name in value_columns(frame):
+        check_ages(frame, codes, name)
+    return frame, codes
+
+
+def check_span(frame: pd.DataFrame) -> None:
+    """Refuse periods so far apart that one must be a typing error."""
+    period = frame["period"].to_numpy()
+    first, last = period.min(), period.max()
+    if last - first > MAX_YEARS:
+        middle = np.median(period)
+        refuse_rows(
+            frame,
+            period == (first if middle - first > last - middle else last),
+            f"Periods run from {first} to {last}, over the limit of {MAX_YEARS} years; "
+            "the outlier is",
+            "Correct the period.",
+        )
+
+
+def complete(frame: pd.DataFrame, codes: Codes) -> pd.DataFrame:
+    """Give fertility to women and derive exposures."""
+    _give_to_women(frame, codes)
+    derive_exposure(frame, codes)
+    return frame[[*KEYS, *value_columns(frame)]]
+
+
+def misplaced_fertility(frame: pd.DataFrame, codes: Codes) -> list[str]:
+    """The fertility columns that have no sex, in a frame that knows its women."""
+    women = codes.sex == _FEMALE
+    stocks = [name for name in ("population", "exposure") if name in frame]
+    counted = any(frame[name].notna().to_numpy()[women].any() for name in stocks)
+    return [
+        name
+        for name in FERTILITY
+        if name in frame
+        and (counted if name == "births" else women.any())
+        and set(np.unique(codes.sex[frame[name].notna().to_numpy()])) == {_TOTAL}
+    ]
+
+
+def _give_to_women(frame: pd.DataFrame, codes: Codes) -> None:
+    names = misplaced_fertility(frame, codes)
+    if not names:
+        return
+    rows = np.flatnonzero(frame[names].notna().any(axis=1))
+    cells, sex = codes.cells(), codes.sex
+    codes.sex = np.full_like(sex, _FEMALE)
+    twins = pd.Index(cells).get_indexer(codes.cells()[rows])
+    for name in names:
+        values = frame[name].to_numpy(copy=True)
+        values[twins[twins >= 0]] = values[rows[twins >= 0]]
+        values[rows[twins >= 0]] = np.nan
+        frame[name] = values
+    # A row with no twin is relabelled, unless it also holds values of both sexes.
+    others = frame[[name for name in value_columns(frame) if name not in names]].notna()
+    alone = rows[twins < 0]
+    sex[alone[~others.to_numpy()[alone].any(axis=1)]] = _FEMALE
+    codes.sex = sex
+    frame["sex"] = pd.Index(SEXES).take(sex)

@@ -1,0 +1,128 @@
+"""Turn a user's columns into canonical ones, reading each distinct label once."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skdemog._utils import FloatArray, IntArray
+from skdemog.frames._labels import parse_age, parse_period, parse_region, parse_sex, plain
+from skdemog.frames._schema import KEYS, MAX_AGE, SEXES, TOTAL, VALUES, refuse_rows
+
+SUPPRESSED = frozenset(
+    ["", ".", "..", "...", ":", "x", "/", "*", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"]
+)
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf)")
+
+
+@dataclass
+class Codes:
+    """The keys of a frame's rows as numbers, which are far quicker to compare than text."""
+
+    regions: pd.Index  # sorted
+    region: IntArray
+    sex: IntArray  # positions in SEXES
+    age: FloatArray
+    upper: FloatArray  # the first age after the group, where its label says so
+    period: IntArray
+
+    def series(self) -> IntArray:
+        """One number for each region, sex and period; consecutive years differ by one."""
+        return (self.region * len(SEXES) + self.sex) * 4096 + self.period + 1
+
+    def cells(self) -> IntArray:
+        """One number for each key; consecutive years differ by one."""
+        age = np.nan_to_num(self.age, nan=MAX_AGE + 1).astype(np.int64)
+        return ((self.region * len(SEXES) + self.sex) * 256 + age) * 4096 + self.period + 1
+
+    def to_frame(self) -> pd.DataFrame:
+        """The four canonical key columns."""
+        columns = (self.regions.take(self.region), pd.Index(SEXES).take(self.sex))
+        return pd.DataFrame(dict(zip(KEYS, (*columns, self.age, self.period), strict=True)))
+
+
+def known_columns(X: object, names: Collection[str] = KEYS + VALUES) -> pd.DataFrame:
+    """The columns of ``X`` among ``names``, whatever their case; keys may be in the index."""
+    if not isinstance(X, pd.DataFrame):
+        raise TypeError(
+            f"Expected a pandas DataFrame with the columns {', '.join(KEYS)} and values such as "
+            f"deaths, but got {type(X).__name__}. For a data set, pass its frame: data.frame."
+        )
+    columns: dict[str, Any] = {}
+    for position, label in enumerate(X.columns):
+        name = plain(label)
+        if name in names and (label == name or name not in X.columns):
+            if name in columns:
+                raise ValueError(f"The frame has two columns named {name!r}. Drop one of them.")
+            columns[name] = X.iloc[:, position].reset_index(drop=True)
+    for level in X.index.names:
+        if plain(level) in KEYS and plain(level) not in columns:
+            columns[plain(level)] = pd.Series(X.index.get_level_values(level))
+    if "period" not in columns:
+        raise ValueError(
+            f"The frame has no 'period' column; its columns are {list(X.columns)[:12]}. "
+            "Name the calendar year so: X.rename(columns={'year': 'period'})."
+        )
+    if not len(X):
+        raise ValueError("The frame has no rows. Check the filter that produced it.")
+    return pd.DataFrame(columns, copy=False)
+
+
+def _parse_column(raw: pd.DataFrame, name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
+    """Each row's position among the column's distinct labels, and those labels parsed."""
+    codes, labels = pd.factorize(raw[name], use_na_sentinel=False)
+    parsed = []
+    for code, label in enumerate(labels):
+        try:
+            parsed.append(parse(label))
+        except ValueError as error:
+            shown = repr(str(label)) if isinstance(label, str) else label
+            problem = f"{name}={shown} cannot be read" if plain(label) else f"{name} is empty"
+            refuse_rows(raw, codes == code, problem, str(error))
+    return codes, parsed
+
+
+def parse_keys(raw: pd.DataFrame) -> Codes:
+    """Read the key columns of the result of `known_columns`."""
+
+    def read(name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
+        if name in raw:
+            return _parse_column(raw, name, parse)
+        return np.zeros(len(raw), dtype=np.int64), [parse(TOTAL)]
+
+    codes, labels = read("region", parse_region)
+    order, regions = pd.factorize(pd.Index(labels), sort=True)
+    region = order[codes].astype(np.int64)
+    codes, labels = read("sex", parse_sex)
+    sex = np.array([SEXES.index(label) for label in labels], dtype=np.int64)[codes]
+    codes, labels = read("age", parse_age)
+    lower, upper = np.array(labels, dtype=float).T
+    period_codes, periods = read("period", parse_period)
+    period = np.array(periods, dtype=np.int64)[period_codes]
+    return Codes(regions, region, sex, lower[codes], upper[codes], period)
+
+
+def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:
+    """Read a value column: suppressed cells are missing, and a lone dash is zero."""
+    column = raw[name]
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+
+    def parse(cell: object) -> float:
+        text = plain(cell)
+        if text == "-":
+            return np.nan if name in ("e0", "tfr") else 0.0
+        if text in SUPPRESSED:
+            return np.nan
+        if not _NUMBER.fullmatch(text):
+            raise ValueError(
+                "Give a plain number, or leave the cell empty. For decimal commas and thousands "
+                "separators, read the file with skdemog.io.read_table."
+            )
+        return float(text)
+
+    codes, numbers = _parse_column(raw, name, parse)
+    return np.array(numbers, dtype=np.float64)[codes]

@@ -1,0 +1,66 @@
+"""The columns of the tidy frame, its limits, and how an error points at a row."""
+
+import numpy as np
+import pandas as pd
+
+from skdemog._utils import BoolArray
+
+KEYS = ("region", "sex", "age", "period")
+COUNTS = (
+    "population",
+    "exposure",
+    "deaths",
+    "births",
+    "in_migration",
+    "out_migration",
+    "net_migration",
+    "group_quarters",
+)
+RATES = ("mx", "asfr", "tfr", "e0", "net_migration_rate")
+VALUES = COUNTS + RATES
+SIGNED = ("net_migration", "net_migration_rate")
+EVENTS = ("deaths", "births")
+FERTILITY = ("births", "asfr", "tfr")
+
+TOTAL = "total"
+SEXES = ("female", "male", TOTAL)
+
+MAX_AGE = 130
+MAX_PERIOD = 2500
+MAX_YEARS = 500
+MAX_CELLS = 50_000_000
+
+
+def describe_row(frame: pd.DataFrame, i: int) -> str:
+    """Name the row at position ``i`` by its keys, for an error message.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> describe_row(pd.DataFrame({"region": ["09461"], "age": [95.0], "period": [2003]}), 0)
+    "region='09461', age=95, period=2003"
+    """
+    parts = []
+    for key in KEYS:
+        if key not in frame:
+            continue
+        label = frame[key].iloc[i]
+        if isinstance(label, str):
+            parts.append(f"{key}={str(label)!r}")
+        elif not pd.isna(label):
+            parts.append(f"{key}={label:g}" if isinstance(label, float) else f"{key}={label}")
+    return ", ".join(parts)
+
+
+def refuse_rows(frame: pd.DataFrame, bad: BoolArray, problem: str, remedy: str) -> None:
+    """Raise an error that counts the ``bad`` rows and shows the first, if there are any."""
+    count = int(np.count_nonzero(bad))
+    if count:
+        where = "1 row," if count == 1 else f"{count:,} rows, first"
+        first = describe_row(frame, int(np.argmax(bad)))
+        raise ValueError(f"{problem} in {where} at {first}. {remedy}")
+
+
+def value_columns(frame: pd.DataFrame) -> list[str]:
+    """The value columns that a frame has, in their canonical order."""
+    return [name for name in VALUES if name in frame]
