@@ -4,10 +4,11 @@ from skdemog.frames._check import check_frame, check_keys
 from skdemog.frames._combine import combine
 from skdemog.frames._grid import Cells, Grid, locate
 from skdemog.frames._panel import Panel, observed_rows, to_panel
-from skdemog.frames._schema import KEYS, TOTAL, VALUES, describe_row
+from skdemog.frames._schema import KEYS, MAX_CELLS, TOTAL, VALUES, describe_row
 
 __all__ = [
     "KEYS",
+    "MAX_CELLS",
     "TOTAL",
     "VALUES",
     "Cells",
