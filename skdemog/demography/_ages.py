@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, IntArray
 
 
 def check_ages(ages: ArrayLike, values: FloatArray, name: str) -> FloatArray:
@@ -25,3 +25,24 @@ def group_widths(ages: ArrayLike) -> FloatArray:
     """Return the width of each group; the last repeats the one before it."""
     steps = np.diff(np.asarray(ages, dtype=float))
     return np.append(steps, steps[-1] if steps.size else 1.0)
+
+
+def containing(ages: ArrayLike, finer: ArrayLike) -> IntArray:
+    """Return the index of the group that holds each of the `finer` ages."""
+    return np.searchsorted(np.asarray(ages), np.asarray(finer), side="right") - 1
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, empty: float = 0.0) -> FloatArray:
+    """Divide, giving `empty` where the denominator is zero."""
+    out = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), empty)
+    return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
+
+
+def transform(values: FloatArray, matrix: FloatArray) -> FloatArray:
+    """Multiply the last axis by a matrix, in one product rather than one per leading index."""
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], -1)
+
+
+def membership(ages: ArrayLike, finer: ArrayLike) -> FloatArray:
+    """Return the ``(finer, ages)`` matrix that adds finer groups into those that hold them."""
+    return (containing(ages, finer)[:, None] == np.arange(np.size(ages))).astype(float)

@@ -9,7 +9,7 @@ from skdemog._utils import FloatArray
 from skdemog.demography._ages import check_ages
 
 # Keeps q / m defined at m = 0 and products finite at m = inf.
-_SMALLEST_RATE, _LARGEST_RATE = 1e-100, 1e100
+_SMALLEST_RATE, _LARGEST_RATE = 2.0**-300, 2.0**300
 # Steepest rise of the log rate per year of age that is taken as signal.
 _STEEPEST = 0.15
 # An open group in which nobody dies is closed at this age.

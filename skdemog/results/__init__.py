@@ -1,5 +1,6 @@
 """Forecasts as labelled draws, and what is derived from them."""
 
 from skdemog.results._forecast import Forecast
+from skdemog.results._population import PopulationForecast
 
-__all__ = ["Forecast"]
+__all__ = ["Forecast", "PopulationForecast"]
