@@ -8,17 +8,18 @@ from scipy import linalg
 from skdemog._utils import FloatArray, IntArray
 from skdemog.base._counts import CrudeFit, counts_data
 from skdemog.base._walk import shares, walk_data
+from skdemog.frames import Grid
 
 
-def cohort_offsets(ages: tuple[int, ...], step: int) -> IntArray:
+def cohort_offsets(grid: Grid) -> IntArray:
     """Each age group's cohort in the first period, from zero for the oldest group.
 
     Age 0 joins the cohort of ages 1-4 in an abridged table (Goes 2024).
     """
-    lower = np.array(ages)
-    if ages[:3] == (0, 1, 5):
+    lower = np.array(grid.ages)
+    if lower[:3].tolist() == [0, 1, 5]:
         lower[1] = 0
-    return (lower[-1] - lower) // step
+    return (lower[-1] - lower) // grid.step
 
 
 def _crude_effects(

@@ -1,0 +1,56 @@
+"""What models made of other models have in common."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from sklearn.base import BaseEstimator, clone
+
+from skdemog.base._forecaster import BaseForecaster
+from skdemog.inference import Diagnostics
+
+Part = TypeVar("Part", bound=BaseEstimator)
+
+_HANDED_DOWN = ("sampler", "random_state", "n_draws", "warm_start")
+
+
+def hand_down(parent: BaseForecaster, part: Part, previous: object = None) -> Part:
+    """An unfitted copy of ``part`` with the parent's settings wherever it has none of its own.
+
+    ``previous`` is the same part from the parent's last fit. Under ``warm_start`` the copy takes
+    over its tuning and its fitted parts, which it passes on in turn.
+    """
+    if not isinstance(part, BaseForecaster):
+        raise TypeError(
+            f"A part of {type(parent).__name__} must be a skdemog estimator, such as "
+            f"RenshawHaberman(), but got {part!r}."
+        )
+    copy = clone(part)
+    own = copy.get_params(deep=False)
+    settings = {name: getattr(parent, name, None) for name in _HANDED_DOWN}
+    settings["random_state"] = getattr(parent, "seed_", settings["random_state"])
+    for name, value in settings.items():
+        if value is not None and name in own and (own[name] is None or own[name] is False):
+            setattr(copy, name, value)
+    if getattr(copy, "warm_start", False) and type(previous) is type(copy):
+        for name, value in vars(previous).items():
+            if name == "tuning_" or (name.endswith("_") and _holds_parts(value)):
+                setattr(copy, name, value)
+    return copy  # type: ignore[no-any-return]
+
+
+def _holds_parts(value: object) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(_holds_parts, value))
+    return isinstance(value, BaseForecaster)
+
+
+def combine_diagnostics(parent: BaseForecaster, parts: Iterable[object]) -> None:
+    """Give a composite the worst ``diagnostics_`` and the ``engine_`` of its sampled parts, if any."""
+    sampled = [vars(part) for part in parts if hasattr(part, "diagnostics_")]
+    for name in ("diagnostics_", "engine_"):
+        vars(parent).pop(name, None)
+    if sampled:
+        vars(parent)["diagnostics_"] = Diagnostics.combine(part["diagnostics_"] for part in sampled)
+        vars(parent)["engine_"] = sampled[0]["engine_"]

@@ -1,0 +1,215 @@
+"""The base class of every model."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray, IntArray, check_integer
+from skdemog.base._random import resolve_seed, stream
+from skdemog.base._rows import Rows
+from skdemog.frames import Grid, check_frame, check_keys, observed_rows
+from skdemog.metrics import crps
+from skdemog.results import Forecast
+
+DEFAULT_DRAWS = 2000
+_EVENTS = {"mx": "deaths", "asfr": "births"}
+_ADDITIVE = ("population", "net_migration", "in_migration", "out_migration")
+
+
+class BaseForecaster(BaseEstimator):
+    """The estimator contract.
+
+    A model names its ``_target`` column and the ``_quantity`` that it simulates, and implements
+    ``_fit`` and ``_simulate``. Where the quantity is a rate and the target its events, predictions
+    are Poisson counts on each row's exposure.
+
+    Attributes
+    ----------
+    target_ : str
+        The column that is predicted and scored.
+    grid_ : Grid
+        The regions, sexes, ages and periods of the fit.
+    n_draws_ : int
+    seed_ : int
+        The seed that ``random_state`` gave; all later draws derive from it.
+    """
+
+    _target: ClassVar[str]
+    _quantity: str
+    _by_age: bool = True
+
+    target_: str
+    grid_: Grid
+    n_draws_: int
+    seed_: int
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        """Learn from a checked frame, and set ``grid_`` and ``n_draws_``."""
+        raise NotImplementedError
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        """The quantity as one ``(draw, region, sex, age)`` array for each ascending period."""
+        raise NotImplementedError
+
+    def _choose_target(self, frame: pd.DataFrame) -> str:
+        """The target column, for models that can learn from more than one."""
+        return self._target
+
+    def _flows(
+        self, periods: Sequence[int], draws: IntArray
+    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+        """For each period, net migration in the chosen draws as a function of the population."""
+        for flows in self._simulate(periods):
+            yield lambda population, net=flows[draws]: net  # type: ignore[misc]
+
+    def _rng(self, name: str, *keys: int) -> np.random.Generator:
+        """The stream of one source of randomness. Key it by period, so that horizons agree."""
+        return stream(self.seed_, type(self).__name__, name, *keys)
+
+    def _requested_draws(self) -> int:
+        """The ``n_draws`` argument of a model that has no sampler."""
+        n_draws = getattr(self, "n_draws", None)
+        return DEFAULT_DRAWS if n_draws is None else check_integer("n_draws", n_draws)
+
+    def fit(self, X: pd.DataFrame, y: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame
+            The tidy frame. It is left unchanged.
+        y : array-like of shape (n_rows,), optional
+            The target; by default the model's target column of ``X``.
+
+        Returns
+        -------
+        self
+        """
+        self.__dict__.pop("n_draws_", None)  # a fit that fails leaves the model unfitted
+        try:
+            frame = check_frame(X) if y is None else self._with_target(X, y)
+            self.target_ = self._choose_target(frame)
+            self.seed_ = resolve_seed(getattr(self, "random_state", 0))
+            self._fit(frame)
+        except BaseException:
+            self.__dict__.pop("n_draws_", None)
+            raise
+        return self
+
+    def _with_target(self, X: pd.DataFrame, y: ArrayLike) -> pd.DataFrame:
+        if not isinstance(X, pd.DataFrame):
+            return check_frame(X)
+        if np.shape(y) not in ((len(X),), (len(X), 1)):
+            raise ValueError(f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row.")
+        target = self.target_ if self.__sklearn_is_fitted__() else self._choose_target(X)
+        return check_frame(X.assign(**{target: np.ravel(y)}))
+
+    def _rows(self, X: pd.DataFrame) -> Rows:
+        check_is_fitted(self)
+        return Rows(
+            self.grid_,
+            check_keys(X),
+            additive=self._quantity in _ADDITIVE,
+            zero_outside=self._quantity == "asfr",
+        )
+
+    @property
+    def _counts_events(self) -> bool:
+        return _EVENTS.get(self._quantity) == self.target_
+
+    def predict(self, X: pd.DataFrame) -> FloatArray:
+        """The predictive mean of the target for each row, past or future.
+
+        Only the keys and, for counts of events, ``exposure`` are read. A row that the model says
+        nothing about (no exposure, a period before the data, an age in a model of totals) is NaN.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+        """
+        rows = self._rows(X)
+        exposure = rows.exposure(self.target_) if self._counts_events else 1
+        mean = np.where(rows.impossible, 0, np.nan)
+        for positions, values in rows.gather(self._simulate):
+            mean[positions] = np.ascontiguousarray(values).mean(axis=1)
+        return mean * exposure
+
+    def predict_draws(self, X: pd.DataFrame) -> FloatArray:
+        """Draws from the predictive distribution; a column is one joint trajectory.
+
+        A row's draws do not depend on which other rows are asked for, or in what order.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_draws)
+        """
+        rows = self._rows(X)
+        if not self._counts_events:
+            return rows.collect(self._simulate, self.n_draws_)
+        exposure = rows.exposure(self.target_)
+        draws = rows.collect(self._simulate, self.n_draws_)
+        draws *= exposure[:, None]
+        cells = np.column_stack(rows.cells)
+        for row in np.flatnonzero(np.isfinite(draws).all(axis=1) & rows.covered):
+            draws[row] = self._rng("events", *cells[row]).poisson(draws[row])
+        return draws
+
+    def predict_interval(self, X: pd.DataFrame, level: float = 0.95) -> FloatArray:
+        """The central predictive interval of each row.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level={level!r} must lie between 0 and 1, such as level=0.95.")
+        return np.quantile(self.predict_draws(X), [(1 - level) / 2, (1 + level) / 2], axis=1).T
+
+    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The cells of ``X`` that scores use: those with an observed target, no total twice."""
+        check_is_fitted(self)
+        frame = check_frame(X) if y is None else self._with_target(X, y)
+        return observed_rows(frame, self.target_, by_age=self._by_age)
+
+    def score(self, X: pd.DataFrame, y: ArrayLike | None = None) -> float:
+        """Minus the mean CRPS over the rows with an observed target; higher is better."""
+        rows = self.scored_rows(X, y)
+        return -float(crps(rows[self.target_].to_numpy(), self.predict_draws(rows)))
+
+    def forecast(self, until: int) -> Any:
+        """The model's rates or flows on the full grid, from the first period after the data.
+
+        Parameters
+        ----------
+        until : int
+            The last calendar year.
+
+        Returns
+        -------
+        Forecast
+        """
+        check_is_fitted(self)
+        return self._forecast(self.grid_.periods_until(until))
+
+    def fitted(self) -> Forecast:
+        """The model's rates or flows over the periods of its data, as a `Forecast`."""
+        check_is_fitted(self)
+        return self._forecast(self.grid_.periods)
+
+    def _forecast(self, periods: Sequence[int]) -> Forecast:
+        return Forecast.from_periods(self._simulate(periods), self.grid_, periods, self._quantity)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "n_draws_" in self.__dict__
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False  # a tidy frame with named columns, never a bare array
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags

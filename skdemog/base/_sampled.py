@@ -1,0 +1,184 @@
+"""Models whose parameters are drawn from the posterior of a Stan program."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray
+from skdemog.base._forecaster import BaseForecaster
+from skdemog.frames import Panel, to_panel
+from skdemog.inference import NUTS, ConvergenceWarning, Diagnostics, Problem, Sampler, Tuning
+from skdemog.priors import Prior, Uniform
+
+REAL, POSITIVE, UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class PriorSpec:
+    """A prior argument's default and its parameter's range.
+
+    A default of ``None`` comes from the data, through ``_data_priors``. If ``bounded``, the program
+    declares the parameter with the bounds in ``<name>_bounds``, so a narrower prior is allowed.
+    """
+
+    default: Prior | None
+    support: tuple[float, float] = REAL
+    bounded: bool = False
+
+
+class SampledForecaster(BaseForecaster):
+    """A model that states its priors, its data for Stan and its simulation.
+
+    The argument ``x_prior`` is the prior of the Stan variable ``x``. Several problems, one for
+    each sex, are sampled apart and their draws stacked along axis 1.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (n_draws, ...)
+        Parameter draws, chain after chain.
+    priors_ : dict of Prior
+        The prior in force for each prior argument.
+    diagnostics_ : Diagnostics
+    engine_ : str
+    """
+
+    _priors: ClassVar[Mapping[str, PriorSpec]] = {}
+    _also: ClassVar[tuple[str, ...]] = ()  # columns read beside the target
+    _dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # names of the variables' axes, for ArviZ
+    _min_periods: ClassVar[int] = 3
+
+    sampler: Sampler | None
+    posterior_: dict[str, FloatArray]
+    priors_: dict[str, Prior]
+    tuning_: list[Tuning | None]
+
+    def _problem(self, panel: Panel) -> Problem | list[Problem]:
+        """The program and its data; the priors are added here."""
+        raise NotImplementedError
+
+    def _data_priors(self, panel: Panel) -> Mapping[str, Prior]:
+        """Default priors that scale with the data."""
+        return {}
+
+    def _panel(self, frame: pd.DataFrame) -> Panel:
+        return to_panel(frame, self.target_, also=self._also, by_age=self._by_age)
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        panel = self._panel(frame)
+        observed = np.isfinite(panel[self.target_]).any(axis=(0, 1, 2))
+        if observed.sum() < self._min_periods:
+            raise ValueError(
+                f"{type(self).__name__} needs {self.target_} in at least {self._min_periods} "
+                f"periods, but has it in {np.compress(observed, panel.grid.periods).tolist()}. "
+                "Add earlier years, or give the rates as a scenario with compose.Fixed."
+            )
+        self.grid_ = panel.grid
+        self._resolve_priors(self._data_priors(panel))
+        self._sample(self._problem(panel))
+
+    def _resolve_priors(self, scaled: Mapping[str, Prior]) -> None:
+        self.priors_ = {}
+        for name, spec in self._priors.items():
+            prior = getattr(self, name)
+            if prior is None:
+                prior = scaled[name] if spec.default is None else spec.default
+            if not isinstance(prior, Prior):
+                raise TypeError(
+                    f"{name}={prior!r} is not a prior. Pass one from skdemog.priors, such as "
+                    f"{name}={spec.default or scaled[name]!r}, or None for the default."
+                )
+            (lower, upper), (low, high) = prior.support, spec.support
+            overlaps, covers = lower < high and upper > low, lower <= low and upper >= high
+            if not (overlaps if spec.bounded else covers):
+                hint = "a wider prior" if isinstance(prior, Uniform) else "another family"
+                raise ValueError(
+                    f"{name}={prior!r} allows values in {prior.support}, but the parameter ranges "
+                    f"over {spec.support}. Pass {hint}, such as {spec.default or scaled[name]!r}."
+                )
+            self.priors_[name] = prior
+
+    def _prior_data(self) -> dict[str, tuple[float, ...]]:
+        data: dict[str, tuple[float, ...]] = {}
+        for name, prior in self.priors_.items():
+            data[name] = prior._encode()
+            if (spec := self._priors[name]).bounded:
+                bounds = np.clip(prior.support, *spec.support).clip(-1e300, 1e300)
+                data[name.removesuffix("prior") + "bounds"] = tuple(bounds.tolist())
+        return data
+
+    def _sample(self, problem: Problem | list[Problem]) -> None:
+        """Set ``posterior_`` and what goes with it, and warn if the sampler did not converge."""
+        sampler = NUTS() if self.sampler is None else self.sampler
+        if not isinstance(sampler, Sampler):
+            raise TypeError(f"sampler={sampler!r} is not a sampler. Pass NUTS(...), Laplace(...) or None.")
+        problems = problem if isinstance(problem, list) else [problem]
+        earlier = getattr(self, "tuning_", []) if getattr(self, "warm_start", False) else []
+        results = [
+            sampler.sample(
+                replace(part, data={**part.data, **self._prior_data()}),
+                int(self._rng("sampler", index).integers(2**63)),
+                start=earlier[index] if len(earlier) == len(problems) else None,
+                label=f"{type(self).__name__} {index + 1}/{len(problems)}",
+            )
+            for index, part in enumerate(problems)
+        ]
+
+        def join(arrays: list[FloatArray]) -> FloatArray:
+            return np.stack(arrays, axis=2) if isinstance(problem, list) else arrays[0]
+
+        first = results[0]
+        self.n_chains_, per_chain = next(iter(first.draws.values())).shape[:2]
+        self.n_draws_ = self.n_chains_ * per_chain
+        self.posterior_ = {}
+        for name in first.draws:
+            draws = join([result.draws[name] for result in results])
+            self.posterior_[name] = draws.reshape(self.n_draws_, *draws.shape[2:])
+        self.sample_stats_ = {name: join([r.stats[name] for r in results]) for name in first.stats}
+        self.tuning_ = [result.tuning for result in results]
+        self.engine_ = first.engine
+        self.diagnostics_ = Diagnostics.combine(result.diagnostics for result in results)
+        if not self.diagnostics_.converged:
+            warnings.warn(
+                f"{type(self).__name__} has not converged: {'; '.join(self.diagnostics_.faults())}. "
+                f"{sampler.advice(self.diagnostics_)}",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+
+    def to_arviz(self) -> xr.DataTree:
+        """The draws in ArviZ's layout, with the groups ``posterior`` and ``sample_stats``."""
+        check_is_fitted(self)
+        grid = self.grid_
+        labels = {"region": grid.regions, "sex": grid.sexes, "age": grid.ages, "period": grid.periods}
+
+        def labelled(name: str, values: FloatArray) -> xr.DataArray:
+            dims = list(self._dims.get(name, ()))
+            dims += [f"{name}_dim_{axis}" for axis in range(len(dims), values.ndim - 2)]
+            array = xr.DataArray(values, dims=("chain", "draw", *dims))
+            for dim in dims:
+                if len(labels.get(dim) or ()) == array.sizes[dim]:
+                    array = array.assign_coords({dim: list(labels[dim] or ())})
+                elif array.sizes[dim] == 1:
+                    array = array.squeeze(dim)
+            return array
+
+        posterior = {
+            name: labelled(name, draws.reshape(self.n_chains_, -1, *draws.shape[1:]))
+            for name, draws in self.posterior_.items()
+        }
+        stats = {
+            name: xr.DataArray(
+                values.astype(bool) if name == "diverging" else values,
+                dims=("chain", "draw", "fit")[: values.ndim],
+            )
+            for name, values in self.sample_stats_.items()
+        }
+        groups = {"posterior": xr.Dataset(posterior), "sample_stats": xr.Dataset(stats)}
+        return xr.DataTree.from_dict(groups)

@@ -1,0 +1,95 @@
+"""What the two engines have in common, the choice between them, and their share of the cores."""
+
+import os
+from dataclasses import dataclass
+from typing import Protocol
+
+import joblib
+import numpy as np
+
+from skdemog._utils import FloatArray, check_option
+
+ENGINES = ("auto", "cmdstan", "embedded")
+MAX_TREE_DEPTH = 10
+# Stan's sampler columns under the names that ArviZ gives them.
+STATISTICS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive iterations of all chains; every array is ``(chain, iteration, ...)``."""
+
+    draws: dict[str, FloatArray]
+    stats: dict[str, FloatArray]
+
+    @property
+    def last(self) -> list[dict[str, FloatArray]]:
+        """Where each chain stands."""
+        return [
+            {name: values[chain, -1] for name, values in self.draws.items()}
+            for chain in range(len(self.stats["lp"]))
+        ]
+
+
+class Engine(Protocol):
+    """Runs NUTS with a given metric and step size."""
+
+    def run(
+        self,
+        starts: list[dict[str, FloatArray]],
+        metric: FloatArray,
+        step_size: float,
+        iterations: int,
+        seed: int,
+    ) -> Run: ...
+
+
+def next_seed(rng: np.random.Generator) -> int:
+    """A seed in the range that both engines accept."""
+    return int(rng.integers(1, 2**31 - 1))
+
+
+def in_worker() -> bool:
+    """Whether this code runs inside a parallel joblib task, on any backend."""
+    return bool(getattr(joblib.parallel.get_active_backend()[0], "nesting_level", 0))
+
+
+def available_cores() -> int:
+    """All cores, or inside a joblib task the share that joblib gave its worker."""
+    if not in_worker():
+        return int(joblib.cpu_count())
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    return max(int(share), 1) if share.isdigit() else 1
+
+
+def _cmdstan_is_installed() -> bool:
+    import cmdstanpy
+
+    try:
+        return os.path.isfile(os.path.join(cmdstanpy.cmdstan_path(), "makefile"))
+    except (OSError, ValueError):
+        return False
+
+
+def resolve_engine(engine: str) -> str:
+    """``"cmdstan"`` or ``"embedded"``; ``SKDEMOG_ENGINE`` overrides ``"auto"``."""
+    if engine == "auto":
+        engine = os.environ.get("SKDEMOG_ENGINE", "").strip().lower() or "auto"
+        check_option("SKDEMOG_ENGINE", engine, ENGINES)
+    if engine != "embedded" and _cmdstan_is_installed():
+        return "cmdstan"
+    if engine == "cmdstan":
+        raise RuntimeError(
+            "engine='cmdstan' needs CmdStan, and none was found. Install it with `python -m "
+            "cmdstanpy.install_cmdstan`, point the CMDSTAN variable at one, or use "
+            "NUTS(engine='embedded'), which needs no compiler."
+        )
+    return "embedded"

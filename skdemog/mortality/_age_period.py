@@ -1,0 +1,133 @@
+"""What Lee-Carter, Renshaw-Haberman and the age-period-cohort model share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog.base import CountForecaster, PriorSpec
+from skdemog.base._sampled import POSITIVE, UNIT
+from skdemog.frames import Panel
+from skdemog.inference import Problem, Sampler
+from skdemog.mortality._design import cohort_offsets, stan_data
+from skdemog.priors import Beta, HalfStudentT, Normal, Prior
+from skdemog.spatial import adjacency_matrix, structured_covariance
+
+_SCALE = PriorSpec(HalfStudentT(5, 1), POSITIVE)
+_BY_AGE = ("age_effect", "period_response", "cohort_response")
+
+
+class AgePeriodModel(CountForecaster):
+    """Poisson deaths whose log rate has age, period, cohort and regional terms."""
+
+    _target = "deaths"
+    _quantity = "mx"
+    _responsive: ClassVar[bool]  # whether the ages respond to period and cohort by their own amounts
+    _priors: ClassVar[dict[str, PriorSpec]] = {
+        "drift_prior": PriorSpec(Normal(0, 2)),
+        "period_scale_prior": _SCALE,
+        "age_scale_prior": _SCALE,
+        "region_scale_prior": _SCALE,
+        "spatial_share_prior": PriorSpec(Beta(0.5, 0.5), UNIT),
+        "noise_scale_prior": _SCALE,
+    }
+    _dims: ClassVar[dict[str, tuple[str, ...]]] = {
+        **dict.fromkeys(_BY_AGE, ("sex", "age")),
+        **{name.removesuffix("_prior"): ("sex",) for name in (*_priors, "cohort_scale_prior")},
+        "period_index": ("sex", "period"),
+        "cohort_effect": ("sex", "cohort"),
+        "region_effect": ("sex", "region"),
+    }
+
+    def __init__(
+        self,
+        adjacency: Any = None,
+        *,
+        region_effect: str | None = None,
+        sexes: str = "separate",
+        drift_prior: Prior | None = None,
+        period_scale_prior: Prior | None = None,
+        age_scale_prior: Prior | None = None,
+        region_scale_prior: Prior | None = None,
+        spatial_share_prior: Prior | None = None,
+        noise_scale_prior: Prior | None = None,
+        sampler: Sampler | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+    ) -> None:
+        self.adjacency = adjacency
+        self.region_effect = region_effect
+        self.sexes = sexes
+        self.drift_prior = drift_prior
+        self.period_scale_prior = period_scale_prior
+        self.age_scale_prior = age_scale_prior
+        self.region_scale_prior = region_scale_prior
+        self.spatial_share_prior = spatial_share_prior
+        self.noise_scale_prior = noise_scale_prior
+        self.sampler = sampler
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    @property
+    def _has_cohorts(self) -> bool:
+        return "cohort_scale_prior" in self._priors
+
+    def _region_covariance(self) -> FloatArray | None:
+        """Set ``region_effect_``, and return the structured part's covariance under BYM2."""
+        check_option("region_effect", self.region_effect, (None, "bym2", "iid", "none"))
+        self.region_effect_ = self.region_effect or ("iid" if self.adjacency is None else "bym2")
+        if self.region_effect_ != "bym2":
+            return None
+        if self.adjacency is None:
+            raise ValueError(
+                "region_effect='bym2' needs a graph, but adjacency is None. Pass "
+                f"{type(self).__name__}(adjacency=...), or use region_effect='iid'."
+            )
+        return structured_covariance(adjacency_matrix(self.adjacency, self.grid_.regions))
+
+    def _problem(self, panel: Panel) -> list[Problem]:
+        check_option("sexes", self.sexes, ("separate", "shared"))
+        covariance = self._region_covariance()
+        deaths, exposure = self._events(panel)
+        n_fits = len(panel.grid.sexes) if self.sexes == "separate" else 1
+        problems = []
+        for part in zip(np.split(deaths, n_fits, 1), np.split(exposure, n_fits, 1), strict=True):
+            data = stan_data(
+                *part,
+                responsive=self._responsive,
+                offsets=cohort_offsets(panel.grid) if self._has_cohorts else None,
+                regional=self.region_effect_ != "none",
+                covariance=covariance,
+            )
+            data["cohort_scale_prior"] = np.zeros(4)  # unread without cohorts
+            problems.append(Problem("age_period_cohort", data, inits={"age_scale": 2.0}))
+        return problems
+
+    def _sample(self, problem: Problem | list[Problem]) -> None:
+        super()._sample(problem)
+        for name, draws in self.posterior_.items():
+            if name in _BY_AGE:
+                self.posterior_[name] = draws.reshape(self.n_draws_, *self.grid_.shape[1:3])
+            elif self._dims[name] == ("sex",):
+                self.posterior_[name] = draws.reshape(self.n_draws_, -1)
+
+    def _cohort_effects(self, until: int) -> FloatArray:
+        """The fitted cohorts, followed by a new one for each period to come."""
+        grid, scale = self.grid_, self.posterior_["cohort_scale"]
+        unborn = [
+            (scale * self._rng("cohort", period).standard_normal(scale.shape))[..., None]
+            for period in range(grid.periods[-1] + grid.step, until + 1, grid.step)
+        ]
+        return np.concatenate([self.posterior_["cohort_effect"], *unborn], axis=-1)
+
+    def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        grid, draws = self.grid_, self.posterior_
+        region = draws["region_effect"].transpose(0, 2, 1)[..., None]
+        cohorts = self._cohort_effects(periods[-1]) if self._has_cohorts else None
+        for period, index in zip(periods, self._walk(periods), strict=True):
+            by_age = draws["age_effect"] + draws["period_response"] * index[..., None]
+            if cohorts is not None:
+                born = cohort_offsets(grid) + (period - grid.periods[0]) // grid.step
+                by_age += draws["cohort_response"] * cohorts[..., born]
+            yield by_age[:, None] + region
