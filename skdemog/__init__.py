@@ -1,1 +1,7 @@
 """Probabilistic population forecasts for small regions."""
+
+from skdemog._version import __version__
+from skdemog.inference import NUTS
+from skdemog.results import Forecast, PopulationForecast
+
+__all__ = ["NUTS", "Forecast", "PopulationForecast", "__version__"]

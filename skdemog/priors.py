@@ -50,7 +50,11 @@ class Prior(ABC):
         for field in fields(self):
             value: Any = getattr(self, field.name)
             signed = field.name in _SIGNED_FIELDS
-            if not isinstance(value, Real) or not math.isfinite(value) or (value <= 0 and not signed):
+            if (
+                not isinstance(value, Real)
+                or not math.isfinite(value)
+                or (value <= 0 and not signed)
+            ):
                 raise ValueError(
                     f"{type(self).__name__} needs a finite {'' if signed else 'positive '}number "
                     f"for {field.name}, got {value!r}."

@@ -35,7 +35,7 @@ def hand_down(parent: BaseForecaster, part: Part, previous: object = None) -> Pa
         for name, value in vars(previous).items():
             if name == "tuning_" or (name.endswith("_") and _holds_parts(value)):
                 setattr(copy, name, value)
-    return copy  # type: ignore[no-any-return]
+    return copy
 
 
 def _holds_parts(value: object) -> bool:
@@ -47,10 +47,12 @@ def _holds_parts(value: object) -> bool:
 
 
 def combine_diagnostics(parent: BaseForecaster, parts: Iterable[object]) -> None:
-    """Give a composite the worst ``diagnostics_`` and the ``engine_`` of its sampled parts, if any."""
+    """Give a composite the worst ``diagnostics_`` and the ``engine_`` of its sampled parts."""
     sampled = [vars(part) for part in parts if hasattr(part, "diagnostics_")]
     for name in ("diagnostics_", "engine_"):
-        vars(parent).pop(name, None)
+        parent.__dict__.pop(name, None)
     if sampled:
-        vars(parent)["diagnostics_"] = Diagnostics.combine(part["diagnostics_"] for part in sampled)
-        vars(parent)["engine_"] = sampled[0]["engine_"]
+        parent.__dict__["diagnostics_"] = Diagnostics.combine(
+            part["diagnostics_"] for part in sampled
+        )
+        parent.__dict__["engine_"] = sampled[0]["engine_"]

@@ -1,4 +1,4 @@
-"""Event counts laid out for stan/include/counts_model.stan, and crude fits that guide the sampler."""
+"""Event counts laid out for stan/include/counts_model.stan, and crude fits to guide sampling."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +23,9 @@ def _count_nodes(events: FloatArray) -> tuple[FloatArray, FloatArray]:
     if counts.size <= n_nodes:
         return counts, repeats.astype(float)
     points = chebyshev.chebpts1(n_nodes)
-    moments = repeats @ chebyshev.chebvander(2 * (np.log(counts) - low) / (high - low) - 1, n_nodes - 1)
+    moments = repeats @ chebyshev.chebvander(
+        2 * (np.log(counts) - low) / (high - low) - 1, n_nodes - 1
+    )
     weights = np.linalg.solve(chebyshev.chebvander(points, n_nodes - 1).T, moments)
     return np.exp(low + (points + 1) * (high - low) / 2), weights
 

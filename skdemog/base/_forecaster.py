@@ -106,7 +106,9 @@ class BaseForecaster(BaseEstimator):
         if not isinstance(X, pd.DataFrame):
             return check_frame(X)
         if np.shape(y) not in ((len(X),), (len(X), 1)):
-            raise ValueError(f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row.")
+            raise ValueError(
+                f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row."
+            )
         target = self.target_ if self.__sklearn_is_fitted__() else self._choose_target(X)
         return check_frame(X.assign(**{target: np.ravel(y)}))
 

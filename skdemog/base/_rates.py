@@ -75,7 +75,9 @@ class CountForecaster(SampledForecaster):
         events = np.asarray(X[self.target_] if y is None else y, dtype=float).reshape(-1, 1)
         mean = rows.collect(lambda periods: map(np.exp, self._log_rates(periods)), self.n_draws_)
         mean *= rows.exposure(self.target_)[:, None]
-        shapes = np.broadcast_to(self._noise_shape()[:, 0, :, 0], (self.n_draws_, len(self.grid_.sexes)))
+        shapes = np.broadcast_to(
+            self._noise_shape()[:, 0, :, 0], (self.n_draws_, len(self.grid_.sexes))
+        )
         for block in np.array_split(np.arange(len(mean)), len(mean) // 256 + 1):
             count, expected, shape = events[block], mean[block], shapes.T[rows.cells.sex[block]]
             mean[block] = (

@@ -21,7 +21,9 @@ class Rows:
     ``zero_outside``, other sexes and ages are *impossible*, as men's births are.
     """
 
-    def __init__(self, grid: Grid, keys: pd.DataFrame, *, additive: bool, zero_outside: bool) -> None:
+    def __init__(
+        self, grid: Grid, keys: pd.DataFrame, *, additive: bool, zero_outside: bool
+    ) -> None:
         self.keys = keys
         self.cells = cells = locate(grid, keys)
         all_sexes, all_ages = (keys["sex"] == TOTAL).to_numpy(), keys["age"].isna().to_numpy()

@@ -117,7 +117,9 @@ class SampledForecaster(BaseForecaster):
         """Set ``posterior_`` and what goes with it, and warn if the sampler did not converge."""
         sampler = NUTS() if self.sampler is None else self.sampler
         if not isinstance(sampler, Sampler):
-            raise TypeError(f"sampler={sampler!r} is not a sampler. Pass NUTS(...), Laplace(...) or None.")
+            raise TypeError(
+                f"sampler={sampler!r} is not a sampler. Pass NUTS(...), Laplace(...) or None."
+            )
         problems = problem if isinstance(problem, list) else [problem]
         earlier = getattr(self, "tuning_", []) if getattr(self, "warm_start", False) else []
         results = [
@@ -146,8 +148,8 @@ class SampledForecaster(BaseForecaster):
         self.diagnostics_ = Diagnostics.combine(result.diagnostics for result in results)
         if not self.diagnostics_.converged:
             warnings.warn(
-                f"{type(self).__name__} has not converged: {'; '.join(self.diagnostics_.faults())}. "
-                f"{sampler.advice(self.diagnostics_)}",
+                f"{type(self).__name__} has not converged: "
+                f"{'; '.join(self.diagnostics_.faults())}. {sampler.advice(self.diagnostics_)}",
                 ConvergenceWarning,
                 stacklevel=4,
             )
@@ -156,7 +158,12 @@ class SampledForecaster(BaseForecaster):
         """The draws in ArviZ's layout, with the groups ``posterior`` and ``sample_stats``."""
         check_is_fitted(self)
         grid = self.grid_
-        labels = {"region": grid.regions, "sex": grid.sexes, "age": grid.ages, "period": grid.periods}
+        labels = {
+            "region": grid.regions,
+            "sex": grid.sexes,
+            "age": grid.ages,
+            "period": grid.periods,
+        }
 
         def labelled(name: str, values: FloatArray) -> xr.DataArray:
             dims = list(self._dims.get(name, ()))

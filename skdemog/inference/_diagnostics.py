@@ -49,7 +49,8 @@ class Diagnostics:
             f"bulk ESS is {self.min_ess_bulk:.0f} for {self.slowest} (at least {MIN_ESS})": (
                 self.min_ess_bulk >= MIN_ESS
             ),
-            f"tail ESS is {self.min_ess_tail:.0f} (at least {MIN_ESS})": self.min_ess_tail >= MIN_ESS,
+            f"tail ESS is {self.min_ess_tail:.0f} (at least {MIN_ESS})": self.min_ess_tail
+            >= MIN_ESS,
             f"{self.divergences} transitions diverged": self.divergences == 0,
         }
         return [fault for fault, met in checks.items() if not met]
@@ -72,7 +73,11 @@ def _measure(series: FloatArray, names: list[str], divergences: int) -> Diagnost
     from arviz_stats.base import array_stats
 
     # A single chain is compared with itself, half against half.
-    halves = series[..., : series.shape[2] // 2 * 2].reshape(len(series), 2, -1) if series.shape[1] == 1 else series
+    halves = (
+        series[..., : series.shape[2] // 2 * 2].reshape(len(series), 2, -1)
+        if series.shape[1] == 1
+        else series
+    )
     bulk = array_stats.ess(series, method="bulk")
     return Diagnostics(
         max_rhat=float(np.max(array_stats.rhat(halves))),
@@ -83,7 +88,9 @@ def _measure(series: FloatArray, names: list[str], divergences: int) -> Diagnost
     )
 
 
-def diagnose(draws: Mapping[str, FloatArray], divergences: int, *, screen: bool = False) -> Diagnostics:
+def diagnose(
+    draws: Mapping[str, FloatArray], divergences: int, *, screen: bool = False
+) -> Diagnostics:
     """Diagnose every element that varies in arrays of shape ``(chain, draw, ...)``.
 
     With ``screen``, the few most autocorrelated elements come first, and their result is returned
@@ -97,7 +104,9 @@ def diagnose(draws: Mapping[str, FloatArray], divergences: int, *, screen: bool 
         return Diagnostics(np.inf, 0.0, 0.0, divergences, str(names[0]))
     series, names = series[varies], names[varies]
     if screen:
-        suspects = np.argsort(np.var(np.diff(series), axis=(1, 2)) / np.var(series, axis=(1, 2)))[:12]
+        suspects = np.argsort(np.var(np.diff(series), axis=(1, 2)) / np.var(series, axis=(1, 2)))[
+            :12
+        ]
         first = _measure(series[suspects], names[suspects].tolist(), divergences)
         if not first.converged:
             return first

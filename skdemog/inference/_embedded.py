@@ -62,7 +62,7 @@ class Embedded:
 
     def unconstrain(self, values: Mapping[str, Any]) -> FloatArray:
         """The sampler's coordinates of one set of parameter values."""
-        flat = {
+        flat: dict[str, Any] = {
             name: np.ravel(values[name], order="F") if name in self.coordinates else []
             for name in self._declared
         }
@@ -80,9 +80,10 @@ class Embedded:
     def _variables(self, rows: FloatArray) -> dict[str, FloatArray]:
         leading = rows.shape[:-1]
         return {
-            name: rows[..., span].reshape(*leading, *shape[::-1]).transpose(
-                *range(len(leading)), *range(-1, -len(shape) - 1, -1)
-            ).copy()
+            name: rows[..., span]
+            .reshape(*leading, *shape[::-1])
+            .transpose(*range(len(leading)), *range(-1, -len(shape) - 1, -1))
+            .copy()
             for name, (span, shape) in self._outputs.items()
         }
 

@@ -108,7 +108,7 @@ class NUTS(Sampler):
     def advice(self, diagnostics: Diagnostics) -> str:
         """What to change after a fit that has not converged."""
         if diagnostics.divergences and self.chains * self.draws >= 2 * MIN_ESS:
-            return "Use tighter priors on the scales, or smaller steps: sampler=NUTS(target_accept=0.99)."
+            return "Use tighter priors, or smaller steps: sampler=NUTS(target_accept=0.99)."
         return (
             f"Sample for longer: sampler=NUTS(chains={max(self.chains, 4)}, "
             f"warmup={max(2 * self.warmup, 150)}, draws={max(2 * self.draws, 500)})."
@@ -130,7 +130,9 @@ class NUTS(Sampler):
         while True:
             while done < thin * self.draws:
                 iterations = min(_CHUNK, thin * self.draws - done)
-                run = engine.run(state.starts, state.metric, state.step_size, iterations, next_seed(rng))
+                run = engine.run(
+                    state.starts, state.metric, state.step_size, iterations, next_seed(rng)
+                )
                 state.starts = run.last
                 divergences += int(run.stats["diverging"].sum())
                 if divergences and persevere and restarts < _MAX_RESTARTS:

@@ -17,7 +17,7 @@ from skdemog.inference._problem import Problem, Tuning
 
 _BATCH = 5  # iterations between changes of the step size
 _POINTS = 200  # at most this many gradients for one estimate of the metric
-# Each stage's share of the iterations and its greatest tree depth. All but the last renew the metric.
+# Each stage's share of the iterations and its tree depth. All but the last renew the metric.
 _COLD = ((0.07, 4), (0.1, 5), (0.18, 6), (0.45, MAX_TREE_DEPTH), (0.2, MAX_TREE_DEPTH))
 _WARM = ((0.2, MAX_TREE_DEPTH), (0.1, MAX_TREE_DEPTH))
 
@@ -98,7 +98,9 @@ def _power(matrix: FloatArray, exponent: float) -> FloatArray:
 def _estimate_metric(model: Embedded, runs: list[Run], old: FloatArray, dense: bool) -> FloatArray:
     """The geometric mean of the draws' covariance and the inverse covariance of their gradients."""
     visits = [
-        (run, index) for run in runs[len(runs) // 4 :] for index in np.ndindex(run.stats["lp"].shape)
+        (run, index)
+        for run in runs[len(runs) // 4 :]
+        for index in np.ndindex(run.stats["lp"].shape)
     ]
     points = np.array(
         [
@@ -132,13 +134,15 @@ def warm_up(
     rng: np.random.Generator,
     advance: Callable[[int], object],
 ) -> State:
-    """Bring the chains to the typical set and tune them. A warm start takes 30% of the iterations."""
+    """Bring the chains to the typical set and tune them; a warm start takes 30% as long."""
     state = _first_state(model, problem, chains, start, rng)
     stages = _COLD if start is None else _WARM
     for stage, (share, depth) in enumerate(stages):
         runs: list[Run] = []
         for batch in range(max(round(share * iterations / _BATCH), 1)):
-            run = model.run(state.starts, state.metric, state.step_size, _BATCH, next_seed(rng), depth)
+            run = model.run(
+                state.starts, state.metric, state.step_size, _BATCH, next_seed(rng), depth
+            )
             runs.append(run)
             state.starts = run.last
             # The rejection rate grows about as the square of the step size.

@@ -23,7 +23,9 @@ class AgePeriodModel(CountForecaster):
 
     _target = "deaths"
     _quantity = "mx"
-    _responsive: ClassVar[bool]  # whether the ages respond to period and cohort by their own amounts
+    _responsive: ClassVar[
+        bool
+    ]  # whether the ages respond to period and cohort by their own amounts
     _priors: ClassVar[dict[str, PriorSpec]] = {
         "drift_prior": PriorSpec(Normal(0, 2)),
         "period_scale_prior": _SCALE,

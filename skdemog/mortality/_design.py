@@ -43,7 +43,9 @@ def _crude_effects(
     return level, change, region
 
 
-def _cohort_data(information: FloatArray, score: FloatArray, offsets: IntArray | None) -> dict[str, Any]:
+def _cohort_data(
+    information: FloatArray, score: FloatArray, offsets: IntArray | None
+) -> dict[str, Any]:
     n_rows, n_periods = information.shape
     if offsets is None:
         empty = np.zeros((0, n_rows))
@@ -96,7 +98,9 @@ def stan_data(
     n_regions, n_sexes, _, n_periods = deaths.shape
     deaths, exposure = (a.reshape(n_regions, -1, n_periods) for a in (deaths, exposure))
     level, change, region = _crude_effects(deaths, exposure)
-    crude = CrudeFit.about(deaths, exposure * np.exp(level[:, None] + change + region[:, None, None]))
+    crude = CrudeFit.about(
+        deaths, exposure * np.exp(level[:, None] + change + region[:, None, None])
+    )
     information, score = crude.information.sum(axis=0), crude.score.sum(axis=0)
     by_region = crude.information.sum(axis=(1, 2))
     rows = np.arange(information.size).reshape(information.shape, order="F")
@@ -109,7 +113,9 @@ def stan_data(
         ),
         "S": n_sexes,
         "responsive": int(responsive),
-        "crude_level": level + np.sum(shares(information) * change, axis=1) + shares(by_region) @ region,
+        "crude_level": level
+        + np.sum(shares(information) * change, axis=1)
+        + shares(by_region) @ region,
         "age_weight": shares(information.sum(axis=1).reshape(n_sexes, -1)).ravel(),
         "noise_resolution": crude.noise_resolution,
     }

@@ -30,7 +30,10 @@ class LeeCarter(AgePeriodModel):
 
 
 class _CohortModel(AgePeriodModel):
-    _priors: ClassVar[dict[str, PriorSpec]] = {**AgePeriodModel._priors, "cohort_scale_prior": _SCALE}
+    _priors: ClassVar[dict[str, PriorSpec]] = {
+        **AgePeriodModel._priors,
+        "cohort_scale_prior": _SCALE,
+    }
 
     def __init__(
         self,
