@@ -81,8 +81,8 @@ class Embedded:
         leading = rows.shape[:-1]
         return {
             name: rows[..., span]
-            .reshape(*leading, *shape[::-1])
-            .transpose(*range(len(leading)), *range(-1, -len(shape) - 1, -1))
+            .reshape(leading + shape[::-1])
+            .transpose((*range(len(leading)), *range(-1, -len(shape) - 1, -1)))
             .copy()
             for name, (span, shape) in self._outputs.items()
         }
