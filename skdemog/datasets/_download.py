@@ -1,0 +1,57 @@
+"""Download pinned files once, check their hashes, and read R's data files."""
+
+import functools
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+import platformdirs
+
+_ORIGIN = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Files in one folder of one commit of a public repository, with their SHA-256 hashes."""
+
+    folder: str
+    hashes: dict[str, str]
+
+    def fetch(self, name: str) -> Path:
+        """The path of an intact copy of a file, downloaded only if the cache has none."""
+        import pooch
+
+        home = os.environ.get("SKDEMOG_DATA") or platformdirs.user_cache_path("skdemog") / "data"
+        path = Path(home).expanduser() / self.folder / name
+        origin = os.environ.get("SKDEMOG_DATA_URL") or _ORIGIN
+        url = f"{origin.rstrip('/')}/{quote(f'{self.folder}/{name}')}"
+        try:
+            return Path(pooch.retrieve(url, self.hashes[name], fname=name, path=path.parent))
+        except (OSError, ValueError) as error:  # pooch reports a wrong hash as a ValueError
+            state = "is damaged" if path.is_file() else "is not there"
+            raise OSError(
+                f"{path} {state}, and downloading {url} failed: {error}\nPut the file there "
+                "yourself, or set SKDEMOG_DATA to a folder that has it or can be written to."
+            ) from error
+
+    def read_r(self, name: str) -> dict[str, Any]:
+        """The objects of an R data file. They are shared between calls: do not change them."""
+        return _read_r(self.fetch(name))
+
+
+@functools.cache
+def _read_r(path: Path) -> dict[str, Any]:
+    import rdata
+
+    with warnings.catch_warnings():  # tibbles and simple features are read as plain data frames
+        warnings.filterwarnings("ignore", "Missing constructor for R class")
+        return dict(rdata.read_rda(path, default_encoding="utf-8"))
+
+
+def select(table: pd.DataFrame, **columns: str) -> pd.DataFrame:
+    """Some columns of an R table under our names: ``select(table, period="Year")``."""
+    return pd.DataFrame({ours: table[theirs].to_numpy() for ours, theirs in columns.items()})
