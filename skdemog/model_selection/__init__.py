@@ -1,0 +1,7 @@
+"""Choosing between models and priors by how well they forecast later years."""
+
+from skdemog.model_selection._backtest import backtest
+from skdemog.model_selection._prior_search import PriorSearchCV
+from skdemog.model_selection._rolling_origin import RollingOrigin
+
+__all__ = ["PriorSearchCV", "RollingOrigin", "backtest"]

@@ -1,0 +1,178 @@
+"""A grid search that reweights draws where ``GridSearchCV`` would sample again."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import product
+from numbers import Real
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GridSearchCV, ParameterGrid
+from sklearn.utils.parallel import Parallel, delayed
+
+from skdemog._utils import check_integer
+from skdemog.model_selection._prior_fold import FoldSearch, Record, configure
+from skdemog.model_selection._reweight import is_prior
+from skdemog.model_selection._targets import splitter_for
+
+
+class PriorSearchCV(GridSearchCV):
+    """``GridSearchCV`` for priors, with one fit per fold where that is enough.
+
+    In each fold it fits the candidate with the widest priors, and reaches the others by
+    Pareto-smoothed importance sampling of that fit's draws. A candidate whose weights cannot be
+    trusted is refitted, and then serves the remaining ones too. Every setting of the parameters
+    that are not priors needs a fit of its own. ``best_estimator_`` is always a real fit.
+
+    Parameters
+    ----------
+    estimator : estimator
+    param_grid : dict or list of dict
+        As for ``GridSearchCV``. Names may be nested (``mortality__drift_prior``), and None among
+        the priors is the default prior.
+    cv : splitter, default=None
+        None means ``RollingOrigin()`` on the estimator's target.
+    scoring : callable or dict, default=None
+        From :func:`skdemog.metrics.get_scorer`. None is the estimator's ``score``.
+    min_ess : int, default=200
+        Refit where the effective sample size of the weights is below this, or below half the
+        draws if that is less. A Pareto k above 0.7 (less for few draws) also forces a refit.
+    n_jobs : int, default=None
+        Folds, and settings of the other parameters, run in parallel.
+    refit, verbose, pre_dispatch, error_score, return_train_score
+        As for ``GridSearchCV``.
+
+    Attributes
+    ----------
+    cv_results_ : dict
+        That of ``GridSearchCV``, and for each candidate ``refitted`` (in any fold),
+        ``split<i>_refitted``, and the ``max_pareto_k`` and ``min_ess`` of its weights over the
+        folds (NaN where none were computed).
+    refitted_ : list of dict
+        The candidates that were refitted.
+    n_fits_ : int
+        Fits made for the search, without the final one.
+    best_estimator_, best_params_, best_score_, best_index_, n_splits_, scorer_, refit_time_
+        As for ``GridSearchCV``.
+
+    Examples
+    --------
+    >>> grid = {"drift_prior": [Normal(0, 0.05), Normal(0, 2)]}  # doctest: +SKIP
+    >>> PriorSearchCV(DirectFertility(), grid).fit(frame).best_params_  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        *,
+        cv: Any = None,
+        scoring: Any = None,
+        min_ess: int = 200,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[..., int] = True,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator,
+            param_grid,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.min_ess = min_ess
+
+    def fit(self, X: pd.DataFrame, y: Any = None, *, groups: Any = None) -> Self:
+        """Score every candidate on every fold, then fit the best on all of ``X``."""
+        self._validate_params()
+        min_ess = check_integer("min_ess", self.min_ess)
+        scorer, metric = self._get_scorers()
+        cv = splitter_for(self.cv, [self.estimator], X, y)
+        splits, candidates = list(cv.split(X, y, groups)), list(ParameterGrid(self.param_grid))
+        if not splits or not candidates:
+            raise ValueError(f"There are {len(candidates)} candidates and {len(splits)} folds.")
+        search = FoldSearch(
+            self.estimator, scorer, min_ess, self.error_score, self.return_train_score
+        )
+        tasks = list(product(_families(candidates), range(len(splits))))
+        done = Parallel(n_jobs=self.n_jobs, pre_dispatch=self.pre_dispatch, verbose=self.verbose)(
+            delayed(search)([candidates[i] for i in family], X, y, *splits[fold])
+            for family, fold in tasks
+        )
+        placed = {
+            (i, fold): record
+            for (family, fold), records in zip(tasks, done, strict=True)
+            for i, record in zip(family, records, strict=True)
+        }
+        records = [placed[key] for key in sorted(placed)]
+        example = _fill_failures(records, self.error_score)
+        self.n_splits_, self.multimetric_ = len(splits), isinstance(example, dict)
+        if self.multimetric_:
+            self._check_refit_for_multimetric(example)
+            metric = self.refit
+        self.scorer_ = getattr(scorer, "_scorers", scorer)
+        self.cv_results_ = self._format_results(
+            candidates, len(splits), records, _diagnostics(records, len(splits))
+        )
+        self.refitted_ = [candidates[i] for i in np.flatnonzero(self.cv_results_["refitted"])]
+        self.n_fits_ = sum(record["fitted"] for record in records)
+        self._choose(metric, X, y)
+        return self
+
+    def _choose(self, metric: Any, X: pd.DataFrame, y: Any) -> None:
+        if self.refit or not self.multimetric_:
+            self.best_index_ = self._select_best_index(self.refit, metric, self.cv_results_)
+            self.best_params_ = self.cv_results_["params"][self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+        if self.refit:
+            started = time.perf_counter()
+            self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y)
+            self.refit_time_ = time.perf_counter() - started
+
+
+def _families(candidates: list[dict[str, Any]]) -> list[list[int]]:
+    """The positions of the candidates, grouped by everything but their priors."""
+    families = defaultdict(list)
+    for i, candidate in enumerate(candidates):
+        others = {name: value for name, value in candidate.items() if not is_prior(name, value)}
+        families[joblib.hash(others)].append(i)
+    return list(families.values())
+
+
+def _fill_failures(records: list[Record], error_score: float | str) -> Real | dict[str, Real]:
+    """Give failed candidates the error score, in the form of a successful one, and return that."""
+    example = next((r["test_scores"] for r in records if r["test_scores"] is not None), None)
+    if example is None:
+        raise ValueError(
+            f"All {len(records)} candidates and folds failed; the warnings say why. "
+            "Pass error_score='raise' to stop at the first error."
+        )
+    failed = dict.fromkeys(example, error_score) if isinstance(example, dict) else error_score
+    for record in records:
+        record.update({name: failed for name, value in record.items() if value is None})
+    return example
+
+
+def _diagnostics(records: list[Record], n_splits: int) -> dict[str, Any]:
+    refitted, pareto_k, ess = (
+        np.reshape([record[name] for record in records], (-1, n_splits))
+        for name in ("refitted", "pareto_k", "ess")
+    )
+    return {
+        "refitted": refitted.any(axis=1),
+        **{f"split{fold}_refitted": refitted[:, fold] for fold in range(n_splits)},
+        "max_pareto_k": np.fmax.reduce(pareto_k, axis=1),
+        "min_ess": np.fmin.reduce(ess, axis=1),
+    }
