@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from skdemog._utils import IntArray, check_integer, check_option
-from skdemog.frames import VALUES, check_frame, check_keys
+from skdemog.frames import KEYS, VALUES, check_keys
+from skdemog.frames._parse import known_columns, parse_values
 
 _TARGETS = tuple(name for name in VALUES if name not in ("exposure", "group_quarters"))
 _DEFAULT_SPLITS = 3
@@ -149,16 +150,17 @@ class RollingOrigin(BaseCrossValidator):
 
 def _observed(X: pd.DataFrame, y: Any, target: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The keys, and for each series that the origins follow, which rows have a value."""
+    keys = check_keys(known_columns(X, KEYS))  # judging the values is left to the models
     if y is not None:
-        keys = check_keys(X)
         if np.shape(y) not in ((len(keys),), (len(keys), 1)):
             raise ValueError(f"y has shape {np.shape(y)}, but X has {len(keys)} rows.")
         seen = pd.DataFrame({"y": pd.notna(np.ravel(y))})
     else:
-        keys = check_frame(X)
+        raw = known_columns(X)
         if target is not None:
-            check_option("target", target, [name for name in VALUES if name in keys])
-        seen = keys.filter([target] if target else _TARGETS).notna()
+            check_option("target", target, [name for name in VALUES if name in raw])
+        names = [target] if target else [name for name in _TARGETS if name in raw]
+        seen = pd.DataFrame({name: parse_values(raw, name) for name in names}).notna()
     if not seen.any(axis=None):
         raise ValueError(
             f"There is nothing to score: X has no value in any of {list(seen) or _TARGETS}. "

@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skdemog.baselines import FrozenRates
-from skdemog.datasets import fetch_upper_franconia, make_population
+from skdemog.datasets import make_population
+from skdemog.frames import combine
 from skdemog.metrics import evaluate
 
 
@@ -56,9 +57,10 @@ def test_the_target_is_chosen_openly(frame):
         FrozenRates("population").fit(frame)
 
 
-@pytest.mark.usefixtures("offline_data")
-def test_upper_franconian_fertility():
-    X = fetch_upper_franconia().frame
+def test_upper_franconian_fertility(reference_data):
+    files = [reference_data / f"upper_franconia/{name}.csv" for name in ("population", "births")]
+    X = combine(*(pd.read_csv(file, dtype={"region": str}) for file in files))
+    X = X[X["period"] >= 2000]
     X = X.assign(exposure=X["population"])
     model = FrozenRates("births", random_state=0).fit(X[X["period"] <= 2015])
     assert evaluate(model, X[X["period"] > 2015])["mae"].item() == pytest.approx(14.18, abs=0.05)
