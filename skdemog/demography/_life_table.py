@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skdemog._utils import FloatArray
-from skdemog.demography._ages import check_ages
+from skdemog.demography._ages import check_ages, group_widths
 
 # Keeps q / m defined at m = 0 and products finite at m = inf.
 _SMALLEST_RATE, _LARGEST_RATE = 2.0**-300, 2.0**300
@@ -130,7 +130,7 @@ def intervals(
     hazard = m * widths
     if len(ages) > 3 and widths[2:-1].max() > 1:
         # From the third group on, so that no slope is read off infant mortality.
-        middles = ages + widths / 2
+        middles = ages + group_widths(ages) / 2
         slope = np.log(m[..., 3:] / m[..., 1:-2]) / (middles[3:] - middles[1:-2])
         hazard[..., 2:-1] *= (
             1 + np.clip(slope, 0, _STEEPEST) * m[..., 2:-1] * widths[2:-1] ** 2 / 12

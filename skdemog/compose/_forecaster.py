@@ -1,0 +1,311 @@
+"""The cohort-component forecaster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from inspect import signature
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray, RandomState, check_integer, check_option
+from skdemog.base import BaseForecaster, combine_diagnostics, hand_down
+from skdemog.compose._accounts import collect
+from skdemog.compose._benchmark import Total
+from skdemog.compose._feeds import Feed
+from skdemog.compose._parts import COMPONENTS, assign_targets, default_part, fit_parts
+from skdemog.compose._run import Plan, populations
+from skdemog.compose._stock import Stock, births_to_mothers, estimate_sex_ratio
+from skdemog.demography._projection import TIMINGS
+from skdemog.results import PopulationForecast
+
+__all__ = ["CohortComponentForecaster"]
+
+_STATUS = ("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
+
+
+class CohortComponentForecaster(BaseForecaster):
+    """Project a population by region, sex and age from forecasts of its three components.
+
+    Every part is fitted on the same frame. The projection starts from the last observed stock,
+    and each of its trajectories takes one draw of every part. Parts may end in different years
+    and have their own age groups, period length and number of draws.
+
+    Parameters
+    ----------
+    mortality, fertility, migration : estimator, optional
+        Models of ``mx``, ``asfr`` and net migration. By default `RenshawHaberman`,
+        `DirectFertility` and `FlowDifference`.
+    sex_ratio_at_birth : float or estimator, optional
+        Boys per girl. By default it is pooled from births by sex or else the youngest stock.
+    step : int, optional
+        Years between the reported periods. By default the width of the age groups.
+    graduate : bool, optional
+        Split the population into single ages and advance it a year at a time; results stay in
+        the groups of the data. By default only where `step` or uneven groups need it.
+    timing : {"split", "end", "adjusted"}, default="split"
+        When migrants move; see `skdemog.demography.project_step`.
+    migration_age : {"move", "end"}, optional
+        Whether migration is by age at the move or, as cohort residuals are, at the end of the
+        year. By default "move" for ``timing="split"`` and "end" otherwise.
+    demographic_noise : bool, default=False
+        Draw births as Poisson and deaths as binomial counts, which matters in tiny cells.
+    n_draws : int, optional
+        Trajectories. By default as many as the part with the most draws has.
+    detail : {"auto", "full", "compact"}, default="auto"
+        "compact" keeps flows as totals over ages and rates in five-year groups; the population
+        is unchanged. "auto" does so where the full result would exceed 2 GB.
+    max_memory_gb : float, default=8
+        `forecast` refuses at once if it would need more.
+    sampler : NUTS or Laplace, optional
+    warm_start : bool, default=False
+    random_state : int, Generator or RandomState, optional
+        These three and `n_draws` are handed down to the parts that have none.
+    memory : str or joblib.Memory, optional
+        A cache of fitted parts, so that a search over one does not refit the others. It needs a
+        fixed `random_state`.
+    n_jobs : int, optional
+        Parts fitted at a time. The draws do not depend on it.
+
+    Attributes
+    ----------
+    mortality_, fertility_, migration_ : estimator
+        The fitted parts; also ``model["mortality"]`` and ``named_steps``.
+    sex_ratio_at_birth_ : float or estimator
+    step_ : int
+    width_ : int
+        The years in a computed step: 1 on single or graduated ages.
+    diagnostics_, engine_
+        The worst diagnostics of the sampled parts, and their engine, if any part is sampled.
+
+    Examples
+    --------
+    >>> from skdemog.compose import Fixed
+    >>> stock = pd.DataFrame({"age": [0, 5, 10], "period": 2020, "population": [10, 20, 30]})
+    >>> model = CohortComponentForecaster(Fixed(0), Fixed(0), Fixed(2)).fit(stock)
+    >>> model.forecast(until=2030).population.sum(over="age").summary()["mean"].round().tolist()
+    [70.0, 80.0]
+    """
+
+    _target = "population"
+    _quantity = "population"
+
+    mortality_: BaseForecaster
+    fertility_: BaseForecaster
+    migration_: BaseForecaster
+    sex_ratio_at_birth_: BaseForecaster | float
+
+    def __init__(
+        self,
+        mortality: BaseForecaster | None = None,
+        fertility: BaseForecaster | None = None,
+        migration: BaseForecaster | None = None,
+        *,
+        sex_ratio_at_birth: BaseForecaster | float | None = None,
+        step: int | None = None,
+        graduate: bool | None = None,
+        timing: str = "split",
+        migration_age: str | None = None,
+        demographic_noise: bool = False,
+        n_draws: int | None = None,
+        detail: str = "auto",
+        max_memory_gb: float = 8.0,
+        sampler: Any = None,
+        warm_start: bool = False,
+        memory: Any = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.mortality = mortality
+        self.fertility = fertility
+        self.migration = migration
+        self.sex_ratio_at_birth = sex_ratio_at_birth
+        self.step = step
+        self.graduate = graduate
+        self.timing = timing
+        self.migration_age = migration_age
+        self.demographic_noise = demographic_noise
+        self.n_draws = n_draws
+        self.detail = detail
+        self.max_memory_gb = max_memory_gb
+        self.sampler = sampler
+        self.warm_start = warm_start
+        self.memory = memory
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A nested one of a part left as ``None`` goes to that part's default."""
+        for role in COMPONENTS:
+            nested = any(name.startswith(f"{role}__") for name in params)
+            if nested and params.get(role, getattr(self, role)) is None:
+                params[role] = default_part(role)
+        return super().set_params(**params)
+
+    @property
+    def named_steps(self) -> Bunch:
+        """The parts by role: the fitted ones, once the forecaster is fitted."""
+        if not self.__sklearn_is_fitted__():
+            return Bunch(**self._given_parts())
+        parts = {role: getattr(self, f"{role}_") for role in (*COMPONENTS, "sex_ratio_at_birth")}
+        return Bunch(**{role: part for role, part in parts.items() if not isinstance(part, Real)})
+
+    def __getitem__(self, role: str) -> Any:
+        parts = self.named_steps
+        if role not in parts:
+            raise KeyError(f"The forecaster has no part {role!r}. Its parts are {list(parts)}.")
+        return parts[role]
+
+    def forecast(self, until: int, *, total: Total | None = None) -> PopulationForecast:
+        """Project the population and its components.
+
+        Parameters
+        ----------
+        until : int
+            The last year. It is reported even if it falls within a step.
+        total : float, mapping or Forecast, optional
+            An outside total over the regions: one number for every period, ``{period: number}``,
+            or a forecast of population, matched draw by draw, and by sex and age if it has them.
+            The projection goes on from the scaled population, and the change counts as migration.
+
+        Returns
+        -------
+        PopulationForecast
+        """
+        check_is_fitted(self)
+        years = self.grid_.periods_until(until)
+        periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
+        forecasts = collect(self._plan(), periods, total, self.detail, self.max_memory_gb)
+        jump_off, history = self.stock_.labelled()
+        convergence = {
+            role: {name: np.asarray(getattr(part.diagnostics_, name)).item() for name in _STATUS}
+            for role, part in self.named_steps.items()
+            if hasattr(part, "diagnostics_")
+        }
+        return PopulationForecast(
+            **forecasts,
+            jump_off=jump_off,
+            history=history,
+            assumptions=self._assumptions(total),
+            convergence=convergence,
+        )
+
+    def to_arviz(self) -> Any:
+        """Return an ``xarray.DataTree`` with each sampled part's own tree under its role."""
+        check_is_fitted(self)
+        sampled = {k: part for k, part in self.named_steps.items() if hasattr(part, "diagnostics_")}
+        if not sampled:
+            raise ValueError("No part of this forecaster is sampled, so there is no posterior.")
+        trees = {role: part.to_arviz() for role, part in sampled.items()}
+        return xr.DataTree.from_dict(trees)
+
+    def _given_parts(self) -> dict[str, Any]:
+        parts = {role: getattr(self, role) for role in COMPONENTS}
+        parts = {role: default_part(role) if p is None else p for role, p in parts.items()}
+        if not isinstance(self.sex_ratio_at_birth, Real | None):
+            parts["sex_ratio_at_birth"] = self.sex_ratio_at_birth
+        return parts
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        self._check_options()
+        self.stock_ = stock = Stock.read(frame)
+        self.step_, self.width_ = self._steps(stock.ages)
+        self.grid_ = replace(
+            stock.grid, periods=tuple(range(stock.grid.periods[0], stock.year + 1))
+        )
+
+        parts = self._given_parts()
+        for role, part in parts.items():
+            parts[role] = hand_down(self, part, getattr(self, f"{role}_", None))
+            assign_targets(parts[role], role, frame)
+        parts = fit_parts(parts, births_to_mothers(frame), self.memory, self.n_jobs)
+        self.mortality_, self.fertility_, self.migration_ = (parts[role] for role in COMPONENTS)
+        sex_ratio = parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth)
+        self.sex_ratio_at_birth_ = (
+            estimate_sex_ratio(frame, stock) if sex_ratio is None else sex_ratio
+        )
+        combine_diagnostics(self, parts.values())
+
+        most = max(part.n_draws_ for part in parts.values())
+        use_own = self.n_draws is not None or (most == 1 and self.demographic_noise)
+        self.n_draws_ = self._requested_draws() if use_own else most
+        self._plan()  # refuses parts that do not match the population
+
+    def _check_options(self) -> None:
+        check_option("timing", self.timing, TIMINGS)
+        check_option("migration_age", self.migration_age, (None, "move", "end"))
+        check_option("graduate", self.graduate, (None, True, False))
+        check_option("demographic_noise", self.demographic_noise, (True, False))
+        check_option("detail", self.detail, ("auto", "full", "compact"))
+        self._requested_draws()
+        limit: Any = self.max_memory_gb
+        if not (isinstance(limit, Real) and float(limit) > 0):
+            raise ValueError(f"max_memory_gb={limit!r} must be a positive number, such as 8.")
+        ratio: Any = self.sex_ratio_at_birth
+        if isinstance(ratio, Real) and not 0 < float(ratio) < 10:
+            raise ValueError(f"sex_ratio_at_birth={ratio!r} must be boys per girl, such as 1.05.")
+
+    def _steps(self, ages: Sequence[int]) -> tuple[int, int]:
+        """Return the years between reported periods, and the years in a computed step."""
+        widths = np.diff(ages)
+        width = int(np.bincount(widths).argmax())
+        step = width if self.step is None else check_integer("step", self.step)
+        grouped = bool((widths == width).all()) and step % width == 0
+        if self.graduate is False and not grouped:
+            raise ValueError(
+                f"graduate=False needs age groups of one width that divides step={step}, but the "
+                f"widths are {np.unique(widths).tolist()}. Leave graduate=None."
+            )
+        return step, width if grouped and not self.graduate else 1
+
+    def _plan(self) -> Plan:
+        feeds = {role: Feed.of(role, part, self.grid_) for role, part in self.named_steps.items()}
+        sex_ratio: Any = feeds.pop("sex_ratio_at_birth", self.sex_ratio_at_birth_)
+        return Plan(
+            self.stock_,
+            **feeds,
+            sex_ratio=sex_ratio,
+            width=self.width_,
+            timing=self.timing,
+            migration_age=self.migration_age,
+            n_draws=self.n_draws_,
+            noise=partial(self._rng, "noise") if self.demographic_noise else None,
+        )
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        return populations(self._plan(), periods)
+
+    def _assumptions(self, total: Total | None) -> dict[str, Any]:
+        parts = {role: _describe(part) for role, part in self.named_steps.items()}
+        return {
+            **parts,
+            "sex_ratio_at_birth": parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth_),
+            "jump_off": self.stock_.year,
+            "step": self.step_,
+            "graduated": len(self._plan().ages) > len(self.stock_.ages),
+            "timing": self.timing,
+            "demographic_noise": self.demographic_noise,
+            "group_quarters": float(self.stock_.group_quarters.sum()),
+            "benchmarked": total is not None,
+            "n_draws": self.n_draws_,
+            "seed": self.seed_,
+        }
+
+
+def _describe(model: Any) -> str:
+    """Show a model as its call, with data reduced to their type and inherited settings left out."""
+    if not isinstance(model, BaseForecaster):
+        text = repr(model)
+        return text if len(text) <= 80 and "\n" not in text else f"<{type(model).__name__}>"
+    given = model.get_params(deep=False)
+    arguments = [
+        f"{name}={_describe(given[name])}"
+        for name, parameter in signature(type(model)).parameters.items()
+        if name not in ("random_state", "n_draws") and repr(given[name]) != repr(parameter.default)
+    ]
+    return f"{type(model).__name__}({', '.join(arguments)})"

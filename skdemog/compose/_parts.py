@@ -1,0 +1,68 @@
+"""Choosing, configuring and fitting the parts of a forecaster."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_memory
+
+from skdemog.base import BaseForecaster
+from skdemog.compose._feeds import ROLES
+from skdemog.compose._fixed import Fixed
+
+COMPONENTS = ("mortality", "fertility", "migration")
+_EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
+
+
+def default_part(role: str) -> BaseForecaster:
+    """Return the model that stands in for a component left as ``None``."""
+    from skdemog.fertility import DirectFertility
+    from skdemog.migration import FlowDifference
+    from skdemog.mortality import RenshawHaberman
+
+    models = {
+        "mortality": RenshawHaberman,
+        "fertility": DirectFertility,
+        "migration": FlowDifference,
+    }
+    return models[role]()
+
+
+def assign_targets(part: BaseForecaster, role: str, frame: pd.DataFrame) -> None:
+    """Tell models that can forecast any column, at any depth in `part`, which one is meant."""
+    quantities = ROLES[role][0]
+    observed = [name for name in frame if frame[name].notna().any()]
+    for model in [part, *part.get_params().values()]:
+        if isinstance(model, BaseForecaster) and getattr(model, "target", "") is None:
+            if isinstance(model, Fixed):
+                wanted, offered = quantities, model._offered(frame)
+            else:
+                wanted, offered = (*_EVENTS.get(role, ()), *quantities), observed
+            model.set_params(target=next((name for name in wanted if name in offered), wanted[0]))
+
+
+def fit_parts(
+    parts: dict[str, BaseForecaster], frame: pd.DataFrame, memory: Any, n_jobs: int | None
+) -> dict[str, BaseForecaster]:
+    """Fit each part on the frame, through the cache and in parallel if asked."""
+    if memory is None and effective_n_jobs(n_jobs) == 1:
+        return {role: part.fit(frame) for role, part in parts.items()}
+    fit = check_memory(memory).cache(_fit_and_record)
+    jobs = Parallel(n_jobs=min(effective_n_jobs(n_jobs), len(parts)))
+    results = jobs(delayed(fit)(part, frame) for part in parts.values())
+    for _, caught in results:
+        for message, category in caught:
+            warnings.warn(message, category, stacklevel=4)
+    return {role: part for role, (part, _) in zip(parts, results, strict=True)}
+
+
+def _fit_and_record(
+    part: BaseForecaster, frame: pd.DataFrame
+) -> tuple[BaseForecaster, list[tuple[str, type[Warning]]]]:
+    """Keep a fit's warnings with it, or a worker or the cache would swallow them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        part.fit(frame)
+    return part, list(dict.fromkeys((str(w.message), w.category) for w in caught))
