@@ -1,7 +1,8 @@
 """Probabilistic population forecasts for small regions."""
 
 from skdemog._version import __version__
+from skdemog.compose import CohortComponentForecaster
 from skdemog.inference import NUTS
 from skdemog.results import Forecast, PopulationForecast
 
-__all__ = ["NUTS", "Forecast", "PopulationForecast", "__version__"]
+__all__ = ["NUTS", "CohortComponentForecaster", "Forecast", "PopulationForecast", "__version__"]

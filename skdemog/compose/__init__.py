@@ -1,4 +1,4 @@
-"""Forecasters made of other models."""
+"""Estimators made of other estimators."""
 
 from skdemog.compose._accounts import OutflowWarning
 from skdemog.compose._fixed import Fixed
