@@ -1,6 +1,6 @@
 """Totals from outside, to which a projection is scaled."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.baselines._errors import ratio
+from skdemog.baselines._history import fill_gaps
 from skdemog.frames import TOTAL, Grid, check_frame, describe_row, locate
 
 Controls = dict[int, FloatArray]
+Path = Iterator[tuple[int, FloatArray]]
 
 
 def read_controls(totals: Any, grid: Grid) -> Controls:
@@ -49,9 +51,20 @@ def read_controls(totals: Any, grid: Grid) -> Controls:
     return controls
 
 
-def control(stock: FloatArray, totals: FloatArray | None) -> FloatArray:
-    """Scale each draw of ``(draw, region, sex, age)`` to the totals."""
-    if totals is None:
-        return stock
-    sums = stock.sum(axis=(1, 2, 3) if len(totals) == 1 else (2, 3), keepdims=True)
-    return stock * np.nan_to_num(ratio(totals[:, None, None], sums), nan=1.0)
+def controlled(project: Callable[[], Path], controls: Controls) -> Path:
+    """Scale each draw of a projection by factors that meet the totals and run straight between."""
+    factors = []
+    for year, stock in project() if controls else ():
+        sums = stock.sum(axis=(2, 3))
+        totals = controls.get(year, np.full(1, np.nan))
+        if len(totals) == 1:
+            sums = np.broadcast_to(sums.sum(axis=1, keepdims=True), sums.shape)
+        factors.append(ratio(totals, sums, np.nan))
+        if year == max(controls):
+            break
+    if not factors:
+        yield from project()
+        return
+    path = fill_gaps(np.stack([np.ones_like(factors[0]), *factors], axis=-1))
+    for i, (year, stock) in enumerate(project(), start=1):
+        yield year, stock * path[..., min(i, len(factors)), None, None]

@@ -1,8 +1,9 @@
 """Hamilton and Perry's projection, which needs nothing but two stocks."""
 
 import warnings
+from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, cycle
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import pandas as pd
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
 from skdemog.baselines._cohort_change import CohortChange, choose_step
-from skdemog.baselines._control import control, read_controls
-from skdemog.baselines._errors import ErrorModel
+from skdemog.baselines._control import controlled, read_controls
+from skdemog.baselines._errors import ErrorModel, mean_of_known, ratio
 from skdemog.baselines._history import describe_cells, fill_gaps
 from skdemog.frames import to_panel
 
@@ -22,9 +23,9 @@ _ASSUMED_ERROR = 0.04  # of a cell, after five years
 class HamiltonPerry(BaseForecaster):
     """Let each cohort change as the one before it did between the last two stocks.
 
-    Children stay in proportion to the women aged 15 to 49. Years within a step lie on a straight
-    line. Intervals come from the errors that the method made from earlier origins in the same
-    data, which takes stocks over two steps; with less, it warns and assumes their size.
+    Children stay in proportion to the women aged 15 to 49. Each year is projected from the stocks
+    one step before it. Intervals come from the errors that the method made from earlier origins in
+    the same data, which takes stocks over two steps; with less, it warns and assumes their size.
 
     Parameters
     ----------
@@ -35,7 +36,8 @@ class HamiltonPerry(BaseForecaster):
         Years between the two stocks. None takes the shortest that the ages and periods allow.
     control_totals : mapping or DataFrame, default=None
         ``{year: total of all regions}``, or a frame of ``region``, ``period`` and ``population``.
-        Every draw is scaled to them.
+        Every draw is scaled to them. The factor is interpolated between the given years, and held
+        after the last.
     n_draws : int, default=None
         None means 2000.
     random_state : int, Generator or None, default=None
@@ -95,7 +97,7 @@ class HamiltonPerry(BaseForecaster):
                 stacklevel=3,
             )
         self.change_ = self._change_until(-1)
-        self.errors_ = self._error_model(panel["population"])
+        self._learn_errors(panel["population"])
 
     @property
     def _lag(self) -> int:
@@ -106,19 +108,30 @@ class HamiltonPerry(BaseForecaster):
         before, after = self.stocks_[..., end - self._lag], self.stocks_[..., end]
         return CohortChange.between(before, after, self.grid_, self.step_, self.method)
 
-    def _error_model(self, observed: FloatArray) -> ErrorModel:
-        """Errors one step ahead, in units of the root of the forecast."""
-        errors = []
-        for origin in range(self._lag, observed.shape[-1] - self._lag):
-            known = ~np.isnan(observed[..., [origin - self._lag, origin]]).any(axis=(1, 2, 3))
-            forecast = self._change_until(origin).advance(self.stocks_[..., origin])
-            error = (observed[..., origin + self._lag] - forecast) / np.sqrt(forecast + 1)
-            error[~known] = np.nan
-            if not np.isnan(error).all():
-                errors.append(error)
+    def _past_errors(self, observed: FloatArray) -> Iterator[FloatArray]:
+        """From each earlier origin, one step's errors in units of the root of the forecast.
+
+        They are over ``(lead, region, sex, age)``, and NaN where the stocks had gaps.
+        """
+        lag, stocks = self._lag, np.moveaxis(self.stocks_, -1, 0)
+        observed = np.moveaxis(observed, -1, 0)
+        for origin in range(lag, len(stocks) - lag):
+            forecast = self._change_until(origin).advance(stocks[origin - lag + 1 : origin + 1])
+            errors = (observed[origin + 1 : origin + lag + 1] - forecast) / np.sqrt(forecast + 1)
+            errors[:, np.isnan(observed[[origin - lag, origin]]).any(axis=(0, 2, 3))] = np.nan
+            if not np.isnan(errors[-1]).all():
+                yield errors
+
+    def _learn_errors(self, observed: FloatArray) -> None:
+        """Set ``errors_`` for a whole step, and ``growth_``, the variance's share at each lead."""
+        errors = np.array(list(self._past_errors(observed)))
         self.n_past_errors_ = len(errors)
-        if errors:
-            return ErrorModel.estimate(np.array(errors), 1 + (len(errors) - 1) / self._lag)
+        self.growth_ = np.arange(1, self._lag + 1) / self._lag
+        if len(errors):
+            self.errors_ = ErrorModel.estimate(errors[:, -1], 1 + (len(errors) - 1) / self._lag)
+            variance = mean_of_known(ratio(errors, self.errors_.scale) ** 2, axis=(0, 2, 3, 4))
+            self.growth_ = np.where(variance > 0, ratio(variance, variance[-1]), self.growth_)
+            return
         warnings.warn(
             f"The stocks do not span two steps of {self.step_} years, so there is no past error "
             f"to learn from. Intervals assume {_ASSUMED_ERROR:.0%} in five years, and more in "
@@ -126,10 +139,10 @@ class HamiltonPerry(BaseForecaster):
             stacklevel=4,
         )
         variance = (1 + _ASSUMED_ERROR**2 * self.stocks_[..., -1]) * self.step_ / 5
-        return ErrorModel.assume(np.sqrt(variance))
+        self.errors_ = ErrorModel.assume(np.sqrt(variance))
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        future = self._future()
+        future = controlled(self._future, self.controls_)
         for period in periods:
             if period > self.grid_.periods[-1]:
                 yield next(stock for year, stock in future if year == period)
@@ -138,27 +151,22 @@ class HamiltonPerry(BaseForecaster):
                 yield np.broadcast_to(stock, (self.n_draws_, *stock.shape))
 
     def _future(self) -> Iterator[tuple[int, FloatArray]]:
-        """Every later period with its stocks.
+        """Every later period with its stocks, each made from the stocks one step before it.
 
-        Half the variance of an error lies in the measured change, and returns in every step. The
-        other half is new, and builds up over the step as a random walk.
+        A step's error adds up the shocks of its unobserved periods. Half a shock's variance is
+        new; the other half lies in the measured change, and so returns in every step.
         """
         errors, n_draws, lag = self.errors_, self.n_draws_, self._lag
-        last = self.grid_.periods[-1]
-        lasting = errors.draw(self._rng("lasting error", last), n_draws)
-        inflation = errors.inflation(self._rng("error size", last), n_draws) / np.sqrt(2)
-        start = expected = self.stocks_[..., -1]
-        for origin in count(last, self.step_):
-            years = range(origin + self.grid_.step, origin + self.step_ + 1, self.grid_.step)
-            expected = self.change_.advance(expected)
-            size = inflation * np.sqrt(expected + 1)
-            walk = np.cumsum([errors.draw(self._rng("error", y), n_draws) for y in years], axis=0)
-            walk *= size / np.sqrt(lag)
-            end = np.maximum(self.change_.advance(start) + size * lasting + walk[-1], 0)
-            end = control(end, self.controls_.get(years[-1]))
-            for i, year in enumerate(years[:-1]):
-                share = (i + 1) / lag
-                stock = start + share * (end - start - walk[-1]) + walk[i]
-                yield year, control(np.maximum(stock, 0), self.controls_.get(year))
-            yield years[-1], end
-            start = end
+        last, every = self.grid_.periods[-1], self.grid_.step
+        size = errors.inflation(self._rng("error size"), n_draws) / np.sqrt(2)
+        lasting = cycle(errors.draw(self._rng("lasting error", i), n_draws) for i in range(lag))
+        observed = np.moveaxis(self.stocks_[..., -lag:], -1, 0)
+        expected, stocks = deque(observed, maxlen=lag), deque(observed, maxlen=lag)
+        shocks: deque[FloatArray] = deque(maxlen=lag)
+        for year in count(last + every, every):
+            shocks.append(next(lasting) + errors.draw(self._rng("error", year), n_draws))
+            expected.append(self.change_.advance(expected[0]))
+            variance = (expected[-1] + 1) * self.growth_[len(shocks) - 1] / len(shocks)
+            error = size * np.sqrt(variance) * sum(shocks)
+            stocks.append(np.maximum(self.change_.advance(stocks[0]) + error, 0))
+            yield year, stocks[-1]

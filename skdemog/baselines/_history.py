@@ -1,7 +1,6 @@
 """Observed series with gaps, made whole."""
 
 import numpy as np
-import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames import Grid
@@ -9,8 +8,11 @@ from skdemog.frames import Grid
 
 def fill_gaps(values: FloatArray) -> FloatArray:
     """Interpolate along the last axis, holding the ends; a series with no value stays NaN."""
-    series = pd.DataFrame(values.reshape(-1, values.shape[-1]).T)
-    return series.interpolate(limit_direction="both").to_numpy().T.reshape(values.shape)
+    position, known = np.arange(values.shape[-1]), ~np.isnan(values)
+    filled = values.copy()
+    for series in map(tuple, np.argwhere(known.any(axis=-1) & ~known.all(axis=-1))):
+        filled[series] = np.interp(position, position[known[series]], values[series][known[series]])
+    return filled
 
 
 def describe_cells(cells: BoolArray | np.bool_, grid: Grid) -> str:

@@ -68,9 +68,10 @@ def test_every_fifth_year_gives_the_same_mean(frame):
 
 def test_intervals_from_past_errors_hold():
     frame = make_population(n_regions=10, random_state=1).frame
-    cv = RollingOrigin(origins=[2014, 2019], horizon=[5])
+    cv = RollingOrigin(origins=[2014, 2019], horizon=[1, 5])
     model = {"m": HamiltonPerry(n_draws=300, random_state=0)}
-    assert 0.7 < backtest(model, frame, cv, level=0.8)["coverage"].mean() < 0.93
+    covered = backtest(model, frame, cv, level=0.8).groupby("horizon")["coverage"].mean()
+    assert covered.between(0.7, 0.93).all()
 
 
 def test_draws_do_not_depend_on_the_horizon_and_spread_with_it(frame):
@@ -121,6 +122,6 @@ def test_bad_options_are_errors(frame, options, message):
 def test_upper_franconia_from_two_stocks(reference_data):
     X = pd.read_csv(reference_data / "upper_franconia/population.csv", dtype={"region": str})
     with pytest.warns(UserWarning, match="no past error"):
-        model = HamiltonPerry(random_state=0).fit(X[X["period"].isin([2014, 2019])])
+        model = HamiltonPerry(method="ratio").fit(X[X["period"].isin([2014, 2019])])
     mae = evaluate(model, X[X["period"] == 2024], sum_over="sex")["mae"].item()
-    assert mae == pytest.approx(116.6, rel=0.03)
+    assert mae == pytest.approx(116.6, rel=0.005)
