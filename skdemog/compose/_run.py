@@ -18,7 +18,8 @@ from skdemog.demography import (
     project_step,
 )
 
-_CHUNK = 2**15  # cells advanced at a time, so that a step's temporaries stay in the cache
+# Cells advanced at a time: enough to hide Python's overhead, and few beside the whole population.
+_CHUNK_RANGE = 2**14, 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Run:
         self.year = stock.year
         start = graduate(stock.jump_off - stock.group_quarters, stock.ages, plan.ages)
         self.households = np.repeat(start[None], n, axis=0)
-        size = max(1, _CHUNK // start.size)
+        size = max(1, int(np.clip(self.households.size / 12, *_CHUNK_RANGE)) // start.size)
         self._chunks = [slice(i, i + size) for i in range(0, n, size)]
         years = range(stock.year + 1, until + (stock.year - until) % plan.width + 1)
         self._mx = plan.mortality.rates(years, n)
