@@ -1,0 +1,106 @@
+"""Age-specific fertility, modelled directly."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog.base import CountForecaster, PriorSpec
+from skdemog.base._counts import CrudeFit, counts_data, leading_factor
+from skdemog.base._sampled import POSITIVE
+from skdemog.base._walk import shares, walk_data
+from skdemog.frames import Panel
+from skdemog.inference import Problem, Sampler
+from skdemog.priors import HalfStudentT, Normal, Prior
+
+__all__ = ["DirectFertility"]
+
+_SCALE = PriorSpec(HalfStudentT(5, 1), POSITIVE)
+
+
+def _stan_data(births: FloatArray, exposure: FloatArray) -> dict[str, Any]:
+    """Everything but the priors, from ``(region, age, period)`` arrays with no NaN."""
+    n_regions, n_ages, n_periods = births.shape
+    change, region = np.zeros((n_ages, n_periods)), np.zeros((n_regions, n_ages))
+    for _ in range(4):
+        at_risk = exposure * np.exp(change)
+        level = np.log((births.sum(axis=(0, 2)) + 0.5) / (at_risk.sum(axis=(0, 2)) + 50))
+        region = np.log((births.sum(axis=2) + 3) / (at_risk.sum(axis=2) * np.exp(level) + 3))
+        constant = exposure * np.exp(level + region)[..., None]
+        response, index = leading_factor(births.sum(axis=0), constant.sum(axis=0))
+        change = np.outer(response, index)
+    crude = CrudeFit.about(births, constant * np.exp(change))
+    information, by_region = crude.information.sum(axis=0), crude.information.sum(axis=2)
+    rows = np.arange(information.size).reshape(information.shape, order="F")
+    return {
+        **counts_data(births, exposure, rows, np.arange(region.size).reshape(n_regions, -1, 1)),
+        **walk_data(information, crude.score.sum(axis=0), change),
+        "R": n_regions,
+        "crude_level": level + np.sum(shares(information) * change, axis=1),
+        "crude_response": response,
+        "response_basis": linalg.null_space(response[None]),
+        "region_score": (crude.score.sum(axis=2) + by_region * region).ravel(),
+        "region_information": by_region.ravel(),
+        "noise_resolution": crude.noise_resolution,
+    }
+
+
+class DirectFertility(CountForecaster):
+    """DOC"""
+
+    _target = "births"
+    _quantity = "asfr"
+    _priors: ClassVar[dict[str, PriorSpec]] = {
+        "drift_prior": PriorSpec(Normal(0, 2)),
+        "period_scale_prior": _SCALE,
+        "age_scale_prior": _SCALE,
+        "region_scale_prior": _SCALE,
+        "noise_scale_prior": _SCALE,
+    }
+    _dims: ClassVar[dict[str, tuple[str, ...]]] = {
+        "age_effect": ("age",),
+        "period_response": ("age",),
+        "period_index": ("period",),
+        "region_effect": ("age", "region"),
+    }
+
+    def __init__(
+        self,
+        *,
+        dynamics: str = "local",
+        drift_prior: Prior | None = None,
+        period_scale_prior: Prior | None = None,
+        age_scale_prior: Prior | None = None,
+        region_scale_prior: Prior | None = None,
+        noise_scale_prior: Prior | None = None,
+        sampler: Sampler | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+    ) -> None:
+        self.dynamics = dynamics
+        self.drift_prior = drift_prior
+        self.period_scale_prior = period_scale_prior
+        self.age_scale_prior = age_scale_prior
+        self.region_scale_prior = region_scale_prior
+        self.noise_scale_prior = noise_scale_prior
+        self.sampler = sampler
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    def _problem(self, panel: Panel) -> Problem:
+        check_option("dynamics", self.dynamics, ("local", "lee_carter"))
+        if len(panel.grid.sexes) > 1:
+            raise ValueError(
+                f"births are given for the sexes {list(panel.grid.sexes)}, but belong to the "
+                "mother's rows. Put the births of both sexes on the rows with sex='female'."
+            )
+        births, exposure = (values[:, 0] for values in self._events(panel))
+        return Problem("direct_fertility", _stan_data(births, exposure), inits={"age_scale": 3.0})
+
+    def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        draws = self.posterior_
+        level = draws["age_effect"][:, None] + draws["region_effect"].transpose(0, 2, 1)
+        for index in self._walk(periods):
+            yield (level + (draws["period_response"] * index[:, None])[:, None])[:, :, None]

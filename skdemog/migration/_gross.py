@@ -1,0 +1,57 @@
+"""The split of net migration into inflow and outflow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+
+STANDARD_TURNOVER = 0.07  # moves a year in each direction per inhabitant (Ševčíková et al. 2024)
+
+
+@dataclass(frozen=True)
+class GrossFlows:
+    """inflow = intercept + slope * net + noise, with arrays of shape ``(region, sex, 1)``."""
+
+    intercept: FloatArray
+    slope: FloatArray
+    noise: FloatArray
+
+    @classmethod
+    def standard(cls, population: FloatArray, years: int) -> "GrossFlows":
+        """The split for regions with no gross flows, from their ``(region, sex, 1)`` population."""
+        turnover = STANDARD_TURNOVER * years * population
+        return cls(turnover, np.full(turnover.shape, 0.5), np.zeros(turnover.shape))
+
+    @classmethod
+    def estimate(cls, inflow: FloatArray, net: FloatArray) -> "GrossFlows":
+        """Fit a random intercept for each region and one slope for each sex.
+
+        The arguments are ``(region, sex, 1, period)``. The slope is estimated within regions, each
+        weighted by the inverse of its mean inflow, since counts vary in proportion to their size.
+        """
+        missing = np.isnan(inflow + net)
+        inflows, nets = np.ma.array(inflow, mask=missing), np.ma.array(net, mask=missing)
+        size, mean_net = inflows.mean(axis=3, keepdims=True), nets.mean(axis=3, keepdims=True)
+        weight, x, y = 1 / (size + 1), nets - mean_net, inflows - size
+        # One unit of weight on the slope 1/2 settles it where net migration never varies.
+        slope = ((weight * x * y).sum(axis=(0, 3)).filled(0) + 0.5) / (
+            (weight * x * x).sum(axis=(0, 3)).filled(0) + 1
+        )
+        slope = np.broadcast_to(slope, inflow.shape[:3])
+        years = np.maximum(inflows.count(axis=3), 1)
+        squares = ((y - slope[..., None] * x) ** 2).sum(axis=3).filled(0)
+        noise = np.sqrt(squares / np.maximum(years - 1, 1))
+
+        own = size[..., 0] - slope * mean_net[..., 0]
+        centre = np.broadcast_to(own.mean(axis=0).filled(0), own.shape)
+        between = own.var(axis=0).filled(0)
+        pooling = noise**2 / np.maximum(noise**2 + years * between, 1e-12)
+        intercept = np.where(np.ma.getmaskarray(own), centre, own + pooling * (centre - own))
+        return cls(np.maximum(intercept, 0), slope.copy(), noise)
+
+    def split(self, net: FloatArray, error: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Inflow and outflow that differ by ``net``; neither falls below a tenth of the intercept."""
+        inflow = self.intercept + self.slope * net + self.noise * error
+        inflow = np.maximum(inflow, np.maximum(net, 0) + self.intercept / 10)
+        return inflow, inflow - net

@@ -1,0 +1,121 @@
+"""Age schedules of migration: the shares of a flow that fall in each age group."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog.base import BaseForecaster
+from skdemog.base._walk import shares
+from skdemog.frames import Grid, to_panel
+
+__all__ = ["DirichletSchedule"]
+
+FLOWS = ("in_migration", "out_migration")
+_POOLED_MOVERS = 10  # the weight of the schedule of all regions in each region's own
+
+
+def standard_rates(grid: Grid) -> FloatArray:
+    """The standard Rogers-Castro rates of Ševčíková, Raymer and Raftery (2024), by age group."""
+    rates = []
+    for lower, width in zip(grid.ages or (), grid.widths, strict=True):
+        age = lower + np.arange(width)
+        labour = 0.05 * np.exp(-0.077 * (age - 16.5) - np.exp(-0.374 * (age - 16.5)))
+        rates.append(np.mean(0.01 * np.exp(-0.09 * age) + labour + 0.0003))
+    return np.array(rates)
+
+
+class Schedule(BaseForecaster):
+    """A model of one flow's shares by age. It predicts and scores shares, not counts.
+
+    `FlowDifference` fits one copy for each direction, and may ask for any period.
+    """
+
+    _quantity = "migration_share"
+    flow: str
+
+    def _choose_target(self, frame: pd.DataFrame) -> str:
+        check_option("flow", self.flow, FLOWS)
+        return self.flow
+
+    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The cells of years with movers and every age observed, with the flow as its share."""
+        rows = super().scored_rows(X, y)
+        flow = rows.groupby(["region", "sex", "period"])[self.target_]
+        total = flow.transform("sum")
+        whole = (flow.transform("size") == self.grid_.shape[2]) & (total > 0)
+        return rows.assign(**{self.target_: rows[self.target_] / total})[whole].reset_index(drop=True)
+
+
+class DirichletSchedule(Schedule):
+    """Each year's shares by age as a Dirichlet draw about the region's own, constant schedule.
+
+    The model is that of Goes and Engelhardt (2026). It is fitted in closed form from the pooled
+    counts and the Pearson statistic of the yearly shares, so zeros and empty cells need no
+    adjustment. A region with few movers leans on the schedule of all regions.
+
+    Parameters
+    ----------
+    flow : {"out_migration", "in_migration"}, default="out_migration"
+        The column of counts by age. Predictions and scores are of its shares.
+    n_draws : int, default=2000
+    random_state : int, optional
+
+    Attributes
+    ----------
+    shares_ : ndarray of shape (region, sex, age)
+        The mean schedule.
+    concentration_ : ndarray of shape (region, sex, 1)
+        The sum of the Dirichlet parameters of a year's shares.
+    evidence_ : ndarray of shape (region, sex, 1)
+        The same for the uncertainty of the mean schedule.
+
+    Examples
+    --------
+    >>> from skdemog.datasets import make_population
+    >>> frame = make_population(n_regions=4, random_state=0).frame
+    >>> DirichletSchedule("in_migration").fit(frame).shares_.shape
+    (4, 2, 18)
+    """
+
+    def __init__(
+        self,
+        flow: str = "out_migration",
+        *,
+        n_draws: int | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.flow = flow
+        self.n_draws = n_draws
+        self.random_state = random_state
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        panel = to_panel(frame, self.target_)
+        seen = np.isfinite(panel[self.target_])
+        counts = np.nan_to_num(panel[self.target_])
+        pooled = shares(counts.sum(axis=(0, 3)) + 0.1)
+        mean = np.broadcast_to(pooled, counts.shape[:3])
+        for _ in range(5):  # a year's movers, with its empty cells at their expected share
+            movers = counts.sum(axis=2) / np.maximum(np.einsum("rsa,rsat->rst", mean, seen), 1e-12)
+            at_risk = np.einsum("rst,rsat->rsa", movers, seen)
+            mean = shares((counts.sum(axis=3) + _POOLED_MOVERS * pooled) / (at_risk + _POOLED_MOVERS))
+
+        deviation = counts / np.maximum(movers[:, :, None], 1e-12) - mean[..., None]
+        used = seen & (movers[:, :, None] > 0)
+        pearson = np.sum(deviation**2 / mean[..., None], axis=(2, 3), where=used)
+        years = np.maximum((movers > 0).sum(axis=2), 1)
+        # One year's worth of multinomial noise stands in for the year that the mean uses up.
+        variance = pearson / max(counts.shape[2] - 1, 1) + years / np.maximum(movers.sum(axis=2), 1)
+        self.shares_ = mean
+        self.concentration_ = np.maximum(years / variance - 1, 1)[..., None]
+        self.evidence_ = years[..., None] * (self.concentration_ + 1) + _POOLED_MOVERS
+        self.grid_, self.n_draws_ = panel.grid, self._requested_draws()
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        size = (self.n_draws_, *self.shares_.shape)
+        mean = shares(self._rng(self.flow).standard_gamma(self.evidence_ * self.shares_, size))
+        mean *= self.concentration_
+        for period in periods:
+            yield shares(self._rng(self.flow, period).standard_gamma(mean))
