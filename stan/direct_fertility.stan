@@ -4,6 +4,15 @@ functions {
   #include include/priors.stan
   #include include/pooling.stan
   #include include/walk.stan
+
+  // A direction that is uniform on the unit sphere, by stereographic projection about `pole`. It
+  // and its negative fit alike, so the far half is faded out; the caller folds it onto the near one.
+  vector direction_lp(vector raw, data vector pole, data matrix basis) {
+    if (rows(raw) == 0) return pole;
+    real radius = 1 + dot_self(raw) / 4;
+    target += log_inv_logit(8 * (2 / radius - 1)) - rows(raw) * log(radius);
+    return (2 / radius - 1) * pole + basis * raw / radius;
+  }
 }
 data {
   #include include/counts_data.stan
@@ -37,14 +46,9 @@ transformed parameters {
   real drift;
   real period_scale = positive_lp(period_scale_raw, 0.03)[1];
   {
-    // The response is uniform on the unit sphere, by stereographic projection. It and its negative
-    // fit alike, so the far half of the sphere is faded out and folded onto the near one.
-    real radius = 1 + dot_self(response_raw) / 4;
-    real alignment = 2 / radius - 1;
+    vector[A] response = direction_lp(response_raw, crude_response, response_basis);
+    real alignment = dot_product(response, crude_response);
     real side = alignment / abs(alignment);
-    vector[A] response = alignment * crude_response;
-    if (A > 1) response += response_basis * response_raw / radius;
-    target += log_inv_logit(8 * alignment) - (A - 1) * log(radius);
     period_response = side * response;
     drift = side * 0.02 * drift_raw;
     period_index = walk_basis * (side * walk_lp(period_raw, 0.02 * drift_raw, period_scale, response,

@@ -1,8 +1,9 @@
 """What models made of other models have in common."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
+import xarray as xr
 from sklearn.base import BaseEstimator, clone
 
 from skdemog.base._forecaster import BaseForecaster
@@ -56,3 +57,15 @@ def combine_diagnostics(parent: BaseForecaster, parts: Iterable[object]) -> None
             part["diagnostics_"] for part in sampled
         )
         parent.__dict__["engine_"] = sampled[0]["engine_"]
+
+
+def parts_to_arviz(parts: Mapping[str, object]) -> xr.DataTree:
+    """The ``to_arviz()`` of each sampled part, as a branch under the part's name."""
+    branches = {
+        name: part.to_arviz()
+        for name, part in parts.items()
+        if hasattr(part, "diagnostics_") and hasattr(part, "to_arviz")
+    }
+    if not branches:
+        raise ValueError(f"None of the parts {list(parts)} is sampled, so there is no posterior.")
+    return xr.DataTree(children=branches)

@@ -68,6 +68,22 @@ class BaseForecaster(BaseEstimator):
         for flows in self._simulate(periods):
             yield lambda population, net=flows[draws]: net  # type: ignore[misc]
 
+    def _default_parts(self) -> dict[str, "BaseForecaster"]:
+        """For a composite, the estimator that ``None`` stands for in each argument."""
+        return {}
+
+    def _part(self, name: str) -> "BaseForecaster":
+        part = getattr(self, name)
+        return self._default_parts()[name] if part is None else part
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, also those of a part that was left at its default (``part__name``)."""
+        nested = {key.partition("__")[0] for key in params if "__" in key}
+        for name, default in self._default_parts().items():
+            if name in nested and params.get(name, getattr(self, name)) is None:
+                params[name] = default
+        return super().set_params(**params)
+
     def _rng(self, name: str, *keys: int) -> np.random.Generator:
         """The stream of one source of randomness. Key it by period, so that horizons agree."""
         return stream(self.seed_, type(self).__name__, name, *keys)

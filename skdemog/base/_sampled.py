@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -36,8 +36,9 @@ class PriorSpec:
 class SampledForecaster(BaseForecaster):
     """A model that states its priors, its data for Stan and its simulation.
 
-    The argument ``x_prior`` is the prior of the Stan variable ``x``. Several problems, one for
-    each sex, are sampled apart and their draws stacked along axis 1.
+    The argument ``x_prior`` is the prior of the Stan variable ``x``. Several problems are sampled
+    apart: the draws of a list (one program, once for each sex) are stacked along axis 1, and those
+    of a tuple (independent programs with variables of their own) are merged.
 
     Attributes
     ----------
@@ -59,7 +60,7 @@ class SampledForecaster(BaseForecaster):
     priors_: dict[str, Prior]
     tuning_: list[Tuning | None]
 
-    def _problem(self, panel: Panel) -> Problem | list[Problem]:
+    def _problem(self, panel: Panel) -> Problem | Sequence[Problem]:
         """The program and its data; the priors are added here."""
         raise NotImplementedError
 
@@ -113,14 +114,14 @@ class SampledForecaster(BaseForecaster):
                 data[name.removesuffix("prior") + "bounds"] = tuple(bounds.tolist())
         return data
 
-    def _sample(self, problem: Problem | list[Problem]) -> None:
+    def _sample(self, problem: Problem | Sequence[Problem]) -> None:
         """Set ``posterior_`` and what goes with it, and warn if the sampler did not converge."""
         sampler = NUTS() if self.sampler is None else self.sampler
         if not isinstance(sampler, Sampler):
             raise TypeError(
                 f"sampler={sampler!r} is not a sampler. Pass NUTS(...), Laplace(...) or None."
             )
-        problems = problem if isinstance(problem, list) else [problem]
+        problems = [problem] if isinstance(problem, Problem) else problem
         earlier = getattr(self, "tuning_", []) if getattr(self, "warm_start", False) else []
         results = [
             sampler.sample(
@@ -139,10 +140,10 @@ class SampledForecaster(BaseForecaster):
         self.n_chains_, per_chain = next(iter(first.draws.values())).shape[:2]
         self.n_draws_ = self.n_chains_ * per_chain
         self.posterior_ = {}
-        for name in first.draws:
-            draws = join([result.draws[name] for result in results])
+        for name in dict.fromkeys(name for result in results for name in result.draws):
+            draws = join([result.draws[name] for result in results if name in result.draws])
             self.posterior_[name] = draws.reshape(self.n_draws_, *draws.shape[2:])
-        self.sample_stats_ = {name: join([r.stats[name] for r in results]) for name in first.stats}
+        self.sample_stats_ = {name: np.stack([result.stats[name] for result in results], axis=2) for name in first.stats}
         self.tuning_ = [result.tuning for result in results]
         self.engine_ = first.engine
         self.diagnostics_ = Diagnostics.combine(result.diagnostics for result in results)
@@ -183,9 +184,9 @@ class SampledForecaster(BaseForecaster):
         stats = {
             name: xr.DataArray(
                 values.astype(bool) if name == "diverging" else values,
-                dims=("chain", "draw", "fit")[: values.ndim],
+                dims=("chain", "draw", "fit"),
             )
             for name, values in self.sample_stats_.items()
         }
-        groups = {"posterior": xr.Dataset(posterior), "sample_stats": xr.Dataset(stats)}
+        groups = {"posterior": xr.Dataset(posterior), "sample_stats": xr.Dataset(stats).squeeze("fit") if len(self.tuning_) == 1 else xr.Dataset(stats)}
         return xr.DataTree.from_dict(groups)

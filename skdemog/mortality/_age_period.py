@@ -106,7 +106,7 @@ class AgePeriodModel(CountForecaster):
             problems.append(Problem("age_period_cohort", data, inits={"age_scale": 2.0}))
         return problems
 
-    def _sample(self, problem: Problem | list[Problem]) -> None:
+    def _sample(self, problem: Problem | Sequence[Problem]) -> None:
         super()._sample(problem)
         for name, draws in self.posterior_.items():
             if name in _BY_AGE:

@@ -1,0 +1,5 @@
+"""Models of fertility."""
+
+from skdemog.fertility._direct import DirectFertility
+
+__all__ = ["DirectFertility"]

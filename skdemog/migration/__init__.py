@@ -1,0 +1,6 @@
+"""Models of migration."""
+
+from skdemog.migration._ar1 import NetMigrationAR1
+from skdemog.migration._schedule import DirichletSchedule
+
+__all__ = ["DirichletSchedule", "NetMigrationAR1"]

@@ -1,0 +1,196 @@
+"""Net migration by age as the difference of an inflow and an outflow."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray, IntArray, RandomState, check_option
+from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.base._walk import shares
+from skdemog.frames import Grid
+from skdemog.inference import Sampler
+from skdemog.migration._ar1 import NetMigrationAR1
+from skdemog.migration._columns import has_ages, latest, on_grid, with_net_migration
+from skdemog.migration._gross import GrossFlows
+from skdemog.migration._schedule import FLOWS, DirichletSchedule, Schedule, standard_rates
+
+__all__ = ["FlowDifference"]
+
+
+class FlowDifference(BaseForecaster):
+    """Net migration by age from a total, split into two flows with an age schedule each.
+
+    The method is that of Ševčíková, Raymer and Raftery (2024) as Goes and Engelhardt (2026) use it.
+    A mixed-effects regression on past flows splits the net total into inflow and outflow. With no
+    ``in_migration`` and ``out_migration`` in the frame, each flow is 7% of the population a year,
+    plus or minus half of the net. With none by age, both follow the standard Rogers-Castro rates
+    on the ages of ``population``.
+
+    Parameters
+    ----------
+    total : estimator, default=NetMigrationAR1()
+        A model of net migration totals by region and sex.
+    schedule : estimator, default=DirichletSchedule()
+        A model of a flow's shares by age; a copy is fitted to each direction.
+    weighting : {"none", "population"}, default="none"
+        With ``"population"`` the schedules act as rates: an age group's share of the outflow moves
+        with the region's population of that age, and of the inflow with that of all regions.
+    n_draws : int, optional
+        Handed to parts that have no sampler.
+    sampler, warm_start, random_state
+        Handed to the parts that have none of their own.
+
+    Attributes
+    ----------
+    total_ : estimator
+    schedule_ : dict of estimator
+        By flow; empty where the standard rates are used.
+    gross_ : GrossFlows
+        The ``intercept``, ``slope`` and ``noise`` of the split.
+
+    Examples
+    --------
+    >>> from skdemog.datasets import make_population
+    >>> frame = make_population(n_regions=4, random_state=0).frame
+    >>> FlowDifference(random_state=0).fit(frame).forecast(until=2030).summary()  # doctest: +SKIP
+    """
+
+    _target = "net_migration"
+    _quantity = "net_migration"
+
+    def __init__(
+        self,
+        total: BaseForecaster | None = None,
+        schedule: Schedule | None = None,
+        *,
+        weighting: str = "none",
+        n_draws: int | None = None,
+        sampler: Sampler | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+    ) -> None:
+        self.total = total
+        self.schedule = schedule
+        self.weighting = weighting
+        self.n_draws = n_draws
+        self.sampler = sampler
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    def _default_parts(self) -> dict[str, BaseForecaster]:
+        return {"total": NetMigrationAR1(), "schedule": DirichletSchedule()}
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        check_option("weighting", self.weighting, ("none", "population"))
+        frame = with_net_migration(frame)
+        by_age = all(has_ages(frame, flow) for flow in FLOWS)
+        if not (by_age or has_ages(frame, "population")):
+            raise ValueError(
+                "FlowDifference needs in_migration and out_migration by age, or else population by "
+                "age for the standard schedule, and the frame has neither. Add one of them."
+            )
+        total = hand_down(self, self._part("total"), getattr(self, "total_", None)).fit(frame)
+        if total.grid_.ages is not None:
+            raise ValueError(
+                f"total={self.total!r} models migration by age. Pass a model of totals, such as "
+                "NetMigrationAR1(), or use that model in place of FlowDifference."
+            )
+        self.total_, self.n_draws_ = total, total.n_draws_
+        self._fit_schedules(frame if by_age else None)
+        ages = self.schedule_[FLOWS[0]].grid_.ages if by_age else has_ages(frame, "population")
+        self.grid_ = grid = replace(total.grid_, ages=ages)
+        combine_diagnostics(self, [total, *self.schedule_.values()])
+
+        stocks = on_grid(frame, "population", grid)
+        self.population_ = latest(stocks)
+        self.weighted_ = self.weighting == "population" or not by_age
+        if self.weighted_ and np.isnan(self.population_).any():
+            raise ValueError(
+                f"The age schedules need population for every region, sex and age in {grid.ages}, "
+                "and some are empty in all periods. Add them, or give the flows by age and use "
+                "weighting='none'."
+            )
+        # The population that the schedules were observed on; rates are per person as they stand.
+        self.reference_ = np.ones(self.population_.shape)
+        if by_age:
+            observed = np.isfinite(on_grid(frame, FLOWS[1], grid) + stocks)
+            self.reference_ = np.sum(stocks, axis=3, where=observed) + self.population_
+            self.reference_ = self.reference_ / (observed.sum(axis=3) + 1) + 1
+        self._fit_gross(frame)
+
+    def _fit_schedules(self, frame: pd.DataFrame | None) -> None:
+        schedule, earlier = self._part("schedule"), getattr(self, "schedule_", {})
+        if not isinstance(schedule, Schedule):
+            raise TypeError(f"schedule={schedule!r} is not an age schedule, as DirichletSchedule() is.")
+        self.schedule_: dict[str, Schedule] = {}
+        for flow in () if frame is None else FLOWS:
+            part = hand_down(self, schedule, earlier.get(flow)).set_params(flow=flow)
+            if getattr(part, "n_draws", 0) is None:
+                part.set_params(n_draws=self.n_draws_)
+            self.schedule_[flow] = part.fit(frame)
+        if len({part.grid_.ages for part in self.schedule_.values()}) > 1:
+            raise ValueError("in_migration and out_migration have different age groups. Use the same.")
+
+    def _fit_gross(self, frame: pd.DataFrame) -> None:
+        totals = replace(self.grid_, ages=None)
+        inflow, net = (on_grid(frame, name, totals) for name in ("in_migration", "net_migration"))
+        if np.isfinite(inflow + net).any():
+            self.gross_ = GrossFlows.estimate(inflow, net)
+        else:
+            self.gross_ = GrossFlows.standard(self.population_.sum(2, keepdims=True), totals.step)
+
+    def _shares(self, flow: str, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """A schedule's draws on this grid. A region or sex that it lacks gets its mean."""
+        if flow not in self.schedule_:
+            yield from repeat(standard_rates(self.grid_), len(periods))
+            return
+        part = self.schedule_[flow]
+        for values in part._simulate(periods):
+            yield _align(values[draws % part.n_draws_], part.grid_, self.grid_)
+
+    def _flows(
+        self, periods: Sequence[int], draws: IntArray
+    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+        schedules = (self._shares(flow, periods, draws) for flow in FLOWS)
+        for period, *parts in zip(periods, self.total_._flows(periods, draws), *schedules, strict=True):
+            error = self._rng("split", period).standard_normal((self.n_draws_, *self.gross_.noise.shape))
+            yield partial(self._by_age_group, *parts, error[draws])
+
+    def _by_age_group(
+        self,
+        total: Callable[[FloatArray], FloatArray],
+        arriving: FloatArray,
+        leaving: FloatArray,
+        error: FloatArray,
+        population: FloatArray,
+    ) -> FloatArray:
+        inflow, outflow = self.gross_.split(total(population.sum(axis=3, keepdims=True)), error)
+        if self.weighted_:
+            everyone = population.sum(axis=1, keepdims=True) / self.reference_.sum(axis=0)
+            arriving = shares(arriving * everyone)
+            leaving = shares(leaving * population / self.reference_)
+        return inflow * arriving - outflow * leaving
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        population = np.broadcast_to(self.population_, (self.n_draws_, *self.population_.shape))
+        for flows in self._flows(periods, np.arange(self.n_draws_)):
+            yield flows(population)
+
+    def to_arviz(self) -> xr.DataTree:
+        """The draws of each sampled part in ArviZ's layout, as a branch under its name."""
+        check_is_fitted(self)
+        return parts_to_arviz({"total": self.total_, **self.schedule_})
+
+
+def _align(values: FloatArray, source: Grid, target: Grid) -> FloatArray:
+    for axis, have, want in ((1, source.regions, target.regions), (2, source.sexes, target.sexes)):
+        if have != want:
+            padded = np.concatenate([values, values.mean(axis, keepdims=True)], axis)
+            values = padded.take(pd.Index(have).get_indexer(pd.Index(want)), axis)
+    return values
