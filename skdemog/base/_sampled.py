@@ -143,7 +143,10 @@ class SampledForecaster(BaseForecaster):
         for name in dict.fromkeys(name for result in results for name in result.draws):
             draws = join([result.draws[name] for result in results if name in result.draws])
             self.posterior_[name] = draws.reshape(self.n_draws_, *draws.shape[2:])
-        self.sample_stats_ = {name: np.stack([result.stats[name] for result in results], axis=2) for name in first.stats}
+        self.sample_stats_ = {
+            name: np.stack([result.stats[name] for result in results], axis=2)
+            for name in first.stats
+        }
         self.tuning_ = [result.tuning for result in results]
         self.engine_ = first.engine
         self.diagnostics_ = Diagnostics.combine(result.diagnostics for result in results)
@@ -188,5 +191,10 @@ class SampledForecaster(BaseForecaster):
             )
             for name, values in self.sample_stats_.items()
         }
-        groups = {"posterior": xr.Dataset(posterior), "sample_stats": xr.Dataset(stats).squeeze("fit") if len(self.tuning_) == 1 else xr.Dataset(stats)}
+        groups = {
+            "posterior": xr.Dataset(posterior),
+            "sample_stats": xr.Dataset(stats).squeeze("fit")
+            if len(self.tuning_) == 1
+            else xr.Dataset(stats),
+        }
         return xr.DataTree.from_dict(groups)

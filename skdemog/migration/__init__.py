@@ -1,6 +1,7 @@
 """Models of migration."""
 
 from skdemog.migration._ar1 import NetMigrationAR1
+from skdemog.migration._flow_difference import FlowDifference
 from skdemog.migration._schedule import DirichletSchedule
 
-__all__ = ["DirichletSchedule", "NetMigrationAR1"]
+__all__ = ["DirichletSchedule", "FlowDifference", "NetMigrationAR1"]

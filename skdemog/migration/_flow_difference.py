@@ -127,7 +127,9 @@ class FlowDifference(BaseForecaster):
     def _fit_schedules(self, frame: pd.DataFrame | None) -> None:
         schedule, earlier = self._part("schedule"), getattr(self, "schedule_", {})
         if not isinstance(schedule, Schedule):
-            raise TypeError(f"schedule={schedule!r} is not an age schedule, as DirichletSchedule() is.")
+            raise TypeError(
+                f"schedule={schedule!r} is not an age schedule, as DirichletSchedule() is."
+            )
         self.schedule_: dict[str, Schedule] = {}
         for flow in () if frame is None else FLOWS:
             part = hand_down(self, schedule, earlier.get(flow)).set_params(flow=flow)
@@ -135,7 +137,9 @@ class FlowDifference(BaseForecaster):
                 part.set_params(n_draws=self.n_draws_)
             self.schedule_[flow] = part.fit(frame)
         if len({part.grid_.ages for part in self.schedule_.values()}) > 1:
-            raise ValueError("in_migration and out_migration have different age groups. Use the same.")
+            raise ValueError(
+                "in_migration and out_migration have different age groups. Use the same."
+            )
 
     def _fit_gross(self, frame: pd.DataFrame) -> None:
         totals = replace(self.grid_, ages=None)
@@ -157,10 +161,14 @@ class FlowDifference(BaseForecaster):
     def _flows(
         self, periods: Sequence[int], draws: IntArray
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        schedules = (self._shares(flow, periods, draws) for flow in FLOWS)
-        for period, *parts in zip(periods, self.total_._flows(periods, draws), *schedules, strict=True):
-            error = self._rng("split", period).standard_normal((self.n_draws_, *self.gross_.noise.shape))
-            yield partial(self._by_age_group, *parts, error[draws])
+        inward, outward = (self._shares(flow, periods, draws) for flow in FLOWS)
+        for period, total, arriving, leaving in zip(
+            periods, self.total_._flows(periods, draws), inward, outward, strict=True
+        ):
+            error = self._rng("split", period).standard_normal(
+                (self.n_draws_, *self.gross_.noise.shape)
+            )
+            yield partial(self._by_age_group, total, arriving, leaving, error[draws])
 
     def _by_age_group(
         self,

@@ -51,7 +51,7 @@ class GrossFlows:
         return cls(np.maximum(intercept, 0), slope.copy(), noise)
 
     def split(self, net: FloatArray, error: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Inflow and outflow that differ by ``net``; neither falls below a tenth of the intercept."""
+        """Inflow and outflow that differ by ``net``; neither is below a tenth of the intercept."""
         inflow = self.intercept + self.slope * net + self.noise * error
         inflow = np.maximum(inflow, np.maximum(net, 0) + self.intercept / 10)
         return inflow, inflow - net

@@ -46,7 +46,9 @@ class Schedule(BaseForecaster):
         flow = rows.groupby(["region", "sex", "period"])[self.target_]
         total = flow.transform("sum")
         whole = (flow.transform("size") == self.grid_.shape[2]) & (total > 0)
-        return rows.assign(**{self.target_: rows[self.target_] / total})[whole].reset_index(drop=True)
+        return rows.assign(**{self.target_: rows[self.target_] / total})[whole].reset_index(
+            drop=True
+        )
 
 
 class DirichletSchedule(Schedule):
@@ -100,7 +102,9 @@ class DirichletSchedule(Schedule):
         for _ in range(5):  # a year's movers, with its empty cells at their expected share
             movers = counts.sum(axis=2) / np.maximum(np.einsum("rsa,rsat->rst", mean, seen), 1e-12)
             at_risk = np.einsum("rst,rsat->rsa", movers, seen)
-            mean = shares((counts.sum(axis=3) + _POOLED_MOVERS * pooled) / (at_risk + _POOLED_MOVERS))
+            mean = shares(
+                (counts.sum(axis=3) + _POOLED_MOVERS * pooled) / (at_risk + _POOLED_MOVERS)
+            )
 
         deviation = counts / np.maximum(movers[:, :, None], 1e-12) - mean[..., None]
         used = seen & (movers[:, :, None] > 0)

@@ -1,9 +1,10 @@
 """What Lee-Carter, Renshaw-Haberman and the age-period-cohort model share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence, Set
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import CountForecaster, PriorSpec
@@ -48,6 +49,7 @@ class AgePeriodModel(CountForecaster):
         *,
         region_effect: str | None = None,
         sexes: str = "separate",
+        exclude_periods: Collection[int] | None = None,
         drift_prior: Prior | None = None,
         period_scale_prior: Prior | None = None,
         age_scale_prior: Prior | None = None,
@@ -61,6 +63,7 @@ class AgePeriodModel(CountForecaster):
         self.adjacency = adjacency
         self.region_effect = region_effect
         self.sexes = sexes
+        self.exclude_periods = exclude_periods
         self.drift_prior = drift_prior
         self.period_scale_prior = period_scale_prior
         self.age_scale_prior = age_scale_prior
@@ -74,6 +77,19 @@ class AgePeriodModel(CountForecaster):
     @property
     def _has_cohorts(self) -> bool:
         return "cohort_scale_prior" in self._priors
+
+    def _panel(self, frame: pd.DataFrame) -> Panel:
+        panel = super()._panel(frame)
+        excluded = np.array([] if self.exclude_periods is None else self.exclude_periods)
+        if isinstance(self.exclude_periods, Set):
+            excluded = np.array(sorted(self.exclude_periods))
+        if excluded.dtype.kind not in "iuf" or np.any(excluded % 1):
+            raise ValueError(
+                f"exclude_periods={self.exclude_periods!r} must hold calendar years, such as "
+                "exclude_periods=[2020, 2021]."
+            )
+        panel["deaths"][..., np.isin(panel.grid.periods, excluded)] = np.nan
+        return panel
 
     def _region_covariance(self) -> FloatArray | None:
         """Set ``region_effect_``, and return the structured part's covariance under BYM2."""

@@ -1,5 +1,6 @@
 """Lee-Carter, Renshaw-Haberman and age-period-cohort models for many regions."""
 
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 from skdemog._utils import RandomState
@@ -41,6 +42,7 @@ class _CohortModel(AgePeriodModel):
         *,
         region_effect: str | None = None,
         sexes: str = "separate",
+        exclude_periods: Collection[int] | None = None,
         drift_prior: Prior | None = None,
         period_scale_prior: Prior | None = None,
         age_scale_prior: Prior | None = None,
@@ -56,6 +58,7 @@ class _CohortModel(AgePeriodModel):
             adjacency,
             region_effect=region_effect,
             sexes=sexes,
+            exclude_periods=exclude_periods,
             drift_prior=drift_prior,
             period_scale_prior=period_scale_prior,
             age_scale_prior=age_scale_prior,
@@ -88,6 +91,9 @@ class RenshawHaberman(_CohortModel):
     sexes : {"separate", "shared"}, default="separate"
         Fit each sex apart, as published, or let both share the period index and the cohort and
         regional effects, so that their futures move together.
+    exclude_periods : collection of int, optional
+        Shock years, such as ``[2020, 2021]``, whose deaths are left out of the fit. The forecast
+        still starts after the last year of the data. Years outside the data are ignored.
     drift_prior : Prior, default=Normal(0, 2)
         The mean step of :math:`\kappa`.
     period_scale_prior, cohort_scale_prior : Prior, default=HalfStudentT(5, 1)
