@@ -1,16 +1,12 @@
 """Age-specific fertility, modelled directly."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
-
-import numpy as np
-from scipy import linalg
+from typing import ClassVar
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import CountForecaster, PriorSpec
-from skdemog.base._counts import CrudeFit, counts_data, leading_factor
 from skdemog.base._sampled import POSITIVE
-from skdemog.base._walk import shares, walk_data
+from skdemog.fertility._design import direct_problem
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.priors import HalfStudentT, Normal, Prior
@@ -18,33 +14,6 @@ from skdemog.priors import HalfStudentT, Normal, Prior
 __all__ = ["DirectFertility"]
 
 _SCALE = PriorSpec(HalfStudentT(5, 1), POSITIVE)
-
-
-def _stan_data(births: FloatArray, exposure: FloatArray) -> dict[str, Any]:
-    """Everything but the priors, from ``(region, age, period)`` arrays with no NaN."""
-    n_regions, n_ages, n_periods = births.shape
-    change, region = np.zeros((n_ages, n_periods)), np.zeros((n_regions, n_ages))
-    for _ in range(4):
-        at_risk = exposure * np.exp(change)
-        level = np.log((births.sum(axis=(0, 2)) + 0.5) / (at_risk.sum(axis=(0, 2)) + 50))
-        region = np.log((births.sum(axis=2) + 3) / (at_risk.sum(axis=2) * np.exp(level) + 3))
-        constant = exposure * np.exp(level + region)[..., None]
-        response, index = leading_factor(births.sum(axis=0), constant.sum(axis=0))
-        change = np.outer(response, index)
-    crude = CrudeFit.about(births, constant * np.exp(change))
-    information, by_region = crude.information.sum(axis=0), crude.information.sum(axis=2)
-    rows = np.arange(information.size).reshape(information.shape, order="F")
-    return {
-        **counts_data(births, exposure, rows, np.arange(region.size).reshape(n_regions, -1, 1)),
-        **walk_data(information, crude.score.sum(axis=0), change),
-        "R": n_regions,
-        "crude_level": level + np.sum(shares(information) * change, axis=1),
-        "crude_response": response,
-        "response_basis": linalg.null_space(response[None]),
-        "region_score": (crude.score.sum(axis=2) + by_region * region).ravel(),
-        "region_information": by_region.ravel(),
-        "noise_resolution": crude.noise_resolution,
-    }
 
 
 class DirectFertility(CountForecaster):
@@ -97,7 +66,7 @@ class DirectFertility(CountForecaster):
                 "mother's rows. Put the births of both sexes on the rows with sex='female'."
             )
         births, exposure = (values[:, 0] for values in self._events(panel))
-        return Problem("direct_fertility", _stan_data(births, exposure), inits={"age_scale": 3.0})
+        return direct_problem(births, exposure)
 
     def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         draws = self.posterior_
