@@ -21,9 +21,10 @@ Barigou and Leucht (2025) in goesj/VanishingJumps (no licence stated).
 """
 _WPP = """World Population Prospects 2024: 236 countries and areas by three-digit UN code
 
-Annual, 1950-2023: tfr; e0 by sex and for both; and for both sexes together births, deaths, net_migration and
-net_migration_rate (per person-year). exposure is recovered from the published counts and crude
-rates, and population is exposure plus half of the year's change; both carry their rounding.
+Annual, 1950-2023: tfr; e0 of women, men and both; and for both sexes together births, deaths,
+net_migration and net_migration_rate (per person-year). exposure is recovered from the published
+counts and crude rates, and population is exposure plus half of the year's change; both carry the
+rounding of those rates.
 Five-yearly, 1950-2015: tfr and e0, from the middle of `period` to the middle of `period` + 5.
 
 United Nations, DESA, Population Division (CC BY 3.0 IGO), through PPgp/wpp2024.
