@@ -1,0 +1,84 @@
+"""What `PerRegion` and `Stacking` share: several fitted models that act as one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from skdemog.base import BaseForecaster, combine_diagnostics
+from skdemog.compose._forecaster import CohortComponentForecaster
+from skdemog.frames import Grid
+from skdemog.results import PopulationForecast
+
+_NOTES = ("assumptions", "convergence")
+
+
+class Ensemble(BaseForecaster):
+    """A model that forecasts what its fitted ``estimators_`` do."""
+
+    estimators_: dict[str, Any]
+
+    def _adopt(self, members: dict[str, BaseForecaster], grid: Grid) -> None:
+        """Take over the members' quantity and diagnostics, and the most draws that any has."""
+        self.estimators_, self.grid_ = members, grid
+        self._quantity = agreed(self, "quantity", {k: m._quantity for k, m in members.items()})
+        self._by_age = grid.ages is not None
+        timing = {k: getattr(m, "migration_age_", None) for k, m in members.items()}
+        self.migration_age_ = agreed(self, "migration_age_", timing)
+        combine_diagnostics(self, members.values())
+        most = max(member.n_draws_ for member in members.values())
+        self.n_draws_ = most if vars(self).get("n_draws") is None else self._requested_draws()
+
+    def _all_have(self, method: str) -> bool:
+        return all(hasattr(member, method) for member in self.estimators_.values())
+
+    @property
+    def _projects(self) -> bool:
+        """Whether the members' forecasts come with their births, deaths and migration."""
+        return all(
+            member._projects
+            if isinstance(member, Ensemble)
+            else isinstance(member, CohortComponentForecaster)
+            for member in self.estimators_.values()
+        )
+
+    def _population_forecast(
+        self, results: Mapping[str, PopulationForecast], merge: Callable[[str], Any]
+    ) -> PopulationForecast:
+        """Merge the members' results field by field, and keep each one's notes under its name."""
+
+        def notes(field: str) -> dict[str, Any]:
+            return {
+                f"{name}: {key}": value
+                for name, result in results.items()
+                for key, value in getattr(result, field).items()
+            }
+
+        names = [field.name for field in fields(PopulationForecast)]
+        merged: dict[str, Any] = {k: notes(k) if k in _NOTES else merge(k) for k in names}
+        return PopulationForecast(**merged)
+
+
+def agreed(parent: BaseForecaster, what: str, values: Mapping[str, Any]) -> Any:
+    """The value that all members share."""
+    (first, value), *others = values.items()
+    for name, other in others:
+        if other != value:
+            raise ValueError(
+                f"The members of {type(parent).__name__} must agree in their {what}, but "
+                f"{first!r} has {value!r} and {name!r} has {other!r}. Give them data and settings "
+                "that match."
+            )
+    return value
+
+
+def shared_grid(parent: BaseForecaster, members: Mapping[str, BaseForecaster]) -> Grid:
+    """The first member's grid over the periods of all, if their other labels allow that."""
+    grids = {name: member.grid_ for name, member in members.items()}
+    for label in ("sexes", "ages", "step"):
+        agreed(parent, label, {name: getattr(grid, label) for name, grid in grids.items()})
+    first = next(iter(grids.values()))
+    agreed(parent, "place in the step", {k: g.periods[0] % first.step for k, g in grids.items()})
+    periods = np.concatenate([grid.periods for grid in grids.values()])
+    return replace(first, periods=tuple(range(periods.min(), periods.max() + 1, first.step)))

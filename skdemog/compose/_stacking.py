@@ -1,0 +1,199 @@
+"""A mixture of models, weighted by how well they forecast held-out years."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray, IntArray, RandomState, check_option
+from skdemog.base import BaseForecaster, hand_down
+from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
+from skdemog.compose._feeds import match_draws
+from skdemog.compose._stacking_members import NamedMembers, check_weights
+from skdemog.compose._stacking_weights import best_weights, validation_terms
+from skdemog.model_selection import RollingOrigin
+from skdemog.model_selection._backtest import forward_folds
+from skdemog.model_selection._importance import resample
+from skdemog.model_selection._targets import splitter_for
+from skdemog.results import Forecast
+
+__all__ = ["Stacking"]
+
+
+class Stacking(NamedMembers, Ensemble):
+    """Mix the forecasts of several models with leave-future-out weights (Goes 2024, section 1.5).
+
+    The members are fitted up to earlier origins, and the weights are those under which their
+    mixture scores best on the years that follow. Then they are fitted on all the data. Each
+    trajectory of the result is a whole trajectory of one member.
+
+    Parameters
+    ----------
+    estimators : list of (str, estimator), or a dict
+        Models of the same quantity: components, or whole forecasters. Their parameters are
+        reached as ``<name>__<parameter>``.
+    cv : splitter, default=None
+        The folds for the weights. None holds out the last five years.
+    scoring : {"log_score", "crps"}, default="log_score"
+        The score to minimise. Prefer the CRPS for members with no likelihood of their own, such
+        as whole forecasters, whose log score is a kernel estimate that the tails dominate.
+    weights : array-like of shape (n_members,), default=None
+        Fixed weights in place of estimated ones.
+    sampler : NUTS or Laplace, default=None
+    n_draws : int, default=None
+    random_state : int, Generator or None, default=None
+        These three are handed down to the members that have none.
+    n_jobs : int, default=None
+        Members fitted at a time. The draws do not depend on it.
+
+    Attributes
+    ----------
+    weights_ : Series
+        The weight of each member, by name.
+    estimators_ : dict
+        The members, fitted on all the data.
+    member_of_draw_ : ndarray of shape (n_draws,)
+        The position of the member behind each trajectory.
+    diagnostics_, engine_
+        The worst diagnostics of the sampled members, and their engine, if any is sampled.
+
+    Examples
+    --------
+    >>> from skdemog.baselines import FrozenRates
+    >>> frame = pd.DataFrame({"period": range(2000, 2020), "tfr": np.linspace(2, 1.5, 20)})
+    >>> members = [("latest", FrozenRates()), ("decade", FrozenRates(window=10))]
+    >>> Stacking(members, scoring="crps", random_state=0).fit(frame).weights_.round(2).to_dict()
+    {'latest': 1.0, 'decade': 0.0}
+    """
+
+    def __init__(
+        self,
+        estimators: Sequence[tuple[str, BaseForecaster]] | Mapping[str, BaseForecaster],
+        *,
+        cv: Any = None,
+        scoring: str = "log_score",
+        weights: ArrayLike | None = None,
+        sampler: Any = None,
+        n_draws: int | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.estimators = estimators
+        self.cv = cv
+        self.scoring = scoring
+        self.weights = weights
+        self.sampler = sampler
+        self.n_draws = n_draws
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _choose_target(self, frame: pd.DataFrame) -> str:
+        members = self._checked_members()
+        return agreed(self, "target", {k: m._choose_target(frame) for k, m in members.items()})
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        check_option("scoring", self.scoring, ("log_score", "crps"))
+        members = {name: hand_down(self, m) for name, m in self._checked_members().items()}
+        if self.weights is None:
+            members, weights = self._validate(members, frame)
+        else:
+            weights = check_weights(self.weights, list(members))
+        members = self._fit_members(members, frame)
+
+        grids = {name: member.grid_ for name, member in members.items()}
+        agreed(self, "regions", {name: grid.regions for name, grid in grids.items()})
+        grid, first = shared_grid(self, members), max(grid.periods[0] for grid in grids.values())
+        self._adopt(members, replace(grid, periods=grid.periods[grid.periods.index(first) :]))
+        self.weights_ = pd.Series(weights, index=list(members), name="weight")
+        # Keyed by target, or two stacked parts of a forecaster would choose their members alike.
+        rng = self._rng(f"members for {self.target_}")
+        self.member_of_draw_ = rng.permutation(resample(weights, self.n_draws_))
+
+    def _validate(
+        self, members: dict[str, BaseForecaster], frame: pd.DataFrame
+    ) -> tuple[dict[str, BaseForecaster], FloatArray]:
+        """The weights, and the members ready to warm-start from their last validation fit."""
+        cv = splitter_for(RollingOrigin(1) if self.cv is None else self.cv, members.values(), frame)
+        for member in members.values():
+            if "warm_start" in member.get_params(deep=False):
+                member.set_params(warm_start=True)
+        terms = []
+        for _, train, test in forward_folds(cv, frame):
+            members = self._fit_members(members, frame.iloc[train])
+            terms.append(validation_terms(list(members.values()), frame.iloc[test], self.scoring))
+        return members, best_weights(np.concatenate(terms), self.scoring)
+
+    def _fit_members(
+        self, members: dict[str, BaseForecaster], frame: pd.DataFrame
+    ) -> dict[str, BaseForecaster]:
+        fitted = Parallel(n_jobs=self.n_jobs)(delayed(m.fit)(frame) for m in members.values())
+        return dict(zip(members, fitted, strict=True))
+
+    def _shares(self, draws: IntArray | slice = slice(None)) -> Iterator[tuple[Any, Any, IntArray]]:
+        """Each member in use, with its places among ``draws`` and its own draws that fill them."""
+        for i, member in enumerate(self.estimators_.values()):
+            places = self.member_of_draw_[draws] == i
+            if places.any():
+                yield member, places, match_draws(member.n_draws_, self.n_draws_)[draws][places]
+
+    def _mix(self, values: Iterable[FloatArray]) -> FloatArray:
+        """One array from those of the members in use, each with its draws on the first axis."""
+        mixed = np.empty(0)
+        for (_, places, own), draws in zip(self._shares(), values, strict=True):
+            if mixed.size == 0:
+                mixed = np.empty((self.n_draws_, *draws.shape[1:]))
+            mixed[places] = draws[own % len(draws)]  # rates that are given have a single draw
+        return mixed
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        sources = [member._simulate(periods) for member, _, _ in self._shares()]
+        return map(self._mix, zip(*sources, strict=True))
+
+    def _flows(
+        self, periods: Sequence[int], draws: IntArray
+    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+        shares = list(self._shares(draws))
+        for flows in zip(*(member._flows(periods, own) for member, _, own in shares), strict=True):
+
+            def net(population: FloatArray, flows: Any = flows) -> FloatArray:
+                mixed = np.empty(population.shape)
+                for flow, (_, places, _) in zip(flows, shares, strict=True):
+                    mixed[places] = flow(population[places])
+                return mixed
+
+            yield net
+
+    @available_if(lambda model: model._all_have("predict_log_likelihood"))
+    def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
+        """Each row's log probability under the member and draw behind each trajectory."""
+        return self._mix(m.predict_log_likelihood(X, y).T for m, _, _ in self._shares()).T
+
+    def forecast(self, until: int) -> Any:
+        """The mixed forecast; a ``PopulationForecast`` if every member gives one."""
+        check_is_fitted(self)
+        if not self._projects:
+            return super().forecast(until)
+        names = list(self.estimators_)
+        used = [names[i] for i in np.unique(self.member_of_draw_)]
+        results = {name: self.estimators_[name].forecast(until) for name in used}
+
+        def mix(name: str) -> Any:
+            parts = {member: getattr(result, name) for member, result in results.items()}
+            first = parts[used[0]]
+            if not isinstance(first, Forecast):
+                return first
+            for key in first.draws.dims[1:]:
+                labels = {member: p.draws[key].values.tolist() for member, p in parts.items()}
+                agreed(self, f"{key}s of {name}", labels)
+            template = first.draws.isel(draw=0, drop=True).expand_dims(draw=self.n_draws_)
+            return Forecast(template.copy(data=self._mix(p.draws.values for p in parts.values())))
+
+        result = self._population_forecast(results, mix)
+        weights = {f"weight of {name}": float(weight) for name, weight in self.weights_.items()}
+        return replace(result, assumptions=result.assumptions | weights)
