@@ -106,12 +106,13 @@ class _Accounts:
 
     def forecasts(self) -> dict[str, Forecast]:
         stock, forecasts = self.plan.stock, {}
+        step = self.periods[0] - stock.year
         for name, values in self.values.items():
             grid = replace(
                 stock.grid, sexes=stock.grid.sexes[: values.shape[3]], ages=self.ages[name]
             )
             draws = labelled(values, grid, self.periods, name)
-            forecasts[name] = Forecast(draws.assign_attrs(jump_off=stock.year))
+            forecasts[name] = Forecast(draws.assign_attrs(jump_off=stock.year, step=step))
         return forecasts
 
     def _shape(self, name: str) -> tuple[int, ...]:

@@ -154,10 +154,12 @@ def _read_forecast(forecast: Forecast) -> tuple[Grid, IntArray, FloatArray]:
     regions, sexes, ages, periods = (draws[key].values for key in (*draws.dims[2:], "period"))
     grid = Grid(tuple(regions), tuple(sexes), tuple(ages) if by_age else None, tuple(periods))
     spans, starts = np.ones(len(periods)), periods
-    if "jump_off" in draws.attrs:  # a projection's periods end with their label
-        spans = np.diff(periods, prepend=draws.attrs["jump_off"])
+    if "jump_off" in draws.attrs and "period" in forecast.draws.coords:
+        # A projection's periods end with their label.
+        spans = (periods - draws.attrs["jump_off"] - 1) % draws.attrs["step"] + 1
         starts = periods - spans + 1
-    elif set(np.diff(periods)) == {5}:  # a model's five-year periods start with theirs
+    elif set(np.diff(periods)) == {5}:
+        # A model's five-year periods start with theirs.
         spans, starts = spans * 5, periods + 1
     per_year = spans if forecast.name == "net_migration" else np.ones(len(periods))
     return grid, starts, draws.values / per_year.reshape(-1, 1, 1, 1, 1)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from inspect import signature
 from numbers import Real
 from typing import Any, Self
 
@@ -18,7 +17,7 @@ from skdemog.base import BaseForecaster, combine_diagnostics, hand_down
 from skdemog.compose._accounts import collect
 from skdemog.compose._benchmark import Total
 from skdemog.compose._feeds import Feed
-from skdemog.compose._parts import COMPONENTS, assign_targets, default_part, fit_parts
+from skdemog.compose._parts import COMPONENTS, assign_targets, default_part, describe, fit_parts
 from skdemog.compose._run import Plan, populations
 from skdemog.compose._stock import Stock, births_to_mothers, estimate_sex_ratio
 from skdemog.demography._projection import TIMINGS
@@ -52,7 +51,10 @@ class CohortComponentForecaster(BaseForecaster):
         When migrants move; see `skdemog.demography.project_step`.
     migration_age : {"move", "end"}, optional
         Whether migration is by age at the move or, as cohort residuals are, at the end of the
-        year. By default "move" for ``timing="split"`` and "end" otherwise.
+        year. By default the part's own ``migration_age_``; failing that, "move" for
+        ``timing="split"`` and "end" otherwise.
+    death_age : {"death", "end"}, default="death"
+        Pass "end" if death rates are a cohort's deaths over its stock at the end of the year.
     demographic_noise : bool, default=False
         Draw births as Poisson and deaths as binomial counts, which matters in tiny cells.
     n_draws : int, optional
@@ -111,6 +113,7 @@ class CohortComponentForecaster(BaseForecaster):
         graduate: bool | None = None,
         timing: str = "split",
         migration_age: str | None = None,
+        death_age: str = "death",
         demographic_noise: bool = False,
         n_draws: int | None = None,
         detail: str = "auto",
@@ -129,6 +132,7 @@ class CohortComponentForecaster(BaseForecaster):
         self.graduate = graduate
         self.timing = timing
         self.migration_age = migration_age
+        self.death_age = death_age
         self.demographic_noise = demographic_noise
         self.n_draws = n_draws
         self.detail = detail
@@ -239,6 +243,7 @@ class CohortComponentForecaster(BaseForecaster):
     def _check_options(self) -> None:
         check_option("timing", self.timing, TIMINGS)
         check_option("migration_age", self.migration_age, (None, "move", "end"))
+        check_option("death_age", self.death_age, ("death", "end"))
         check_option("graduate", self.graduate, (None, True, False))
         check_option("demographic_noise", self.demographic_noise, (True, False))
         check_option("detail", self.detail, ("auto", "full", "compact"))
@@ -272,7 +277,8 @@ class CohortComponentForecaster(BaseForecaster):
             sex_ratio=sex_ratio,
             width=self.width_,
             timing=self.timing,
-            migration_age=self.migration_age,
+            migration_age=self.migration_age or getattr(self.migration_, "migration_age_", None),
+            death_age=self.death_age,
             n_draws=self.n_draws_,
             noise=partial(self._rng, "noise") if self.demographic_noise else None,
         )
@@ -281,7 +287,7 @@ class CohortComponentForecaster(BaseForecaster):
         return populations(self._plan(), periods)
 
     def _assumptions(self, total: Total | None) -> dict[str, Any]:
-        parts = {role: _describe(part) for role, part in self.named_steps.items()}
+        parts = {role: describe(part) for role, part in self.named_steps.items()}
         return {
             **parts,
             "sex_ratio_at_birth": parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth_),
@@ -295,17 +301,3 @@ class CohortComponentForecaster(BaseForecaster):
             "n_draws": self.n_draws_,
             "seed": self.seed_,
         }
-
-
-def _describe(model: Any) -> str:
-    """Show a model as its call, with data reduced to their type and inherited settings left out."""
-    if not isinstance(model, BaseForecaster):
-        text = repr(model)
-        return text if len(text) <= 80 and "\n" not in text else f"<{type(model).__name__}>"
-    given = model.get_params(deep=False)
-    arguments = [
-        f"{name}={_describe(given[name])}"
-        for name, parameter in signature(type(model)).parameters.items()
-        if name not in ("random_state", "n_draws") and repr(given[name]) != repr(parameter.default)
-    ]
-    return f"{type(model).__name__}({', '.join(arguments)})"

@@ -1,6 +1,7 @@
 """Choosing, configuring and fitting the parts of a forecaster."""
 
 import warnings
+from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -66,3 +67,17 @@ def _fit_and_record(
         warnings.simplefilter("always")
         part.fit(frame)
     return part, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+
+
+def describe(model: Any) -> str:
+    """Show a model as its call, with data reduced to their type and inherited settings left out."""
+    if not isinstance(model, BaseForecaster):
+        text = repr(model)
+        return text if len(text) <= 80 and "\n" not in text else f"<{type(model).__name__}>"
+    given = model.get_params(deep=False)
+    arguments = [
+        f"{name}={describe(given[name])}"
+        for name, parameter in signature(type(model)).parameters.items()
+        if name not in ("random_state", "n_draws") and repr(given[name]) != repr(parameter.default)
+    ]
+    return f"{type(model).__name__}({', '.join(arguments)})"

@@ -38,6 +38,7 @@ class Plan:
     width: int
     timing: str
     migration_age: str | None
+    death_age: str
     n_draws: int
     noise: Callable[[int], np.random.Generator] | None
 
@@ -102,6 +103,7 @@ class Run:
                 sex_ratio_at_birth=_rows(sex_ratio, chunk)[..., 0, 0],
                 timing=plan.timing,
                 migration_age=plan.migration_age,
+                death_age=plan.death_age,
                 rng=rng,
             )
             self.households[chunk] = step.population

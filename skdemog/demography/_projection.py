@@ -23,7 +23,7 @@ class Step(NamedTuple):
     births : ndarray
         By sex of the child and age of the mother.
     deaths : ndarray
-        By age at death; with ``timing="adjusted"``, by age at the end of the step.
+        By age at death; with ``death_age="end"``, by age at the end of the step.
     net_migration : ndarray
         The realised flow: the given one plus `cut`.
     cut : ndarray
@@ -48,6 +48,7 @@ def project_step(
     sex_ratio_at_birth: ArrayLike = 1.05,
     timing: str = "split",
     migration_age: str | None = None,
+    death_age: str = "death",
     rng: np.random.Generator | None = None,
 ) -> Step:
     """Advance a population by the width of its age groups.
@@ -68,12 +69,16 @@ def project_step(
         Boys per girl.
     timing : {"split", "end", "adjusted"}, default="split"
         Half of the migrants move before survival and half after (Goes and Engelhardt), or all
-        after (United Nations), or all before with the adjusted survival ``1 / (1 + n * mx)`` and
-        births by the mother's cohort (Vanella and Deschermeier).
+        after (United Nations), or all before, with births by the mother's cohort (Vanella and
+        Deschermeier).
     migration_age : {"move", "end"}, optional
         Whether `net_migration` is by age at the move, so that half of a group belongs to the
         older of two cohorts, or by age at the end of the step. By default "move" for
         ``timing="split"`` and "end" otherwise.
+    death_age : {"death", "end"}, default="death"
+        Whether `mx` are period rates by age at death, or a cohort's yearly deaths over its stock
+        at the end of the step, by age then. The latter gives Vanella and Deschermeier's adjusted
+        survival, ``1 / (1 + n * mx)``; the former the same ratio from the life table.
     rng : numpy.random.Generator, optional
         If given, births are Poisson and deaths binomial.
 
@@ -91,7 +96,7 @@ def project_step(
     by_move = _by_move(timing, migration_age)
     rates = np.broadcast_to(_non_negative("mx", mx), start.shape)
     given = np.broadcast_to(np.asarray(net_migration, dtype=float), start.shape)
-    reach, stay = _survival(rates, bounds, width, sexes, timing)
+    reach, stay = _survival(rates, bounds, width, sexes, death_age)
     early, late = _parts(given, timing, by_move)
 
     # Until survival is done, a cohort is held under its age at the start of the step.
@@ -184,7 +189,7 @@ def _add_late(end: FloatArray, parts: list[_Part]) -> FloatArray:
 
 
 def _survival(
-    mx: FloatArray, ages: FloatArray, width: float, sexes: Sequence[str], timing: str
+    mx: FloatArray, ages: FloatArray, width: float, sexes: Sequence[str], death_age: str
 ) -> tuple[FloatArray, FloatArray]:
     """Return survival through the two Lexis triangles of each age group.
 
@@ -192,8 +197,9 @@ def _survival(
     the end of the step); the second the share of a group's entrants alive at the end of the step.
     Their product over neighbouring groups is the life table's ``L(x + n) / L(x)``.
     """
+    check_option("death_age", death_age, ("death", "end"))
     reach: FloatArray
-    if timing == "adjusted":
+    if death_age == "end":
         reach, stay = np.ones(mx.shape), 1 / (1 + width * mx)
         reach[..., -1] = stay[..., -1]
         return reach, stay

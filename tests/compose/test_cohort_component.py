@@ -11,9 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from skdemog.base import BaseForecaster
+from skdemog.baselines import FrozenRates
 from skdemog.compose import CohortComponentForecaster, Fixed, OutflowWarning
+from skdemog.datasets import make_population
 from skdemog.demography import graduate_mortality, life_expectancy, life_table
 from skdemog.frames import to_panel
+from skdemog.inference import NUTS
+from skdemog.mortality import RenshawHaberman
+from skdemog.priors import Normal
 from skdemog.results import Forecast
 
 AGES = np.arange(0, 86, 5)
@@ -279,6 +284,8 @@ def test_a_result_can_be_fixed_and_run_again():
     parts = (Fixed(first.mx), Fixed(first.asfr), Fixed(first.net_migration))
     again = CohortComponentForecaster(*parts, sex_ratio_at_birth=1.05).fit(stock()).forecast(2035)
     assert_allclose(again.population.draws, first.population.draws)
+    held = stochastic(migration=Fixed(first.net_migration.select(period=2035))).fit(stock())
+    assert_allclose(held.forecast(2025).net_migration.draws, first.net_migration.draws[..., -1:])
 
 
 def test_fixed_forecast_keeps_its_draws():
@@ -349,3 +356,42 @@ def test_parts_by_name():
     )
     with pytest.raises(KeyError, match="Its parts are"):
         model["deaths"]
+
+
+def test_a_part_can_say_that_its_ages_are_those_at_the_end_of_the_year():
+    net = Fixed(table(age=AGES, net_migration=10.0 * (AGES == 20)))
+    model = scenario(mortality=Fixed(0), fertility=Fixed(0), migration=net).fit(stock())
+    by_move = model.forecast(2025).population
+    model["migration"].migration_age_ = "end"
+    shift = (model.forecast(2025).population.draws - by_move.draws).sum(["region", "sex"])
+    assert_allclose(shift.sel(age=[20, 25]).values.ravel(), [50, -50])
+
+
+def test_births_by_the_child_s_sex_all_count_for_the_mother():
+    frame = stock().assign(
+        births=lambda f: (0.02 * f["population"]).where(f["age"].between(15, 40))
+    )
+    model = scenario(fertility=FrozenRates(random_state=0), n_draws=200).fit(frame)
+    assert model.forecast(2025).total_fertility().draws.mean() == pytest.approx(1.2, rel=0.1)
+
+
+def test_nested_parameters_reach_a_default_part():
+    model = CohortComponentForecaster().set_params(mortality__drift_prior=Normal(0, 1))
+    assert isinstance(model.mortality, RenshawHaberman)
+    assert clone(model).get_params()["mortality__drift_prior"] == Normal(0, 1)
+    assert model.fertility is None
+
+
+@pytest.mark.slow
+def test_a_sampled_part_that_ends_earlier():
+    frame = make_population(n_regions=3, first_period=2012, random_state=0).frame
+    frame["deaths"] = frame["deaths"].where(frame["period"] <= 2021)
+    model = scenario(mortality=None, sampler=NUTS(), random_state=0, warm_start=True).fit(frame)
+    result = model.forecast(2034)
+    assert_balanced(result)
+    assert list(result.convergence) == ["mortality"]
+    assert result.convergence["mortality"]["max_rhat"] == model.diagnostics_.max_rhat
+    assert model.engine_ == model["mortality"].engine_
+    assert "drift" in model.to_arviz()["mortality/posterior"]
+    own = model["mortality"].forecast(2029).select(period=slice(2025, 2029)).draws.mean("period")
+    assert_allclose(result.mx.select(period=2029).draws, own)

@@ -42,7 +42,14 @@ def test_split_timing_exposes_half_of_the_migrants():
 def test_adjusted_survival_worked_by_hand():
     mx = [0.25, 0.25, 1, 3]  # survival of 0.8, 0.8, 0.5 and 0.25
     step = project_step(
-        START, mx, [0, 0, 0.5, 0], NET, ages=range(4), timing="adjusted", sex_ratio_at_birth=1
+        START,
+        mx,
+        [0, 0, 0.5, 0],
+        NET,
+        ages=range(4),
+        timing="adjusted",
+        death_age="end",
+        sex_ratio_at_birth=1,
     )
     girls = 0.5 * (200 + 120) / 2 / 2
     assert_allclose(step.population[0], [0.8 * (girls + 10), 0.8 * 120, 0.5 * 240, 0.25 * 780])
@@ -72,11 +79,14 @@ def cells(low, high):
     st.sampled_from(["move", "end"]),
     st.sampled_from([1, 5]),
     st.booleans(),
+    st.sampled_from(["death", "end"]),
 )
-def test_accounts_balance_and_no_cell_is_negative(start, mx, net, timing, by, width, noise):
+def test_accounts_balance_and_no_cell_is_negative(
+    start, mx, net, timing, by, width, noise, death_age
+):
     rng = np.random.default_rng(0) if noise else None
     options = {"ages": width * np.arange(4), "timing": timing, "migration_age": by, "rng": rng}
-    step = project_step(start, mx, [0, 0.1, 0.2, 0], net, **options)
+    step = project_step(start, mx, [0, 0.1, 0.2, 0], net, death_age=death_age, **options)
     change = step.births - step.deaths + step.net_migration
     assert_allclose(step.population.sum(-1), (start + change).sum(-1), atol=1e-8)
     assert min(step.population.min(), step.deaths.min(), step.cut.min()) >= 0
