@@ -12,6 +12,9 @@ from sklearn.utils.validation import check_memory
 from skdemog.base import BaseForecaster
 from skdemog.compose._feeds import ROLES
 from skdemog.compose._fixed import Fixed
+from skdemog.fertility import DirectFertility
+from skdemog.migration import FlowDifference
+from skdemog.mortality import RenshawHaberman
 
 COMPONENTS = ("mortality", "fertility", "migration")
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
@@ -19,10 +22,6 @@ _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
 
 def default_part(role: str) -> BaseForecaster:
     """Return the model that stands in for a component left as ``None``."""
-    from skdemog.fertility import DirectFertility
-    from skdemog.migration import FlowDifference
-    from skdemog.mortality import RenshawHaberman
-
     models = {
         "mortality": RenshawHaberman,
         "fertility": DirectFertility,
