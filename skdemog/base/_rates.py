@@ -48,21 +48,6 @@ class CountForecaster(SampledForecaster):
             rate *= np.exp(log_rate) / shape
             yield rate
 
-    def _walk(self, periods: Sequence[int], damping: float = 1.0) -> Iterator[FloatArray]:
-        """``period_index`` at each period, continued as a random walk with a (damped) drift."""
-        grid, index = self.grid_, self.posterior_["period_index"]
-        drift, scale = self.posterior_["drift"], self.posterior_["period_scale"]
-        value, reached = index[..., -1], grid.periods[-1]
-        for period in periods:
-            if period <= grid.periods[-1]:
-                yield index[..., grid.periods.index(period)]
-                continue
-            while reached < period:
-                reached += grid.step
-                shock = self._rng("period", reached).standard_normal(scale.shape)
-                value = value + drift * damping ** (reached - grid.periods[-1]) + scale * shock
-            yield value
-
     def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
         """Each row's log probability under each draw, with the cell noise integrated out.
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -14,7 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 from skdemog._utils import FloatArray
 from skdemog.base._forecaster import BaseForecaster
 from skdemog.frames import Panel, to_panel
-from skdemog.inference import NUTS, ConvergenceWarning, Diagnostics, Problem, Sampler, Tuning
+from skdemog.inference import (
+    NUTS,
+    ConvergenceWarning,
+    Diagnostics,
+    Posterior,
+    Problem,
+    Sampler,
+    Tuning,
+)
 from skdemog.priors import Prior, Uniform
 
 REAL, POSITIVE, UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
@@ -124,7 +132,8 @@ class SampledForecaster(BaseForecaster):
         problems = [problem] if isinstance(problem, Problem) else problem
         earlier = getattr(self, "tuning_", []) if getattr(self, "warm_start", False) else []
         results = [
-            sampler.sample(
+            self._run(
+                sampler,
                 replace(part, data={**part.data, **self._prior_data()}),
                 int(self._rng("sampler", index).integers(2**63)),
                 start=earlier[index] if len(earlier) == len(problems) else None,
@@ -157,6 +166,27 @@ class SampledForecaster(BaseForecaster):
                 ConvergenceWarning,
                 stacklevel=4,
             )
+
+    def _run(
+        self, sampler: Sampler, problem: Problem, seed: int, start: Tuning | None, label: str
+    ) -> Posterior:
+        """Sample one problem; a model with a sampler of its own overrides this."""
+        return sampler.sample(problem, seed, start=start, label=label)
+
+    def _walk(self, periods: Sequence[int], damping: float = 1.0) -> Iterator[FloatArray]:
+        """``period_index`` at each period, continued as a random walk with a (damped) drift."""
+        grid, index = self.grid_, self.posterior_["period_index"]
+        drift, scale = self.posterior_["drift"], self.posterior_["period_scale"]
+        value, reached = index[..., -1], grid.periods[-1]
+        for period in periods:
+            if period <= grid.periods[-1]:
+                yield index[..., grid.periods.index(period)]
+                continue
+            while reached < period:
+                reached += grid.step
+                shock = self._rng("period", reached).standard_normal(scale.shape)
+                value = value + drift * damping ** (reached - grid.periods[-1]) + scale * shock
+            yield value
 
     def to_arviz(self) -> xr.DataTree:
         """The draws in ArviZ's layout, with the groups ``posterior`` and ``sample_stats``."""

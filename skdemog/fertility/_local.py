@@ -13,6 +13,8 @@ from skdemog._utils import FloatArray
 # size and persistence follow total fertility in the low-fertility countries of WPP, 1985-2015.
 _PRIOR_MEAN, _PRIOR_SD = np.log([0.015, 0.011, 15.0, 0.02]), np.array([1.0, 0.5, 1.0, 1.0])
 _PERSISTENCE = 0.75
+# A level returns to the table's course with a half-life of a generation, which bounds the long run.
+_TRANSITION = np.array([[0.97, 1], [0, _PERSISTENCE]])
 _MAX_SERIES = 32  # enough to estimate the four from
 
 
@@ -20,7 +22,7 @@ def _system(theta: FloatArray, ages: FloatArray) -> tuple[FloatArray, FloatArray
     """The transition and the step covariance of a state of levels by age, then slopes by age."""
     level, slope, reach = np.exp(theta[:3])
     correlation = np.exp(-np.abs(ages[:, None] - ages) / reach)
-    transition = np.kron([[1, 1], [0, _PERSISTENCE]], np.eye(len(ages)))
+    transition = np.kron(_TRANSITION, np.eye(len(ages)))
     return transition, np.kron(np.diag([level**2, slope**2]), correlation)
 
 
@@ -48,7 +50,7 @@ def _filter(
 
 @dataclass(frozen=True)
 class LocalTrend:
-    """Log ratios of observed to fitted rates, as random walks with a fading slope of their own.
+    """Log ratios of observed to fitted rates, as slowly fading levels with slopes of their own.
 
     Attributes
     ----------
@@ -100,7 +102,6 @@ class LocalTrend:
         for position in positions:
             while reached < position:
                 reached += 1
-                state[..., :n] += state[..., n:]
-                state[..., n:] *= _PERSISTENCE
+                state = (_TRANSITION @ state.reshape(*size[:2], 2, n)).reshape(size)
                 state += rng(reached).standard_normal(size) @ self.step_root.T
-            yield state[..., :n].copy() if position > last else self.mean[None, :, :n, position]
+            yield state[..., :n] if position > last else self.mean[None, :, :n, position]
