@@ -1,7 +1,19 @@
 """Plots of forecasts and of their checks, and an HTML report. They need the ``plot`` extra."""
 
+from skdemog.plotting._backtest import plot_backtest
+from skdemog.plotting._components import plot_components
 from skdemog.plotting._fan import plot_fan
+from skdemog.plotting._map import plot_map
+from skdemog.plotting._pit import plot_pit
 from skdemog.plotting._pyramid import plot_pyramid
 from skdemog.plotting._rates import plot_rates
 
-__all__ = ["plot_fan", "plot_pyramid", "plot_rates"]
+__all__ = [
+    "plot_backtest",
+    "plot_components",
+    "plot_fan",
+    "plot_map",
+    "plot_pit",
+    "plot_pyramid",
+    "plot_rates",
+]

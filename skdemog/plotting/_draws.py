@@ -86,9 +86,11 @@ def in_period(forecast: Forecast, period: int | None) -> tuple[Forecast, int | N
     """One period of a forecast, by default the last, and its year."""
     if period is None and "period" not in forecast.draws.dims:
         return forecast, None
-    if np.ndim(period):
+    if np.iterable(period) and not isinstance(period, str):
         raise ValueError(f"period={period!r} must be one year. Make one plot for each.")
-    chosen = forecast.select(period=forecast.draws["period"].values.max() if period is None else period)
+    chosen = forecast.select(
+        period=forecast.draws["period"].values.max() if period is None else period
+    )
     return chosen, chosen.draws["period"].item()
 
 
@@ -98,3 +100,12 @@ def last_observed(values: xr.DataArray) -> xr.DataArray:
     if not seen.sizes["period"]:
         raise ValueError("The history has no value for these regions. Leave history out.")
     return seen.isel(period=-1)
+
+
+def per_year(forecast: Forecast) -> tuple[Forecast, str]:
+    """A projection's flows as yearly means, since its steps may differ, and the words for that."""
+    draws = forecast.draws
+    if "years" not in draws.coords or (draws["years"] == 1).all():
+        return forecast, ""
+    yearly = draws.copy(data=(draws / draws["years"]).values)
+    return Forecast(yearly.assign_coords(years=xr.ones_like(draws["years"]))), " per year"

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from skdemog.plotting import _draws, _style
@@ -31,7 +30,7 @@ def plot_fan(
     ----------
     forecast : Forecast or PopulationForecast
         Counts are added over ages, and each sex gets a colour. A ``PopulationForecast`` shows its
-        total population and its own history.
+        total population and its own history. Its flows are shown per year.
     history : DataFrame or DataArray, optional
         The tidy frame, or values labelled like the forecast. Rates, ``tfr`` and life expectancy
         are derived from events and exposure where the frame has no such column. Beside a forecast
@@ -51,6 +50,7 @@ def plot_fan(
 
     Examples
     --------
+    >>> import numpy as np
     >>> values = np.random.default_rng(0).normal(1.5, 0.1, (100, 2))
     >>> tfr = xr.DataArray(values, {"period": [2030, 2035]}, ("draw", "period"), "tfr")
     >>> plot_fan(Forecast(tfr), levels=0.9).axes[0].get_ylabel()
@@ -64,13 +64,12 @@ def plot_fan(
     if shown.draws.sizes.get("age", 1) > 1 or _draws.is_count(shown):
         remedy = "Choose one with select(age=...), or use plot_rates."
         shown = _draws.without(shown, "age", remedy)
+    shown, unit = _draws.per_year(shown)
     levels = _draws.check_levels(levels)
     bounds = _draws.quantiles(shown, levels).sortby("period")
     past = None if history is None else observed(history, shown)
     if isinstance(forecast, PopulationForecast):
-        start = forecast.jump_off.sel(region=bounds["region"]).sum(["sex", "age"])
-        bounds = xr.concat([start.broadcast_like(bounds[..., 0]), bounds], "period")
-        bounds = bounds.transpose("bound", "region", "sex", "period")
+        bounds = _from_jump_off(bounds, forecast.jump_off)
 
     titles = panel_titles(bounds["region"].values.tolist(), names)
     panels = _style.Panels(titles, ax, remedy="Choose one region with region=.")
@@ -89,7 +88,7 @@ def plot_fan(
     at_age = f" at age {bounds['age'].item():g}" if "age" in bounds.dims else ""
     of_sex = f", {sexes[0]}" if sexes in (["male"], ["female"]) else ""
     of_sex = "" if shown.name in ("asfr", "tfr") else of_sex
-    panels.label("Year", quantity_label(shown.name) + at_age + of_sex)
+    panels.label("Year", quantity_label(shown.name) + unit + at_age + of_sex)
     if len(sexes) > 1:
         keys = [(s.capitalize(), _style.line_key(c)) for s, c in zip(sexes, colours, strict=True)]
     else:
@@ -99,3 +98,10 @@ def plot_fan(
         keys.insert(0, ("Observed", _style.line_key(_style.INK, **_style.OBSERVED)))
     panels.legend(keys)
     return panels.figure
+
+
+def _from_jump_off(bounds: xr.DataArray, jump_off: xr.DataArray) -> xr.DataArray:
+    """Open the fan of the total population at the stock that the projection starts from."""
+    start = jump_off.sel(region=bounds["region"]).sum(["sex", "age"]).expand_dims("period")
+    start = start.broadcast_like(bounds.isel(period=0, drop=True))
+    return xr.concat([start, bounds], "period").transpose(*bounds.dims)

@@ -65,13 +65,16 @@ def _has_some_ages(forecast: Forecast) -> bool:
     return forecast.draws.attrs.get("ages") == "selected"
 
 
+def _ages(values: xr.DataArray) -> list[float]:
+    return values["age"].values.tolist() if "age" in values.dims else []
+
+
 def _match_ages(values: xr.DataArray, forecast: Forecast) -> xr.DataArray:
-    wanted, held = (
-        array["age"].values.tolist() if "age" in array.dims else []
-        for array in (forecast.draws, values)
-    )
-    if wanted == held or (len(wanted) == 1 and not held and _has_some_ages(forecast)):
-        return values if wanted == held else values.expand_dims(age=wanted)
+    wanted, held = _ages(forecast.draws), _ages(values)
+    if wanted == held:
+        return values
+    if len(wanted) == 1 and not held and _has_some_ages(forecast):
+        return values.expand_dims(age=wanted)
     if is_count(forecast) and _has_some_ages(forecast):
         raise ValueError(
             f"This forecast of {forecast.name} covers only some ages, and the history cannot be "
@@ -112,10 +115,11 @@ def _match_labels(values: xr.DataArray, forecast: Forecast, key: str) -> xr.Data
 def _check_steps(values: xr.DataArray, forecast: Forecast) -> None:
     """Flows are totals over a period, so those of one year and of five do not compare."""
     ahead, past = (np.diff(np.sort(array["period"].values)) for array in (forecast.draws, values))
+    if "years" in forecast.draws.coords:
+        ahead = forecast.draws["years"].values
     is_flow = is_count(forecast) and forecast.name != "population"
     if is_flow and ahead.size and past.size and ahead.min() != past.min():
         raise ValueError(
-            f"The forecast has {forecast.name} every {ahead.min()} years and the history every "
-            f"{past.min()}, so they may be totals over different spans. Add the history up to the "
-            "same periods, or leave it out."
+            f"The forecast has {forecast.name} for periods of {ahead.min()} years and the history "
+            f"for periods of {past.min()}. Bring the history to the same length, or leave it out."
         )

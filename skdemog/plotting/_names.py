@@ -42,14 +42,16 @@ def region_names(codes: Sequence[Any], names: Names) -> list[str]:
             f"names has the regions {listed(given, 4)}, but the forecast has {listed(codes, 4)}. "
             "Use the same codes, read as text so that they keep their leading zeros."
         )
-    labels = [given.get(code, code) for code in codes]
-    shared = Counter(labels)
-    alike = Counter((label, kinds.get(code)) for code, label in zip(codes, labels, strict=True))
-    for i, code in enumerate(codes):
-        if shared[labels[i]] > 1:
-            distinct = code in kinds and alike[labels[i], kinds[code]] == 1
-            labels[i] += f" ({kinds[code] if distinct else code})"
-    return labels
+    labels = {code: code for code in codes} | given
+    shared = Counter(labels.values())
+    alike = Counter((label, kinds.get(code)) for code, label in labels.items())
+
+    def unique(code: str) -> str:
+        label = labels[code]
+        distinct = code in kinds and alike[label, kinds[code]] == 1
+        return label if shared[label] == 1 else f"{label} ({kinds[code] if distinct else code})"
+
+    return [unique(code) for code in codes]
 
 
 def panel_titles(codes: Sequence[Any], names: Names) -> list[str]:

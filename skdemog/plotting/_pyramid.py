@@ -71,7 +71,9 @@ def plot_pyramid(
         for j, sex in enumerate(sexes):
             scale = (-1 if sex == "male" else 1) / divisor
             steps = np.repeat(bounds.values[:, i, j] * scale, 2, axis=1)
-            _style.draw_bands(axes, heights, steps, _style.SEX_COLOURS[sex], turn=True)
+            colour = _style.SEX_COLOURS[sex]
+            axes.fill_betweenx(heights, steps[0], color=colour, alpha=0.08, linewidth=0)
+            _style.draw_bands(axes, heights, steps, colour, turn=True)
             if before is not None:
                 outline = np.repeat(before.sortby("age").values[i, j] * scale, 2)
                 axes.plot(outline, heights, color=_style.INK, linewidth=0.8)

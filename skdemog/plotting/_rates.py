@@ -62,6 +62,7 @@ def plot_rates(
     shown = _draws.with_keys(_draws.as_forecast(forecast, "plot_rates"), region)
     for key in ("age", "period"):
         _draws.require(shown, key, "plot_rates")
+    shown, unit = _draws.per_year(shown)
     past = None if history is None else observed(history, shown).sortby("age")
     ends = np.sort(shown.draws["period"].values)[[0, -1]]
     shown = shown.select(period=ends if period is None else np.atleast_1d(period))
@@ -91,14 +92,13 @@ def plot_rates(
         _style.number_ticks(axes.xaxis, whole=True)
         if shown.name == "mx":
             axes.set_yscale("log", nonpositive="mask")
-            axes.yaxis.set_major_formatter(_style.plain_log_label)
             axes.minorticks_off()
         else:
             _style.number_ticks(axes.yaxis)
     if panels.own and len(sexes) > 1:
         _share_scales(panels.axes, len(sexes))
 
-    panels.label("Age", quantity_label(shown.name))
+    panels.label("Age", quantity_label(shown.name) + unit)
     keys = [
         (f"Observed {year}", _style.line_key(colour, **_style.OBSERVED))
         for year, (_, colour) in points.items()

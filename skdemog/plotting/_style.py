@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 SEX_COLOURS = {"female": PALETTE[1], "male": PALETTE[0], "total": PALETTE[0]}
 INK, MUTED, GRID = "#222222", "#666666", "#E6E6E6"
-OBSERVED = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
+OBSERVED: dict[str, Any] = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
 
 
 class Panels:
@@ -60,7 +60,8 @@ class Panels:
         pyplot = import_extra("matplotlib.pyplot", "plot")
         rows = math.ceil(count / self.columns)
         scale = 1 if count == 1 else 0.55 if count <= 6 else 0.42
-        inches = (size[0] * scale * self.columns + 0.3, size[1] * scale * rows + 0.7)
+        height = size[1] * (scale * rows if rows > 1 else max(scale, 0.75))
+        inches = (size[0] * scale * self.columns + 0.3, height + 0.7)
         figure = pyplot.figure(figsize=inches, layout="constrained")
         return [figure.add_subplot(rows, self.columns, i + 1) for i in range(count)]
 
@@ -77,19 +78,20 @@ class Panels:
     def legend(self, entries: Sequence[tuple[str, Any]]) -> None:
         """Explain the marks above the panels, or inside the first of the user's axes."""
         labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
-        options: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+        options: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
         blank = [" "] * len(labels)  # matplotlib drops a label that starts with an underscore
         if self.own:
-            room = self.figure.get_figwidth() / (0.75 + 0.065 * max(map(len, labels)))
-            options |= {"loc": "outside upper center", "ncols": max(1, int(room))}
+            inches = sum(0.5 + 0.065 * len(label) for label in labels)
+            rows = math.ceil(inches / self.figure.get_figwidth())
+            options |= {"loc": "outside upper center", "ncols": math.ceil(len(labels) / rows)}
         legend = (self.figure if self.own else self.axes[0]).legend(handles, blank, **options)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
 
 
-def line_key(colour: str, **style: Any) -> Any:
+def line_key(color: Any, **style: Any) -> Any:
     """A line or marker for a legend."""
-    return import_extra("matplotlib.lines", "plot").Line2D([], [], color=colour, **style)
+    return import_extra("matplotlib.lines", "plot").Line2D([], [], color=color, **style)
 
 
 def band_keys(levels: Sequence[float], colour: str) -> list[tuple[str, Any]]:
@@ -134,11 +136,6 @@ def _tick_label(axis: Any, unsigned: bool, value: float, _: object) -> str:
     exact = (n for n in range(12) if np.allclose(ticks.round(n), ticks, rtol=0, atol=1e-11))
     text = f"{(abs(value) if unsigned else value) / unit:z,.{next(exact, 3)}f}{suffix}"
     return text.replace("-", "\N{MINUS SIGN}") if value else "0"
-
-
-def plain_log_label(value: float, _: object) -> str:
-    """A tick of a log scale as a decimal, such as 0.00001."""
-    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
 
 
 def series_colours(count: int) -> list[Any]:
