@@ -1,0 +1,130 @@
+"""Total fertility and its shares by age, from births and exposure or from rates."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skdemog._utils import FloatArray
+from skdemog.base import BaseForecaster
+from skdemog.frames import KEYS, Grid, Panel, check_frame, observed_rows, to_panel
+
+SHARE = "fertility_share"
+
+
+def rate_source(frame: pd.DataFrame) -> str | None:
+    """The column that gives fertility by age: ``births`` if there are any, else ``asfr``."""
+    for name in ("births", "asfr"):
+        if name in frame and "age" in frame and (frame[name].notna() & frame["age"].notna()).any():
+            return name
+    return None
+
+
+def observed_rates(frame: pd.DataFrame) -> Panel:
+    """The mothers' ``asfr`` and ``exposure`` in a checked frame; either is NaN where unknown."""
+    source = rate_source(frame)
+    if source is None:
+        raise ValueError(
+            "The frame has neither 'births' nor 'asfr' by age of mother. Add births with the "
+            "women's exposure or population, or add asfr; skdemog.frames.combine joins tables."
+        )
+    panel = to_panel(frame, source, also=("exposure",))
+    grid, values, exposure = panel.grid, panel[source], panel["exposure"]
+    if "male" in grid.sexes:
+        if len(grid.sexes) == 1 or np.nansum(values[:, 1]) > 0:
+            raise ValueError(
+                f"There are {source} in rows with sex='male', but fertility belongs to the "
+                "mothers' rows. Add boys and girls together and give them sex='female'."
+            )
+        grid, values, exposure = replace(grid, sexes=("female",)), values[:, :1], exposure[:, :1]
+    if source == "births":
+        # An age group with no women adds no births.
+        values = values / np.where(exposure == 0, 1, exposure)
+    return Panel(grid, {"asfr": values, "exposure": exposure})
+
+
+def observed_shares(frame: pd.DataFrame) -> Panel:
+    """Each age's ``fertility_share``, and as ``birth_share`` what a single birth adds to it.
+
+    A period with a missing age or with no births at all has no shares.
+    """
+    rates = observed_rates(frame)
+    widths = rates.grid.widths[:, None]
+    total = np.sum(rates["asfr"] * widths, axis=2, keepdims=True)
+    total[total == 0] = np.nan
+    women = np.where(rates["exposure"] > 0, rates["exposure"], np.nan)
+    return Panel(
+        rates.grid, {SHARE: rates["asfr"] * widths / total, "birth_share": widths / women / total}
+    )
+
+
+def _as_rows(grid: Grid, name: str, values: FloatArray) -> pd.DataFrame:
+    ages = np.array(grid.ages or [np.nan], dtype=float)
+    cells = pd.MultiIndex.from_product([grid.regions, grid.sexes, ages, grid.periods], names=KEYS)
+    rows = cells.to_frame(index=False).assign(**{name: values.ravel()})
+    return rows.dropna(subset=name).reset_index(drop=True)
+
+
+def with_total_fertility(frame: pd.DataFrame) -> pd.DataFrame:
+    """The ``tfr`` rows of a checked frame; where it gives none, the sum over a full set of ages."""
+    if rate_source(frame) is None:
+        return frame
+    rates = observed_rates(frame)
+    total = np.sum(rates["asfr"] * rates.grid.widths[:, None], axis=2)
+    rows = _as_rows(replace(rates.grid, ages=None), "tfr", total)
+    if "tfr" in frame:
+        given = frame.loc[frame["tfr"].notna() & frame["age"].isna(), [*KEYS, "tfr"]]
+        if len(given):
+            rows["sex"] = given["sex"].min()  # "female" before "total"
+            rows = pd.concat([given, rows]).drop_duplicates(list(KEYS))
+    if rows.empty:
+        raise ValueError(
+            f"No region has {rate_source(frame)} at all of the ages {list(rates.grid.ages or ())} "
+            "in one period, so there is no total fertility. Write 0 where there were no births."
+        )
+    return check_frame(rows)
+
+
+class TotalFertilityModel(BaseForecaster):
+    """A model of ``tfr``, which it derives from births or rates where the frame has none."""
+
+    _target: ClassVar[str] = "tfr"
+    _quantity = "tfr"
+    _by_age = False
+
+    def _panel(self, frame: pd.DataFrame) -> Panel:
+        return to_panel(with_total_fertility(frame), "tfr", by_age=False)
+
+    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The observed total fertility of ``X``, given or derived."""
+        check_is_fitted(self)
+        frame = check_frame(X) if y is None else self._with_target(X, y)
+        return observed_rows(with_total_fertility(frame), "tfr", by_age=False)
+
+
+class PatternModel(BaseForecaster):
+    """A model of the shares of total fertility by age."""
+
+    _target: ClassVar[str] = SHARE
+    _quantity = SHARE
+
+    def _panel(self, frame: pd.DataFrame) -> Panel:
+        return observed_shares(frame)
+
+    def _with_target(self, X: pd.DataFrame, y: ArrayLike) -> pd.DataFrame:
+        """``y`` holds shares, which are rates up to the age groups' widths and a factor."""
+        if np.shape(y) not in ((len(X),), (len(X), 1)) or not isinstance(X, pd.DataFrame):
+            return super()._with_target(X, y)  # which refuses it
+        frame = check_frame(X.drop(columns="births", errors="ignore").assign(asfr=np.ravel(y)))
+        grid = observed_rates(frame).grid
+        widths = dict(zip(grid.ages or (), grid.widths, strict=True))
+        return frame.assign(asfr=frame["asfr"] / frame["age"].map(widths))
+
+    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The observed shares of ``X``, in the column ``fertility_share``."""
+        check_is_fitted(self)
+        panel = observed_shares(check_frame(X) if y is None else self._with_target(X, y))
+        return _as_rows(panel.grid, SHARE, panel[SHARE])
