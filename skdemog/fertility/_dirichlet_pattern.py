@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import CountForecaster, PriorSpec, SampledForecaster
+from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._sampled import POSITIVE
 from skdemog.fertility._observed import SHARE, PatternModel
 from skdemog.fertility._pattern_design import stan_data
@@ -104,8 +104,7 @@ class DirichletPattern(PatternModel, SampledForecaster):
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         effect, response = self.posterior_["age_effect"], self.posterior_["period_response"]
-        walk = CountForecaster._walk(self, periods, self.damping)
-        for period, index in zip(periods, walk, strict=True):
+        for period, index in zip(periods, self._walk(periods, self.damping), strict=True):
             log_weight = effect + (response * index[:, None])[:, None]
             # Far ahead, the largest weight is held where gamma draws neither vanish nor overflow.
             largest = log_weight.max(axis=2, keepdims=True)

@@ -93,8 +93,8 @@ class IndirectFertility(BaseForecaster):
         part = hand_down(self, self._part(name), getattr(self, f"{name}_", None))
         if getattr(part, "_quantity", quantity) != quantity:
             raise TypeError(
-                f"{name}={self._part(name)!r} models {part._quantity}, but must model {quantity}. Pass one "
-                f"such as IndirectFertility({name}={self._default_parts()[name]!r})."
+                f"{name}={self._part(name)!r} models {part._quantity}, but must model {quantity}. "
+                f"Pass one such as IndirectFertility({name}={self._default_parts()[name]!r})."
             )
         return part
 

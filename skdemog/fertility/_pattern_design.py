@@ -20,7 +20,9 @@ def _crude_fit(share: FloatArray, seen: BoolArray, walks: bool) -> tuple[FloatAr
     time = np.arange(n_periods) - (n_periods - 1) / 2
     floor = 0.01 * shares(share.sum(axis=(0, 2)) + 1e-4)
     precision, change = np.full(n_regions, 100.0), np.zeros((n_ages, n_periods))
-    level, response, index = shares(share.sum(axis=2) + floor), np.zeros(n_ages), time
+    response: FloatArray = np.zeros(n_ages)
+    index: FloatArray = time
+    level = shares(share.sum(axis=2) + floor)
 
     def fitted() -> FloatArray:
         table = level[..., None] * np.exp(change)
