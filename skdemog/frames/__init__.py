@@ -1,6 +1,7 @@
 """The tidy frame that every estimator takes: its labels, its validation and its dense form."""
 
 from skdemog.frames._check import check_frame, check_keys
+from skdemog.frames._collapse import collapse_ages
 from skdemog.frames._combine import combine
 from skdemog.frames._grid import Cells, Grid, locate
 from skdemog.frames._panel import Panel, observed_rows, to_panel
@@ -16,6 +17,7 @@ __all__ = [
     "Panel",
     "check_frame",
     "check_keys",
+    "collapse_ages",
     "combine",
     "describe_row",
     "locate",

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.frames._labels import AgeGroup
 from skdemog.frames._parse import Codes
-from skdemog.frames._schema import MAX_AGE, refuse_rows
+from skdemog.frames._schema import INSIDE, MAX_AGE, refuse_rows, value_columns
 
-# Lower bounds alone cannot tell a wide group from a gap. Labels can, so a frame's ``attrs`` keep
-# the ages that labels such as "5-14" have shown to lie inside a group.
-INSIDE = "ages_inside_groups"
 _COLLAPSE = "Bring the rows to one age grouping with skdemog.frames.collapse_ages."
 
 
@@ -49,12 +47,8 @@ def check_ages(frame: pd.DataFrame, codes: Codes, name: str) -> None:
     ages = distinct_ages(codes.age[seen])
     if len(ages) < 2:
         return
-    stated = _check_labels(frame, codes, seen, name)
-    skipped = skipped_ages(ages, frame.attrs.get(INSIDE, ()))
-    if inside := [age for age in skipped if any(a < age < b < np.inf for a, b in stated)]:
-        frame.attrs[INSIDE] = sorted({*frame.attrs.get(INSIDE, ()), *inside})
-    for age in skipped:
-        if age not in inside and not (codes.age == age).any():
+    for age in skipped_ages(ages, frame.attrs.get(INSIDE, ())):
+        if not (codes.age == age).any():
             before, after = max(a for a in ages if a < age), min(a for a in ages if a > age)
             refuse_rows(
                 frame,
@@ -66,21 +60,25 @@ def check_ages(frame: pd.DataFrame, codes: Codes, name: str) -> None:
     _check_one_grouping(frame, codes, seen, ages, name)
 
 
-def _check_labels(
-    frame: pd.DataFrame, codes: Codes, seen: BoolArray, name: str
-) -> list[tuple[float, float]]:
-    """Check the groups whose labels state both bounds, and return those."""
-    if np.isnan(codes.upper).all():
-        return []
-    pairs = pd.DataFrame({"lower": codes.age[seen], "upper": codes.upper[seen]}).drop_duplicates()
-    groups = sorted(
-        pairs[pairs["upper"].notna() | ~pairs["lower"].duplicated(keep=False)].itertuples(False)
-    )
-    # In "0-5", "5-10", "10-15" every upper bound is exclusive.
-    excess = {a.upper - b.lower for a, b in pairwise(groups) if a.lower > 0 and a.upper > 0}
-    allowed = (0, 1) if excess == {1} and len(groups) > 3 else (0,)
+def check_labels(frame: pd.DataFrame, codes: Codes) -> None:
+    """Check the groups whose labels state both bounds, and note the wide ones in ``attrs``."""
+    for name in value_columns(frame):
+        seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+        pairs = pd.DataFrame({"lower": codes.age[seen], "upper": codes.upper[seen]})
+        pairs = pairs.drop_duplicates()
+        pairs = pairs[pairs["upper"].notna() | ~pairs["lower"].duplicated(keep=False)]
+        groups = sorted(AgeGroup(*pair) for pair in pairs.to_numpy().tolist())
+        _check_neighbours(frame, codes, seen, groups, name)
+        skipped = skipped_ages(distinct_ages(codes.age[seen]))
+        if inside := [age for age in skipped if any(a < age < b < np.inf for a, b in groups)]:
+            frame.attrs[INSIDE] = sorted({*frame.attrs.get(INSIDE, ()), *inside})
+
+
+def _check_neighbours(
+    frame: pd.DataFrame, codes: Codes, seen: BoolArray, groups: list[AgeGroup], name: str
+) -> None:
     for first, second in pairwise(groups):
-        if np.isnan(first.upper) or first.upper - second.lower in allowed:
+        if np.isnan(first.upper) or first.upper == second.lower:
             continue
         rows = seen & (codes.age == second.lower)
         both = f"{_label(*first)} and {_label(*second)}"
@@ -89,7 +87,6 @@ def _check_labels(
         if not (codes.age == first.upper).any():
             remedy = "Add rows for the ages between them, empty if unobserved."
             refuse_rows(frame, rows, f"The age groups {both} of {name} leave a gap", remedy)
-    return [(group.lower, group.upper) for group in groups]
 
 
 def _label(lower: float, upper: float) -> str:

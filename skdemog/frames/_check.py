@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skdemog.frames._ages import INSIDE, check_ages
+from skdemog.frames._ages import check_ages, check_labels
 from skdemog.frames._exposure import check_exposure, derive_exposure
 from skdemog.frames._parse import Codes, known_columns, parse_keys, parse_values
 from skdemog.frames._schema import (
@@ -77,6 +77,7 @@ def parse_rows(raw: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
     """Canonical keys and values, with every check that concerns a row on its own."""
     codes = parse_keys(raw)
     frame = codes.to_frame()
+    frame.attrs = dict(raw.attrs)
     for name in value_columns(raw):
         frame[name] = values = parse_values(raw, name)
         remedy = "Correct the value, or leave it empty if it is unobserved."
@@ -89,13 +90,19 @@ def parse_rows(raw: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
 def parse_table(X: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
     """Canonical keys and values, with every check that needs no other table."""
     frame, codes = parse_rows(known_columns(X))
-    if INSIDE in X.attrs:
-        frame.attrs[INSIDE] = list(X.attrs[INSIDE])
     check_span(frame)
+    if not np.isnan(codes.upper).all():  # "85+" beside "85-89" is better named an overlap
+        check_labels(frame, codes)
+    refuse_duplicates(frame, codes)
+    for name in value_columns(frame):
+        check_ages(frame, codes, name)
+    return frame, codes
+
+
+def refuse_duplicates(frame: pd.DataFrame, codes: Codes) -> None:
+    """Refuse two rows for one cell."""
     cells = pd.Index(codes.cells())
     if not cells.is_unique:
-        for name in value_columns(frame):
-            check_ages(frame, codes, name)  # "85+" beside "85-89" is better named an overlap
         refuse_rows(
             frame,
             cells.duplicated(),
@@ -103,9 +110,6 @@ def parse_table(X: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
             "Keep one row for each region, sex, age and period: sum rows that split a cell, "
             "and join tables of different values with skdemog.frames.combine.",
         )
-    for name in value_columns(frame):
-        check_ages(frame, codes, name)
-    return frame, codes
 
 
 def check_span(frame: pd.DataFrame) -> None:

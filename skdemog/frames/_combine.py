@@ -1,15 +1,15 @@
 """Join tables into the one tidy frame."""
 
-import numpy as np
 import pandas as pd
 
-from skdemog.frames._ages import INSIDE
-from skdemog.frames._check import check_span, complete, misplaced_fertility, parse_table
-from skdemog.frames._parse import parse_keys
-from skdemog.frames._schema import KEYS, VALUES, refuse_rows, value_columns
+from skdemog.frames._check import complete, misplaced_fertility, parse_rows, parse_table
+from skdemog.frames._collapse import Ages, collapse
+from skdemog.frames._join import join
+from skdemog.frames._parse import known_columns, parse_keys
+from skdemog.frames._schema import KEYS, VALUES, value_columns
 
 
-def combine(*frames: pd.DataFrame) -> pd.DataFrame:
+def combine(*frames: pd.DataFrame, ages: Ages | None = None) -> pd.DataFrame:
     """Join tables on their keys into one frame, and derive exposures from stocks.
 
     Parameters
@@ -18,6 +18,9 @@ def combine(*frames: pd.DataFrame) -> pd.DataFrame:
         Tidy tables. They may hold different columns, years and ages. A table with no ``age``
         holds totals over ages. Births with no sex go to women. Two tables may give the same
         cell only if they agree on it.
+    ages : "common" or sequence of int, optional
+        Merge age groups first: to the finest grouping that all tables share, or to these lower
+        bounds. See `collapse_ages`. By default every table keeps its own groups.
 
     Returns
     -------
@@ -38,14 +41,15 @@ def combine(*frames: pd.DataFrame) -> pd.DataFrame:
     """
     if not frames:
         raise ValueError("combine needs at least one table: combine(population, deaths, births).")
-    tables = [parse_table(frame)[0] for frame in frames]
+    parsed = [parse_table(X) if ages is None else parse_rows(known_columns(X)) for X in frames]
+    tables = [table for table, _ in parsed]
     for number, (table, frame) in enumerate(zip(tables, frames, strict=True), start=1):
         if not value_columns(table):
             raise ValueError(
                 f"Table {number} has no value column; its columns are {list(frame.columns)[:12]}. "
                 f"Rename its values to one of: {', '.join(VALUES)}."
             )
-    frame = join(tables)
+    frame = join(tables if ages is None else collapse(parsed, ages))
     codes = parse_keys(frame)
     if names := misplaced_fertility(frame, codes):
         women = frame[[*KEYS, *names]].dropna(subset=names, how="all").assign(sex="female")
@@ -54,24 +58,3 @@ def combine(*frames: pd.DataFrame) -> pd.DataFrame:
         frame = join([rest[~emptied], women])
         codes = parse_keys(frame)
     return complete(frame, codes)
-
-
-def join(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """The sorted outer join of canonical tables, refusing cells on which they disagree."""
-    stacked = pd.concat(tables, ignore_index=True)
-    check_span(stacked)
-    _, first, row = np.unique(parse_keys(stacked).cells(), return_index=True, return_inverse=True)
-    frame = stacked[list(KEYS)].take(first).reset_index(drop=True)
-    for name in value_columns(stacked):
-        given = stacked[name].to_numpy()
-        seen = ~np.isnan(given)
-        values = np.full(len(frame), np.nan)
-        values[row[seen]] = given[seen]
-        if (clash := seen & ~np.isclose(given, values[row], rtol=1e-9, atol=0)).any():
-            both = f"{given[clash][0]:.10g} against {values[row][clash][0]:.10g}"
-            remedy = f"Drop {name} from one table for those rows."
-            refuse_rows(stacked, clash, f"The tables disagree on {name} ({both})", remedy)
-        frame[name] = values
-    if inside := {age for table in tables for age in table.attrs.get(INSIDE, ())}:
-        frame.attrs[INSIDE] = sorted(inside)
-    return frame

@@ -4,15 +4,18 @@ import datetime
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from skdemog.frames._schema import MAX_AGE, MAX_PERIOD, TOTAL
 
+T = TypeVar("T")
+
 _TOTALS = {"total", "totals", "all", "insgesamt", "gesamt", "zusammen", "summe", "ensemble"}
-_ALL_AGES = _TOTALS | {"", "all ages", "tot", "_t", "alle altersgruppen"}
+_ALL_AGES = _TOTALS | {"", "all ages", "tot", "_t", "alle altersgruppen", "alle"}
 _ALL_REGIONS = _TOTALS | {"all regions", "grand total"}
 _SEXES = {
     **dict.fromkeys(["f", "w", "female", "females", "woman", "women", "girls"], "female"),
@@ -76,6 +79,17 @@ def parse_age(label: object) -> AgeGroup:
     return group
 
 
+def share_bounds(groups: list[AgeGroup]) -> list[AgeGroup]:
+    """Read a run such as "0-5", "5-10", "10-15", in which every upper bound is exclusive."""
+    starts = {group.lower for group in groups}
+    closed = {group for group in groups if group.lower > 0 and math.isfinite(group.upper)}
+    top = max((group.lower for group in groups if group.lower >= 0), default=0)
+    meets = [b not in starts and b - 1 in starts - {a} for a, b in closed if a < top]
+    if len(meets) < 2 or not all(meets):
+        return groups
+    return [AgeGroup(a, b - 1 if b - 1 in starts and b - 1 > a else b) for a, b in groups]
+
+
 def _read_age(text: str) -> AgeGroup | None:
     if interval := _INTERVAL.fullmatch(text):
         opening, left, right, closing = interval.groups()
@@ -95,6 +109,14 @@ def _read_interval(left: float, right: float, has_left: bool, has_right: bool) -
     if has_right and (has_left or (wide and right % 5 == 4)):
         right += 1
     return AgeGroup(float(left), right) if left == int(left) else None
+
+
+def try_parse(parse: Callable[[Any], T], label: object) -> T | None:
+    """The result of one of the parsers, or ``None`` if it cannot read the label."""
+    try:
+        return parse(label)
+    except ValueError:
+        return None
 
 
 def parse_sex(label: object) -> str:

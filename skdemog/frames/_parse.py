@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, IntArray
-from skdemog.frames._labels import parse_age, parse_period, parse_region, parse_sex, plain
-from skdemog.frames._schema import KEYS, MAX_AGE, SEXES, TOTAL, VALUES, refuse_rows
+from skdemog._utils import BoolArray, FloatArray, IntArray
+from skdemog.frames._labels import (
+    parse_age,
+    parse_period,
+    parse_region,
+    parse_sex,
+    plain,
+    share_bounds,
+)
+from skdemog.frames._schema import INSIDE, KEYS, MAX_AGE, SEXES, TOTAL, VALUES, refuse_rows
 
 SUPPRESSED = frozenset(
     ["", ".", "..", "...", ":", "x", "/", "*", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"]
@@ -37,6 +44,11 @@ class Codes:
         """One number for each key; consecutive years differ by one."""
         age = np.nan_to_num(self.age, nan=MAX_AGE + 1).astype(np.int64)
         return ((self.region * len(SEXES) + self.sex) * 256 + age) * 4096 + self.period + 1
+
+    def take(self, rows: BoolArray) -> "Codes":
+        """The keys of some of the rows."""
+        arrays = (self.region, self.sex, self.age, self.upper, self.period)
+        return Codes(self.regions, *(array[rows] for array in arrays))
 
     def to_frame(self) -> pd.DataFrame:
         """The four canonical key columns."""
@@ -68,7 +80,9 @@ def known_columns(X: object, names: Collection[str] = KEYS + VALUES) -> pd.DataF
         )
     if not len(X):
         raise ValueError("The frame has no rows. Check the filter that produced it.")
-    return pd.DataFrame(columns, copy=False)
+    raw = pd.DataFrame(columns, copy=False)
+    raw.attrs = {INSIDE: list(X.attrs[INSIDE])} if INSIDE in X.attrs else {}
+    return raw
 
 
 def _parse_column(raw: pd.DataFrame, name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
@@ -99,10 +113,15 @@ def parse_keys(raw: pd.DataFrame) -> Codes:
     codes, labels = read("sex", parse_sex)
     sex = np.array([SEXES.index(label) for label in labels], dtype=np.int64)[codes]
     codes, labels = read("age", parse_age)
-    lower, upper = np.array(labels, dtype=float).T
+    lower, upper = np.array(share_bounds(labels), dtype=float).T
     period_codes, periods = read("period", parse_period)
     period = np.array(periods, dtype=np.int64)[period_codes]
     return Codes(regions, region, sex, lower[codes], upper[codes], period)
+
+
+def dash_value(name: str) -> float:
+    """What a lone dash means in a column: zero, except where zero is impossible."""
+    return np.nan if name in ("e0", "tfr") else 0.0
 
 
 def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:
@@ -114,7 +133,7 @@ def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:
     def parse(cell: object) -> float:
         text = plain(cell)
         if text == "-":
-            return np.nan if name in ("e0", "tfr") else 0.0
+            return dash_value(name)
         if text in SUPPRESSED:
             return np.nan
         if not _NUMBER.fullmatch(text):

@@ -25,6 +25,10 @@ FERTILITY = ("births", "asfr", "tfr")
 TOTAL = "total"
 SEXES = ("female", "male", TOTAL)
 
+# Lower bounds alone cannot tell a wide group from a gap. Labels can, so a frame's ``attrs`` keep
+# the ages that labels such as "5-14" have shown to lie inside a group.
+INSIDE = "ages_inside_groups"
+
 MAX_AGE = 130
 MAX_PERIOD = 2500
 MAX_YEARS = 500

@@ -84,3 +84,15 @@ def test_wpp_accounts(table):
     assert_holds(frame, expected.drop(columns="population"), atol=1e-9)
     ratio = frame["population"].dropna().to_numpy() / expected["population"]
     assert np.median(np.abs(ratio - 1)) < 1e-4
+
+
+def test_washington(table):
+    data = datasets.fetch_washington()
+    names = ["population.csv.gz", "mx.csv.gz", "tfr.csv", "e0.csv", "migration.csv"]
+    whole = pd.concat([data.state, check_frame(data.frame)])
+    assert_holds(whole, *(table(f"washington/{name}") for name in names), rtol=1e-5, atol=1e-6)
+    residents = table("washington/group_quarters.csv")
+    assert_holds(data.group_quarters, residents.rename(columns={"population": "group_quarters"}))
+    assert_holds(data.frame, data.group_quarters.assign(period=2023))
+    assert "53" not in set(data.frame["region"])
+    pd.testing.assert_frame_equal(data.regions, table("washington/regions.csv"))

@@ -1,0 +1,67 @@
+"""Tell the age groups of a published table from its subtotals and "of which" rows."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from skdemog._utils import BoolArray
+from skdemog.frames._parse import Codes
+from skdemog.frames._schema import value_columns
+
+Group = tuple[float, float]
+
+
+def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
+    """The rows that give each series its finest complete grouping; ``None`` if all labels do.
+
+    A group such as 15-64 gives way to groups that fill it, if any of them is observed in that
+    series. Otherwise the groups inside it give way. This completes ``codes.upper``.
+    """
+    aged = ~np.isnan(codes.age)
+    starts = np.append(np.unique(codes.age[aged]), np.inf)
+    following = starts[np.minimum(np.searchsorted(starts, codes.age, "right"), len(starts) - 1)]
+    # "0" beside "0-4" is a single year; otherwise a bare number reaches to the next group.
+    single = np.isin(codes.age, codes.age[codes.upper == following])
+    upper = np.where(np.isnan(codes.upper), np.where(single, codes.age + 1, following), codes.upper)
+    spans = pd.DataFrame({"lower": codes.age, "upper": upper}).dropna().drop_duplicates()
+    if not (codes.upper > following).any() and spans["lower"].is_unique:
+        return None
+    codes.upper = np.where(aged, upper, np.nan)
+    label, spans = pd.MultiIndex.from_arrays([codes.age[aged], codes.upper[aged]]).factorize()
+    groups: list[Group] = list(spans)
+    series = pd.factorize(codes.series()[aged])[0]
+    seen = np.zeros((series.max() + 1, len(groups)), dtype=bool)
+    seen[series, label] = frame[value_columns(frame)].notna().any(axis=1).to_numpy()[aged]
+    keep = np.ones_like(seen)
+    for i in sorted(range(len(groups)), key=lambda i: (groups[i][0], -groups[i][1])):
+        lower, upper = groups[i]
+        parts = [j for j, (a, b) in enumerate(groups) if j != i and lower <= a and b <= upper]
+        if parts:
+            detailed = seen[:, parts].any(axis=1)
+            filled = _fills([groups[j] for j in parts], lower, upper)
+            whole = keep[:, i] & seen[:, i] & ~(detailed & filled)
+            keep[:, i] &= whole | (~detailed & (not filled))
+            keep[np.ix_(keep[:, i], parts)] = False
+    rows = np.ones(len(frame), dtype=bool)
+    rows[aged] = keep[series, label]
+    return rows
+
+
+def _fills(parts: list[Group], lower: float, upper: float) -> bool:
+    reached = {lower}
+    for start, end in sorted(parts):
+        if start in reached:
+            reached.add(end)
+    return upper in reached
+
+
+def groupings_differ(frame: pd.DataFrame, codes: Codes) -> bool:
+    """Whether observed age groups overlap across series, but in no single one."""
+    seen = frame[value_columns(frame)].notna().any(axis=1).to_numpy() & ~np.isnan(codes.age)
+    series, lower, upper = codes.series()[seen], codes.age[seen], codes.upper[seen]
+    order = np.lexsort((lower, series))
+    if ((np.diff(series[order]) == 0) & (upper[order][:-1] > lower[order][1:])).any():
+        return False
+    groups = sorted(pd.MultiIndex.from_arrays([lower, upper]).unique())
+    return any(first[1] > second[0] for first, second in pairwise(groups))

@@ -1,0 +1,149 @@
+"""The two layouts of a GENESIS table: as printed, and as a flat file."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import TOTAL
+from skdemog.frames._labels import parse_period, plain, try_parse
+from skdemog.io._cells import Row, Sheet, best_row, each, holds
+from skdemog.io._headers import bare, is_total
+from skdemog.io._layout import section_keys
+from skdemog.io._numbers import readings
+
+_REGIONAL = re.compile(r"kreis|gemein|dland|regbez|geo|dinsg")
+
+
+@dataclass
+class Table:
+    """A table's cells, each cell's label in every dimension, and its title lines."""
+
+    cells: pd.Series
+    dimensions: list[pd.Series]
+    titles: list[str]
+
+
+def flat_header(row: Row) -> bool:
+    """Whether a row is the header of a flat file."""
+    return any(re.fullmatch(r"1_(?:auspraegung|variable_attribute)_code", plain(c)) for c in row)
+
+
+def read_flat(sheet: Sheet) -> Table:
+    """A flat file has one ``value`` column or, in its older form, one for each measure."""
+    head = sheet.head()
+    at = best_row(head, flat_header)
+    names = [plain(cell) for cell in head[at]]
+    body = sheet.cells.iloc[at + 1 :].set_axis(names, axis=1)
+    time = "time" if "time" in names else "zeit"
+    values = [n for n in names if n == "value" or ("__" in n and not n.endswith("__q"))]
+    if time not in names or not values:
+        raise ValueError(f"This flat file lacks its time or value column; it has {names}.")
+    body = body[body[time] != ""]
+    if "value_unit" in body and (persons := body["value_unit"] != "%").any():
+        body = body[persons]
+    dimensions = [body[time]]
+    for name in names:
+        if match := re.fullmatch(r"(\d+)_(auspraegung|variable_attribute)_code", name):
+            variable = body.filter(regex=f"^{match[1]}_(merkmal|variable)_code$").head(1)
+            regional = _REGIONAL.match(plain("".join(variable.to_numpy().ravel())))
+            dimensions.append(body[name if regional else f"{match[1]}_{match[2]}_label"])
+    measure = pd.concat(
+        body.get("value_variable_label", pd.Series(name, body.index)) for name in values
+    )
+    dimensions = [pd.concat([labels] * len(values)) for labels in dimensions]
+    cells = _plain_cells(pd.concat(body[name] for name in values))
+    titles = [*body.filter(regex="^statisti.*_label$").head(1).to_numpy().ravel(), *measure[:1]]
+    return Table(cells, [*dimensions, measure], titles)
+
+
+def read_printed(sheet: Sheet) -> Table:
+    """Labels stand left of the numbers and above them, each written once for its block."""
+    ruled = sheet.cells.apply(holds, test=lambda cell: str(cell).startswith("_____")).any(axis=1)
+    cells = sheet.cells[~ruled.cummax()]  # notes follow a rule
+    numeric = cells.apply(lambda column: holds(column, _is_cell)).to_numpy()
+    filled = (cells != "").to_numpy()
+    rows, first = _find_numbers(cells, numeric, filled)
+    above, body = cells.iloc[: rows[0]], cells.iloc[rows]
+    headers = above.iloc[:, first:].mask(above.iloc[:, first:] == "")
+    headers = headers[headers.notna().any(axis=1)]
+    # A column that the user added, such as a check sum, is empty in the first line of numbers.
+    positions = [i for i in headers if headers[i].notna().any() and numeric[rows[0], i]]
+    positions = positions or [i for i in cells.columns[first:] if numeric[rows[0], i]]
+    down = [*_sections(cells, body.index), *_stubs(body.iloc[:, :first])]
+    spans = headers.ffill(axis=1).fillna("")[positions]
+    values = pd.concat(body[i] for i in positions)
+    dimensions = [pd.concat([labels] * len(positions)) for labels in down]
+    for labels in spans.to_numpy():
+        labels = np.array([bare(label) for label in labels], dtype=object)
+        dimensions.append(pd.Series(np.repeat(labels, len(body)), values.index, object))
+    titles = [" ".join(str(cell) for cell in row if cell != "") for row in above.to_numpy()]
+    return Table(_plain_cells(values), dimensions, titles)
+
+
+def _stubs(stubs: pd.DataFrame) -> list[pd.Series]:
+    """The columns of labels, each label repeated down its block."""
+    stubs = stubs.apply(lambda column: each(column, bare))
+    for i in stubs.columns[:-1]:
+        # Beside a column of codes and names, the line of totals has a name but no code.
+        uncoded, named = stubs[i] == "", stubs[i + 1] != ""
+        total = holds(stubs[i + 1], is_total)
+        coded = holds(stubs[i], lambda cell: cell == "" or str(cell).isdigit()).all()
+        if coded and (uncoded & named).equals(total):
+            stubs[i] = stubs[i].mask(total, TOTAL)
+    return [stubs[i].mask(stubs[i] == "").ffill().fillna("") for i in stubs]
+
+
+def _sections(cells: pd.DataFrame, lines: pd.Index) -> list[pd.Series]:
+    """The dates and sexes that stand on lines of their own, for each of the given lines."""
+    filled = (cells != "").to_numpy()
+    alone = filled.sum(axis=1) == 1
+    lone = pd.Series(cells.to_numpy()[alone][filled[alone]], cells.index[alone], object)
+    lone = each(lone, lambda cell: re.sub(r"^(?:stichtag|(?:berichts)?jahr):? *", "", plain(cell)))
+    sections = section_keys(lone[lone.index < lines[-1]]).values()
+    return [section.reindex(cells.index).ffill().fillna("")[lines] for section in sections]
+
+
+def _find_numbers(cells: pd.DataFrame, numeric: Any, filled: Any) -> tuple[Any, int]:
+    """The lines of numbers, and the first column after the last label on them."""
+    width = cells.shape[1]
+    after_text = np.where(filled & ~numeric, np.arange(1, width + 1), 0).max(axis=1)
+    trailing = (numeric & (np.arange(width) >= after_text[:, None])).sum(axis=1)
+    candidates = np.flatnonzero(trailing)
+    if len(candidates) and _is_years(cells.iloc[candidates[0], after_text[candidates[0]] :]):
+        candidates = candidates[1:]
+    if not len(candidates):
+        raise ValueError(
+            "It has no lines of numbers. If it is not a GENESIS table, use read_table."
+        )
+    # Titles and notes may end in a number too, but they are not the usual line.
+    ends = width - np.argmax(filled[:, ::-1], axis=1)
+    candidates = candidates[ends[candidates] >= np.median(ends[candidates]) - 2]
+    first = max(int(np.quantile(after_text[candidates], 0.9, method="higher")), 1)
+    candidates = candidates[numeric[candidates, first:].any(axis=1)]
+    if not len(candidates):
+        raise ValueError("Its lines of numbers have no labels.")
+    headed = filled[: candidates[0], first:].any(axis=0)
+    first += int(np.argmax(headed)) if headed.size else 0
+    rows = np.flatnonzero(numeric[:, first:].any(axis=1))
+    return rows[(rows >= candidates[0]) & (rows <= candidates[-1])], first
+
+
+def _is_years(cells: pd.Series) -> bool:
+    years = [try_parse(parse_period, cell) or 0 for cell in cells if cell != ""]
+    return all(1900 <= year <= 2100 for year in years) and max(years) - min(years) < 10 * len(years)
+
+
+def _is_cell(cell: Any) -> bool:
+    return cell != "" and bool(readings(_unbracket(cell)))
+
+
+def _unbracket(cell: Any) -> Any:
+    """A number in brackets is published with a warning about its reliability."""
+    return cell[1:-1] if isinstance(cell, str) and re.fullmatch(r"\(.+\)", cell) else cell
+
+
+def _plain_cells(cells: pd.Series) -> pd.Series:
+    return each(cells, _unbracket)

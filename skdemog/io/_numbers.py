@@ -1,0 +1,114 @@
+"""Numbers as people write them, with the decimal mark settled from evidence or not at all."""
+
+import re
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from skdemog._utils import FloatArray
+from skdemog.frames._labels import plain
+from skdemog.frames._parse import SUPPRESSED, dash_value
+from skdemog.frames._schema import RATES
+
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:e[+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_USUAL = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
+_GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=^[+-]) ")
+_FOOTNOTE = re.compile(r"(?<=\d) ?(?:[*†¹²³]+|[(\[][a-z][)\]]| [bepr]{1,2})$")
+_SYMBOL = re.compile(r"< ?\d{1,2}|\(?[xd]\)?|\*+|\.+|--+|suppressed|missing|k\. ?a\.")
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """The value of a cell under each decimal mark that can read it; NaN if it is suppressed."""
+    if isinstance(cell, str):
+        if usual := _USUAL.fullmatch(cell):
+            return dict.fromkeys("." if usual[1] else _FORMS, float(cell))
+    elif isinstance(cell, Real) and not isinstance(cell, bool):
+        return dict.fromkeys(_FORMS, float(cell))
+    text = _GROUPING.sub("", plain(_FOOTNOTE.sub("", str(cell))))
+    if text in SUPPRESSED or text == "-" or _SYMBOL.fullmatch(text):
+        return dict.fromkeys(_FORMS, np.nan)
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, form in _FORMS.items()
+        if form.fullmatch(text)
+    }
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell holds a number, as opposed to a symbol, other text or nothing."""
+    return any(value == value for value in readings(cell).values())
+
+
+def read_numbers(
+    table: pd.DataFrame, decimal: str | None, delimiter: str | None
+) -> dict[str, FloatArray]:
+    """Read columns of cells whose index holds their line numbers."""
+    columns = {name: _Column(name, table[name]) for name in table}
+    shown = {mark for column in columns.values() for mark in column.evidence}
+    values = {}
+    for name, column in columns.items():
+        mark = decimal or column.own_mark() or (next(iter(shown)) if len(shown) == 1 else None)
+        values[name] = column.read(mark or column.usual_mark(delimiter))
+    return values
+
+
+class _Column:
+    def __init__(self, name: str, cells: pd.Series) -> None:
+        self.name, self.lines = name, cells.index
+        self.codes, self.cells = pd.factorize(cells.to_numpy(dtype=object), use_na_sentinel=False)
+        self.readings = [readings(cell) for cell in self.cells]
+        self.evidence: dict[str, int] = {}  # the first cell that only this mark can read
+        for i, options in enumerate(self.readings):
+            if not options:
+                self.refuse(i, "is not a number", "Correct it, or leave it empty if unobserved.")
+            if len(options) == 1:
+                self.evidence.setdefault(next(iter(options)), i)
+
+    def refuse(self, i: int, problem: str, remedy: str) -> NoReturn:
+        line = self.lines[np.argmax(self.codes == i)]
+        raise ValueError(
+            f"{str(self.cells[i])!r} in column {self.name!r}, line {line}, {problem}. {remedy}"
+        )
+
+    def own_mark(self) -> str | None:
+        if len(self.evidence) > 1:
+            problem = f"has a decimal comma, but {self.cells[self.evidence['.']]!r} has a point"
+            self.refuse(self.evidence[","], problem, "Write the whole column in one way.")
+        return next(iter(self.evidence), None)
+
+    def usual_mark(self, delimiter: str | None) -> str:
+        """The mark of a column that shows none, where only one reading of it is sensible."""
+        marks = set()
+        for i, options in enumerate(self.readings):
+            if options["."] == options[","] or np.isnan(options["."]):
+                continue
+            written = "." if "." in self.cells[i] else ","
+            if self.name in RATES:  # no rate is in the thousands
+                marks.add(written)
+            elif delimiter == "," and (written == "," or self.name == "exposure"):
+                marks.add(".")
+            else:
+                self.refuse(
+                    i,
+                    f"is ambiguous: {min(options.values()):g} or {max(options.values()):g}",
+                    "Name the file's decimal mark: pass decimal='.' or decimal=','.",
+                )
+        return min(marks, default=".")
+
+    def read(self, mark: str) -> FloatArray:
+        for i, options in enumerate(self.readings):
+            if mark not in options:
+                self.refuse(i, f"is not a number with decimal={mark!r}", "Check that option.")
+        values = np.array([options[mark] for options in self.readings], dtype=float)
+        for i in np.flatnonzero(np.isnan(values)).tolist():
+            if plain(self.cells[i]) == "-":
+                values[i] = dash_value(self.name)
+        return values[self.codes]

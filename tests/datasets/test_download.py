@@ -1,0 +1,77 @@
+"""Downloads, from a server on the loopback interface."""
+
+import csv
+import functools
+import hashlib
+import threading
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from types import SimpleNamespace
+from urllib.parse import unquote
+
+import pytest
+
+from skdemog.datasets import _sources, fetch_mortality_shocks
+from skdemog.datasets._download import Source
+
+FOLDER, NAME, CONTENT = "owner/repo/abc123/Data", "deaths (final).txt", b"1 2 3"
+SOURCE = Source(FOLDER, {NAME: hashlib.sha256(CONTENT).hexdigest()})
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    requests = []
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *args):
+            requests.append(self.path)
+
+    root = tmp_path / "site"
+    (root / FOLDER).mkdir(parents=True)
+    (root / FOLDER / NAME).write_bytes(CONTENT)
+    server = HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=root))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("SKDEMOG_DATA_URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("SKDEMOG_DATA", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield SimpleNamespace(root=root, cached=tmp_path / "cache" / FOLDER / NAME, requests=requests)
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_file_is_downloaded_once(site):
+    assert SOURCE.fetch(NAME) == SOURCE.fetch(NAME) == site.cached.resolve()
+    assert site.cached.read_bytes() == CONTENT
+    assert len(site.requests) == 1
+
+
+def test_a_damaged_copy_is_replaced(site):
+    SOURCE.fetch(NAME).write_bytes(b"1 2")
+    assert SOURCE.fetch(NAME).read_bytes() == CONTENT
+
+
+def test_a_changed_upstream_file_is_not_kept(site):
+    (site.root / FOLDER / NAME).write_bytes(b"4 5 6")
+    with pytest.raises(OSError, match="SHA256"):
+        SOURCE.fetch(NAME)
+    assert not list(site.cached.parent.iterdir())
+
+
+def test_a_failed_download_says_where_to_put_the_file(site):
+    (site.root / FOLDER / NAME).unlink()
+    with pytest.raises(OSError, match=r"(?s)final\).txt is not there.*404.*SKDEMOG_DATA"):
+        SOURCE.fetch(NAME)
+
+
+def test_a_data_set_from_an_empty_cache(site, reference_data):
+    (site.root / "goesj").symlink_to(reference_data / "raw" / "goesj")
+    assert len(fetch_mortality_shocks().frame) == 990
+    assert len(site.requests) == 2
+
+
+def test_the_pins_are_those_of_the_manifest(reference_data):
+    with open(reference_data / "raw" / "MANIFEST.csv") as file:
+        pinned = {unquote(r["url"]).split("/", 3)[3]: r["sha256"] for r in csv.DictReader(file)}
+    sources = [source for source in vars(_sources).values() if isinstance(source, Source)]
+    ours = {f"{s.folder}/{name}": digest for s in sources for name, digest in s.hashes.items()}
+    assert len(ours) == 24
+    assert ours.items() <= pinned.items()
