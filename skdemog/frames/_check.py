@@ -13,6 +13,7 @@ from skdemog.frames._schema import (
     SEXES,
     SIGNED,
     TOTAL,
+    is_group,
     refuse_rows,
     value_columns,
 )
@@ -82,7 +83,7 @@ def parse_rows(raw: pd.DataFrame) -> tuple[pd.DataFrame, Codes]:
         frame[name] = values = parse_values(raw, name)
         remedy = "Correct the value, or leave it empty if it is unobserved."
         refuse_rows(frame, np.isinf(values), f"{name} is infinite", remedy)
-        if name not in SIGNED and (negative := values < 0).any():
+        if name not in SIGNED and not is_group(name) and (negative := values < 0).any():
             refuse_rows(frame, negative, f"{name} is negative ({values[negative][0]:g})", remedy)
     return frame, codes
 
@@ -108,7 +109,8 @@ def refuse_duplicates(frame: pd.DataFrame, codes: Codes) -> None:
             cells.duplicated(),
             "Duplicate keys",
             "Keep one row for each region, sex, age and period: sum rows that split a cell, "
-            "and join tables of different values with skdemog.frames.combine.",
+            "and join tables of different values with skdemog.frames.combine. For migration by a "
+            "group such as nationality, see skdemog.frames.spread_groups.",
         )
 
 

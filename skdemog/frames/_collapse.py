@@ -12,7 +12,7 @@ from skdemog.frames._check import parse_rows, refuse_duplicates
 from skdemog.frames._join import join
 from skdemog.frames._labels import parse_age
 from skdemog.frames._parse import Codes, known_columns
-from skdemog.frames._schema import COUNTS, FERTILITY, INSIDE, KEYS, refuse_rows, value_columns
+from skdemog.frames._schema import FERTILITY, INSIDE, KEYS, is_count, refuse_rows, value_columns
 
 Ages = str | Iterable[int]
 
@@ -119,7 +119,7 @@ def _column(frame: pd.DataFrame, codes: Codes, name: str) -> _Column:
     end = np.where(closed, 2 * top[:, -1] - top[:, -min(2, len(ages))], np.inf)
     weight = next((frame[n] for n in ("exposure", "population") if n in frame), None)
     keys = frame[list(KEYS)].iloc[rows[leaders]]
-    weights = None if weight is None or name in COUNTS else matrix(weight.to_numpy())
+    weights = None if weight is None or is_count(name) else matrix(weight.to_numpy())
     return _Column(name, keys, lower, matrix(frame[name].to_numpy()), weights, starts, first, end)
 
 
@@ -156,7 +156,7 @@ def _merge(column: _Column, lower: float, upper: float) -> pd.DataFrame:
         covered &= (column.first <= lower) & (upper <= column.end)
     values = np.sum(column.values, axis=1, where=parts)
     merged = parts.sum(axis=1) > 1
-    if column.name not in COUNTS and merged.any():
+    if not is_count(column.name) and merged.any():
         if column.weights is None or column.name not in ("mx", "asfr"):
             raise ValueError(
                 f"{column.name} is a rate, so its age groups cannot be summed. Drop it, or for mx "

@@ -11,13 +11,13 @@ from skdemog._utils import FloatArray, IntArray
 from skdemog.frames._ages import column_ages
 from skdemog.frames._grid import Grid, positions, regular_periods
 from skdemog.frames._schema import (
-    COUNTS,
     EVENTS,
     FERTILITY,
     KEYS,
     MAX_CELLS,
     SEXES,
     TOTAL,
+    is_count,
     value_columns,
 )
 
@@ -125,7 +125,7 @@ def _span(frame: pd.DataFrame, target: str, by_age: bool) -> Grid:
             "column, or join a table that has one with skdemog.frames.combine."
         )
     seen = frame[target].notna()
-    if by_age or target not in COUNTS:
+    if by_age or not is_count(target):
         seen &= frame["age"].notna() == by_age
     if not seen.any():
         wanted = "by age, but its rows have none" if by_age else "in rows with no age"
@@ -171,7 +171,7 @@ def _scatter(frame: pd.DataFrame, name: str, grid: Grid) -> FloatArray:
 
 def _fill(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> FloatArray:
     """One column on a grid, summing counts over whatever the grid does not distinguish."""
-    if name not in COUNTS or name not in frame:
+    if not is_count(name) or name not in frame:
         return _scatter(frame, name, grid)
     ages = tuple(column_ages(frame, name))
     if not ages or ages == grid.ages:

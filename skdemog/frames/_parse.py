@@ -17,7 +17,16 @@ from skdemog.frames._labels import (
     plain,
     share_bounds,
 )
-from skdemog.frames._schema import INSIDE, KEYS, MAX_AGE, SEXES, TOTAL, VALUES, refuse_rows
+from skdemog.frames._schema import (
+    INSIDE,
+    KEYS,
+    MAX_AGE,
+    SEXES,
+    TOTAL,
+    VALUES,
+    is_group,
+    refuse_rows,
+)
 
 SUPPRESSED = frozenset(
     ["", ".", "..", "...", ":", "x", "/", "*", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"]
@@ -65,8 +74,9 @@ def known_columns(X: object, names: Collection[str] = KEYS + VALUES) -> pd.DataF
         )
     columns: dict[str, Any] = {}
     for position, label in enumerate(X.columns):
-        name = plain(label)
-        if name in names and (label == name or name not in X.columns):
+        name = label if is_group(label) else plain(label)
+        wanted = name in names or (is_group(name) and "net_migration" in names)
+        if wanted and (label == name or name not in X.columns):
             if name in columns:
                 raise ValueError(f"The frame has two columns named {name!r}. Drop one of them.")
             columns[name] = X.iloc[:, position].reset_index(drop=True)
@@ -121,7 +131,7 @@ def parse_keys(raw: pd.DataFrame) -> Codes:
 
 def dash_value(name: str) -> float:
     """What a lone dash means in a column: zero, except where zero is impossible."""
-    return np.nan if name in ("e0", "tfr") else 0.0
+    return np.nan if name in ("e0", "tfr", "sex_ratio_at_birth") else 0.0
 
 
 def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:

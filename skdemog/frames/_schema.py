@@ -16,9 +16,10 @@ COUNTS = (
     "net_migration",
     "group_quarters",
 )
-RATES = ("mx", "asfr", "tfr", "e0", "net_migration_rate")
+RATES = ("mx", "asfr", "tfr", "e0", "net_migration_rate", "sex_ratio_at_birth")
 VALUES = COUNTS + RATES
 SIGNED = ("net_migration", "net_migration_rate")
+GROUP_PREFIX = "net_migration["  # a part of net migration, as in "net_migration[citizen=yes]"
 EVENTS = ("deaths", "births")
 FERTILITY = ("births", "asfr", "tfr")
 
@@ -67,4 +68,14 @@ def refuse_rows(frame: pd.DataFrame, bad: BoolArray, problem: str, remedy: str) 
 
 def value_columns(frame: pd.DataFrame) -> list[str]:
     """The value columns that a frame has, in their canonical order."""
-    return [name for name in VALUES if name in frame]
+    return [name for name in VALUES if name in frame] + sorted(filter(is_group, frame.columns))
+
+
+def is_group(name: object) -> bool:
+    """Whether a column holds the net migration of one group."""
+    return isinstance(name, str) and name.startswith(GROUP_PREFIX)
+
+
+def is_count(name: str) -> bool:
+    """Whether a value column adds up over its keys."""
+    return name in COUNTS or is_group(name)

@@ -1,17 +1,12 @@
 """Find which regions touch, from their boundaries."""
 
-import json
-import os
-from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray, check_option, import_extra
-from skdemog.frames._labels import parse_region, plain
-from skdemog.io._text import decode
+from skdemog.io._geojson import _codes, _features, _polygons, read_polygons  # noqa: F401
 
 
 def read_adjacency(
@@ -52,13 +47,9 @@ def read_adjacency(
         raise ValueError(
             f"tolerance={tolerance!r} must be a distance of at least 0, and 0 for rook contiguity."
         )
-    features = _features(geometry)
-    owner, codes = pd.factorize(pd.Index(_codes(features, region)), sort=True)
-    rings = [
-        (i, ring)
-        for i, feature in zip(owner, features, strict=True)
-        for ring in _rings(feature.get("geometry"), codes[i])
-    ]
+    shapes = read_polygons(geometry, region)
+    codes = pd.Index(sorted(shapes))
+    rings = [(i, ring) for i, code in enumerate(codes) for part in shapes[code] for ring in part]
     pairs = _near(rings, tolerance) if tolerance else _touching(rings, contiguity == "rook")
     pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
     if len(codes) > 1 and not len(pairs):
@@ -69,60 +60,6 @@ def read_adjacency(
     edges = pd.DataFrame({"region": codes[pairs[:, 0]], "neighbour": codes[pairs[:, 1]]})
     islands = pd.DataFrame({"region": codes.delete(np.unique(pairs))})
     return pd.concat([edges, islands], ignore_index=True) if len(islands) else edges
-
-
-def _features(geometry: Any) -> list[Any]:
-    if isinstance(geometry, str | os.PathLike):
-        try:
-            geometry = json.loads(decode(Path(geometry).read_bytes()))
-        except json.JSONDecodeError as error:
-            raise ValueError(
-                f"{geometry} is not GeoJSON ({error}). For other formats, pass "
-                "geopandas.read_file(path) instead of the path."
-            ) from None
-    geometry = getattr(geometry, "__geo_interface__", geometry)
-    features = geometry.get("features") if isinstance(geometry, Mapping) else None
-    if not features or not all(isinstance(feature, Mapping) for feature in features):
-        raise ValueError(
-            "Expected a GeoJSON FeatureCollection with one feature for each region, the path of "
-            f"one, or a GeoDataFrame, but this {type(geometry).__name__} has no features."
-        )
-    return list(features)
-
-
-def _codes(features: list[Any], region: str | None) -> list[str]:
-    codes = []
-    for number, feature in enumerate(features, start=1):
-        properties = feature.get("properties") or {}
-        named = {plain(key): value for key, value in properties.items()}
-        code = (
-            named.get("region", feature.get("id")) if region is None else named.get(plain(region))
-        )
-        if not plain(code):
-            raise ValueError(
-                f"Feature {number} has no {region or 'region'!r}; its properties are "
-                f"{list(properties)}. Name the one that holds the codes with region=."
-            )
-        codes.append(parse_region(code))
-    if region is None and codes == list(map(str, range(len(codes)))) and "region" not in named:
-        raise ValueError(
-            f"The features are only numbered 0, 1, ...; their properties are {list(properties)}. "
-            "Name the one that holds the region codes with region=."
-        )
-    return codes
-
-
-def _rings(shape: Any, code: str) -> Iterator[FloatArray]:
-    kind = shape.get("type") if isinstance(shape, Mapping) else None
-    if kind == "GeometryCollection":
-        for part in shape["geometries"]:
-            if "Polygon" in part["type"]:
-                yield from _rings(part, code)
-    elif kind in ("Polygon", "MultiPolygon") and len(shape.get("coordinates", ())):
-        for polygon in [shape["coordinates"]] if kind == "Polygon" else shape["coordinates"]:
-            yield from (np.asarray(ring, dtype=float)[:, :2] for ring in polygon if len(ring))
-    else:
-        raise ValueError(f"Region {code!r} has no polygon (its geometry is {kind}). Give it one.")
 
 
 def _touching(rings: list[tuple[int, FloatArray]], by_side: bool) -> IntArray:
@@ -143,3 +80,7 @@ def _near(rings: list[tuple[int, FloatArray]], tolerance: float) -> IntArray:
     borders = [shapely.LineString(ring) for _, ring in rings]
     found = shapely.STRtree(borders).query(borders, predicate="dwithin", distance=tolerance)
     return np.array([i for i, _ in rings])[found.T]
+
+
+def _rings(shape: Any, code: str) -> list[FloatArray]:
+    return [ring for polygon in _polygons(shape, code) for ring in polygon]

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import IO, Any
 
@@ -189,7 +189,8 @@ def _read_workbook(data: bytes, sheet: str | int | None) -> list[Sheet]:
         for page in pages:
             page.reset_dimensions()  # exporters often state them wrongly
             rows = [[_shown(cell) for cell in row] for row in page.iter_rows()]
-            sheets.append(Sheet(page.title, _clean(pd.DataFrame(rows, dtype=object))))
+            cells = pd.DataFrame(dict(enumerate(zip_longest(*rows))), dtype=object)
+            sheets.append(Sheet(page.title, _clean(cells)))
     return sheets
 
 

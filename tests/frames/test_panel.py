@@ -93,3 +93,9 @@ def test_locate():
     assert locate(Grid(("b",), ("male",), None, (2000,)), keys).age.tolist() == [-1, 0, -1, 0]
     with pytest.raises(ValueError, match="Unknown region in 4 rows, first at region='b'"):
         locate(Grid(("a",), ("male",), None, (2000,)), keys)
+
+
+def test_net_migration_by_group_is_carried_and_summed():
+    name = "net_migration[citizen=No]"
+    frame = check_frame(combine(table(net_migration=1.0, **{name: -2.0})))
+    assert set(observed_rows(frame, "net_migration", by_age=False)[name]) == {-4}

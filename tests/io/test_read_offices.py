@@ -98,7 +98,7 @@ def test_eurostat_sheets_with_flag_columns(tmp_path):
                 ["Special value"],
                 [":", "not available"],
             ]
-            pd.DataFrame(cells).to_excel(
+            pd.DataFrame(map(pd.Series, cells)).to_excel(
                 book, sheet_name=f"Sheet {number}", header=False, index=False
             )
     frame = read_eurostat(tmp_path / "book.xlsx")
