@@ -1,0 +1,147 @@
+"""Models and forecasts in one file: a ZIP archive of JSON and NumPy arrays, with no pickle."""
+
+import json
+import os
+import zipfile
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from skdemog._version import __version__
+from skdemog.io._saving_atomic import check_target, replacing
+from skdemog.io._saving_classes import UnknownNameError
+from skdemog.io._saving_values import Encoder, decode
+
+__all__ = ["load", "save"]
+
+FORMAT_VERSION = 1
+_MANIFEST = "skdemog.json"
+_LARGE = 2**20  # bytes; draws barely compress, so larger arrays of floats are stored as they are
+
+
+def save(obj: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model or a forecast to one file, which :func:`load` reads back.
+
+    The file holds JSON and arrays and no pickle. It appears complete or not at all, and a file
+    that was there before stays as it was if saving fails.
+
+    Parameters
+    ----------
+    obj : estimator, Forecast or PopulationForecast
+        Fitted or not; also a list or dict of them. A libpysal graph among the arguments is stored
+        as a mapping of neighbours, and a ``joblib.Memory`` as its folder.
+    path : str or path
+        By convention it ends in ``.skdemog``.
+
+    Raises
+    ------
+    TypeError
+        If the object holds something that is not data, such as a function or a class of yours.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from skdemog.mortality import LeeCarter
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(LeeCarter(random_state=7), f"{folder}/model.skdemog")
+    ...     load(f"{folder}/model.skdemog")
+    LeeCarter(random_state=7)
+    """
+    target = check_target(path, "save(model, 'model.skdemog')")
+    encoder = Encoder()
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "skdemog_version": __version__,
+        "content": encoder.encode(obj, type(obj).__name__),
+    }
+    with replacing(target) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(_member(_MANIFEST, True), json.dumps(manifest, allow_nan=False))
+        for name, array in encoder.arrays.items():
+            member = _member(name, array.nbytes < _LARGE or array.dtype.kind != "f")
+            with archive.open(member, "w", force_zip64=array.nbytes > 2**30) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def _member(name: str, compress: bool) -> zipfile.ZipInfo:
+    """An entry with no date, so that saving the same object twice gives the same bytes."""
+    member = zipfile.ZipInfo(name)
+    member.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    return member
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a file written by :func:`save`.
+
+    It runs no code from the file, and builds only skdemog's classes, tables, arrays and plain
+    values. An argument that a class has gained since the file was written takes its default.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    estimator, Forecast or PopulationForecast
+        What was saved. A fitted model gives the same draws as before.
+
+    Raises
+    ------
+    ValueError
+        If the file is cut short, damaged, of another kind, or from a release that is too new.
+
+    Examples
+    --------
+    >>> result = load("model.skdemog").forecast(until=2044)  # doctest: +SKIP
+    """
+    with Path(path).expanduser().open("rb") as stream, _open(stream, path) as archive:
+        release = "an unknown release"
+        try:
+            manifest = json.loads(archive.read(_MANIFEST))
+            release = f"skdemog {manifest['skdemog_version']}"
+            if (version := manifest["format_version"]) > FORMAT_VERSION:
+                raise UnknownNameError(
+                    f"it has the newer format version {version}, and this release reads up to "
+                    f"version {FORMAT_VERSION}"
+                )
+            return decode(manifest["content"], cache(partial(_read_array, archive)))
+        except UnknownNameError as error:
+            raise ValueError(
+                f"Cannot load {path}: {error}. It was written by {release}, and this is skdemog "
+                f"{__version__}. Upgrade skdemog to at least the release that wrote it."
+            ) from None
+        except (ImportError, MemoryError):
+            raise
+        except Exception as error:  # a changed byte can surface in zlib, JSON, NumPy or a class
+            raise ValueError(
+                f"{path} is damaged ({type(error).__name__}: {error}). Copy or save it again."
+            ) from error
+
+
+def _open(stream: BinaryIO, path: str | os.PathLike[str]) -> zipfile.ZipFile:
+    start = stream.read(30 + len(_MANIFEST))  # the first entry's header, then its name
+    try:
+        archive = zipfile.ZipFile(stream)
+        if _MANIFEST in archive.namelist():
+            return archive
+    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
+        pass
+    if b"PK\x03\x04".startswith(start[:4]) and _MANIFEST.encode().startswith(start[30:]):
+        raise ValueError(
+            f"{path} is truncated or damaged: its {stream.seek(0, os.SEEK_END):,} bytes end with "
+            "no table of contents. Copy or save it again."
+        )
+    hint = "It looks like a pickle, which load never opens. " if start[:1] == b"\x80" else ""
+    raise ValueError(
+        f"{path} is not a skdemog file. {hint}Pass one written by skdemog.save; tables are read "
+        "with skdemog.io.read_table."
+    )
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as file:
+        array = np.lib.format.read_array(file, allow_pickle=False)
+        if file.read(1):  # reaching the end is also what verifies the checksum
+            raise ValueError(f"{name} is longer than its array")
+    return array

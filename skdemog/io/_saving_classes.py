@@ -1,0 +1,95 @@
+"""The classes that a saved file can name, and how they are taken apart and built again.
+
+A class goes by its package and its own name, as in ``skdemog.mortality.LeeCarter``, whichever
+private module defines it. Classes are found by looking through the library, so a new model needs
+no entry here, and a name in a file never decides what is imported.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import BaseCrossValidator
+
+# When a class is renamed, its old name in files goes here, with the new one as the value.
+RENAMED: dict[str, str] = {}
+_HOLD_NO_STATE = ("datasets", "io", "plotting", "recipes")
+
+
+class UnknownNameError(ValueError):
+    """A file names a class or an argument that this release does not have."""
+
+
+def public_name(cls: type) -> str:
+    """The name of a class in files."""
+    return ".".join([*cls.__module__.split(".")[:2], cls.__name__])
+
+
+def is_ours(cls: type) -> bool:
+    """Whether `find` gives this very class back."""
+    return cls.__module__.startswith("skdemog.") and _classes().get(public_name(cls)) is cls
+
+
+def find(name: str) -> type:
+    """The class of that name, also if it has since moved to another package."""
+    name, classes = RENAMED.get(name, name), _classes()
+    if name in classes:
+        return classes[name]
+    moved = [cls for cls in classes.values() if cls.__name__ == name.rpartition(".")[2]]
+    if len(moved) != 1 or not name.startswith("skdemog."):
+        raise UnknownNameError(f"it names the class {name!r}, which this release does not have")
+    return moved[0]
+
+
+def take_apart(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The constructor arguments of an object, and its other attributes."""
+    arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+    held = dict(getattr(value, "__dict__", {}))
+    if dataclasses.is_dataclass(value):  # and not what its properties have cached
+        held = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return arguments, {name: item for name, item in held.items() if name not in arguments}
+
+
+def build(cls: type, arguments: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
+    """Call the constructor, so that arguments newer than the file take their defaults."""
+    if unknown := [name for name in arguments if name not in inspect.signature(cls).parameters]:
+        raise UnknownNameError(
+            f"it gives {cls.__name__} the argument {unknown[0]!r}, which this release does not have"
+        )
+    value = cls(**arguments)
+    if attributes:
+        vars(value).update(attributes)
+    return value
+
+
+@cache
+def _classes() -> dict[str, type]:
+    classes = {}
+    for name in _modules(Path(__file__).parents[1], "skdemog"):
+        for cls in vars(importlib.import_module(name)).values():
+            if inspect.isclass(cls) and cls.__module__ == name and _holds_data(cls):
+                classes[public_name(cls)] = cls
+    return classes
+
+
+def _modules(folder: Path, package: str) -> list[str]:
+    names = []
+    for module in pkgutil.iter_modules([str(folder)]):
+        if package != "skdemog" or module.name not in _HOLD_NO_STATE:
+            names.append(f"{package}.{module.name}")
+            names += _modules(folder / module.name, names[-1]) if module.ispkg else []
+    return names
+
+
+def _holds_data(cls: type) -> bool:
+    return (
+        dataclasses.is_dataclass(cls)
+        or issubclass(cls, BaseEstimator | BaseCrossValidator)
+        or (issubclass(cls, tuple) and hasattr(cls, "_fields"))
+    )
