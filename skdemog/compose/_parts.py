@@ -72,7 +72,7 @@ def describe(model: Any) -> str:
     """Show a model as its call, with data reduced to their type and inherited settings left out."""
     if not isinstance(model, BaseForecaster):
         text = repr(model)
-        return text if len(text) <= 80 and "\n" not in text else f"<{type(model).__name__}>"
+        return text if len(text) <= 160 and "\n" not in text else f"<{type(model).__name__}>"
     given = model.get_params(deep=False)
     arguments = [
         f"{name}={describe(given[name])}"

@@ -195,7 +195,7 @@ class Forecast:
         return labels_of(self.draws, "age")
 
     def _outline(self) -> list[str]:
-        lines = [f"Forecast of {self.name}, {self.n_draws:,} draws"]
+        lines = [f"Forecast of {self.name}, {self.n_draws:,} draw{'s' * (self.n_draws > 1)}"]
         for key in dict.fromkeys([*KEYS, *map(str, self.draws.dims[1:])]):
             if key in self.draws.coords:
                 labels = np.atleast_1d(self.draws[key].values).tolist()

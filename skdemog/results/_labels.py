@@ -104,6 +104,12 @@ def age_groups(draws: xr.DataArray, breaks: Sequence[float]) -> dict[Any, list[i
 
 def add_up(draws: xr.DataArray, key: str, groups: dict[Any, list[int]]) -> xr.DataArray:
     """Sum the members of each group along a key."""
-    sums = [draws.isel({key: members}).sum(key, skipna=False) for members in groups.values()]
-    joined = xr.concat(sums, dim=key).assign_coords({key: list(groups)})
-    return joined.transpose(*draws.dims).assign_attrs(draws.attrs)
+    layout = [key, *(dim for dim in draws.dims if dim != key)]
+    first = draws.isel({key: 0}, drop=True)
+    values = draws.transpose(*layout).values
+    sums = np.zeros_like(values, shape=(len(groups), *first.shape))
+    for i, members in enumerate(groups.values()):
+        for member in members:  # one at a time, as indexing with a list would copy them all
+            sums[i] += values[member]
+    coords = {**first.coords, key: list(groups)}
+    return xr.DataArray(sums, coords, layout, draws.name, draws.attrs).transpose(*draws.dims)

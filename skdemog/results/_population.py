@@ -177,13 +177,11 @@ class PopulationForecast:
         return Forecast(template.copy(data=means))
 
     def _outline(self) -> list[str]:
-        title = (
-            f"PopulationForecast from {self.jump_off['period'].item()}, "
-            f"{self.population.n_draws:,} draws"
-        )
+        start = f"PopulationForecast from {self.jump_off['period'].item()}"
+        title, *keys = self.population._outline()
         failed = [part for part, status in self.convergence.items() if not status["converged"]]
         warning = [f"not converged: {', '.join(failed)}"] if failed else []
-        return [title, *self.population._outline()[1:], *warning]
+        return [title.replace("Forecast of population", start), *keys, *warning]
 
     def __repr__(self) -> str:
         return "\n  ".join(self._outline())
