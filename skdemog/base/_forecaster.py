@@ -14,6 +14,7 @@ from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._rows import Rows
 from skdemog.frames import Grid, check_frame, check_keys, observed_rows
+from skdemog.frames._groups import spread_groups
 from skdemog.metrics import crps
 from skdemog.results import Forecast
 
@@ -109,7 +110,7 @@ class BaseForecaster(BaseEstimator):
         """
         self.__dict__.pop("n_draws_", None)  # a fit that fails leaves the model unfitted
         try:
-            frame = check_frame(X) if y is None else self._with_target(X, y)
+            frame = self._check(X, y)
             self.target_ = self._choose_target(frame)
             self.seed_ = resolve_seed(getattr(self, "random_state", 0))
             self._fit(frame)
@@ -118,15 +119,21 @@ class BaseForecaster(BaseEstimator):
             raise
         return self
 
-    def _with_target(self, X: pd.DataFrame, y: ArrayLike) -> pd.DataFrame:
+    def _check(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """The checked frame, with ``y`` as its target and one row a cell for grouped migration."""
         if not isinstance(X, pd.DataFrame):
-            return check_frame(X)
-        if np.shape(y) not in ((len(X),), (len(X), 1)):
-            raise ValueError(
-                f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row."
-            )
-        target = self.target_ if self.__sklearn_is_fitted__() else self._choose_target(X)
-        return check_frame(X.assign(**{target: np.ravel(y)}))
+            return check_frame(X)  # which says what a frame is
+        if y is not None:
+            if np.shape(y) not in ((len(X),), (len(X), 1)):
+                raise ValueError(
+                    f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row."
+                )
+            target = self.target_ if self.__sklearn_is_fitted__() else self._choose_target(X)
+            X = X.assign(**{target: np.ravel(y)})
+        for name, column in self.get_params().items():
+            if name.rpartition("__")[2] == "group" and column is not None:
+                X = spread_groups(X, column)
+        return check_frame(X)
 
     def _rows(self, X: pd.DataFrame) -> Rows:
         check_is_fitted(self)
@@ -192,7 +199,7 @@ class BaseForecaster(BaseEstimator):
     def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """The cells of ``X`` that scores use: those with an observed target, no total twice."""
         check_is_fitted(self)
-        frame = check_frame(X) if y is None else self._with_target(X, y)
+        frame = self._check(X, y)
         return observed_rows(frame, self.target_, by_age=self._by_age)
 
     def score(self, X: pd.DataFrame, y: ArrayLike | None = None) -> float:

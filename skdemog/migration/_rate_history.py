@@ -39,7 +39,7 @@ class RateHistory:
     departure : ndarray of shape (region, period)
         Each region's rate less that of all regions.
     sex_level, sex_slope, sex_noise : ndarray of shape (region,)
-        The regression of half of men's less women's net migration, per person, on the region's rate.
+        The regression of half of men's less women's net migration on both sexes', per person.
     """
 
     stocks: FloatArray
@@ -52,7 +52,7 @@ class RateHistory:
 
     @classmethod
     def of(cls, net: FloatArray, population: FloatArray) -> "RateHistory":
-        """Split ``(region, sex, period)`` counts; a region's year counts if every sex is observed."""
+        """Split ``(region, sex, period)`` counts; a year counts if every sex is observed."""
         stocks = _starting_stocks(np.concatenate([population, population[..., -1:]], axis=-1))
         size = np.maximum(stocks[..., :-1].sum(axis=1), 1)
         rate = net.sum(axis=1) / size

@@ -13,7 +13,7 @@ from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._sampled import POSITIVE, UNIT
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
-from skdemog.migration._columns import with_net_migration
+from skdemog.migration._columns import latest, with_net_migration
 from skdemog.migration._rate_history import RateHistory
 from skdemog.priors import Beta, HalfNormal, LogNormal, Prior
 
@@ -38,7 +38,7 @@ class SharedShockMigration(SampledForecaster):
     shock_scale_prior : Prior, optional
         The scale of the errors of :math:`f`, as a rate. By default log-normal about 0.7 times
         the standard deviation of the observed swing.
-    shock_persistence_prior : Prior, default=Beta(4, 2)
+    shock_persistence_prior : Prior, default=Beta(8, 2)
         The autocorrelation of :math:`f`.
     skew_prior : Prior, default=LogNormal(0.3, 0.3)
         One is symmetric; more means sudden inflows.
@@ -77,7 +77,7 @@ class SharedShockMigration(SampledForecaster):
     _also = ("population",)
     _priors: ClassVar[dict[str, PriorSpec]] = {
         "shock_scale_prior": PriorSpec(None, POSITIVE),
-        "shock_persistence_prior": PriorSpec(Beta(4, 2), UNIT),
+        "shock_persistence_prior": PriorSpec(Beta(8, 2), UNIT),
         "skew_prior": PriorSpec(LogNormal(0.3, 0.3), POSITIVE),
         "level_scale_prior": PriorSpec(None, POSITIVE),
         "loading_scale_prior": PriorSpec(HalfNormal(0.5), POSITIVE),
@@ -121,7 +121,7 @@ class SharedShockMigration(SampledForecaster):
 
     def _panel(self, frame: pd.DataFrame) -> Panel:
         panel = super()._panel(with_net_migration(frame))
-        unknown = np.isnan(panel["population"]).all(axis=(2, 3)).any(axis=1)
+        unknown = np.isnan(latest(panel["population"]).sum(axis=(1, 2)))
         if unknown.any():
             raise ValueError(
                 f"SharedShockMigration models rates, but {unknown.sum()} regions have no complete "
