@@ -1,0 +1,143 @@
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection import GridSearchCV
+
+from skdemog import CohortComponentForecaster
+from skdemog.base import PriorSpec, SampledForecaster
+from skdemog.baselines import FrozenRates
+from skdemog.compose import PerRegion
+from skdemog.datasets import make_population
+from skdemog.fertility import DirectFertility
+from skdemog.metrics import get_scorer
+from skdemog.model_selection import PriorSearchCV, RollingOrigin
+from skdemog.model_selection._importance import smooth_weights
+from skdemog.model_selection._reweight import reweight
+from skdemog.priors import Normal, Uniform
+
+CV = RollingOrigin(2, horizon=2)
+
+
+class Level(SampledForecaster):
+    """A normal mean with known noise, whose posterior is drawn exactly on a fine grid."""
+
+    _target = _quantity = "net_migration"
+    _by_age = False
+    _priors: ClassVar = {"level_prior": PriorSpec(Normal(0, 10), bounded=True)}
+
+    def __init__(self, level_prior=None, noise=2.0, random_state=0):
+        self.level_prior = level_prior
+        self.noise = noise
+        self.random_state = random_state
+
+    def _problem(self, panel):
+        if self.noise <= 0:
+            raise ValueError("noise must be positive")
+        return panel["net_migration"].ravel()
+
+    def _sample(self, y):
+        grid = np.linspace(-15, 15, 30_001)
+        density = self.priors_["level_prior"].logpdf(grid)
+        density = np.exp(density - len(y) * (grid - y.mean()) ** 2 / (2 * self.noise**2))
+        self.n_draws_ = 4000
+        self.posterior_ = {"level": self._rng("").choice(grid, 4000, p=density / density.sum())}
+
+    def _simulate(self, periods):
+        for period in periods:
+            draws = self._rng("noise", period).normal(self.posterior_["level"], self.noise)
+            yield draws.reshape(-1, 1, 1, 1)
+
+
+@pytest.fixture(scope="module")
+def frame():
+    return pd.DataFrame({"period": range(2000, 2008), "net_migration": [3.0, 1, 2, 4, 0, 2, 3, 1]})
+
+
+def test_weights_point_the_right_way_and_k_grows_with_the_tail():
+    x = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    weights, mild = smooth_weights(x)
+    assert weights @ x == pytest.approx(1, abs=0.02)
+    assert mild < 0.5 < 0.7 < smooth_weights(0.49 * x**2)[1]
+
+
+def test_reweighting_gives_the_conjugate_posterior(frame):
+    model = Level().fit(frame)
+    before = model.posterior_["level"].copy()
+    level = reweight(model, {"level_prior": Normal(0, 1)}, min_ess=200).model.posterior_["level"]
+    precision = 1 + 8 / 4
+    assert level.mean() == pytest.approx(16 / 4 / precision, abs=0.04)
+    assert level.std() == pytest.approx(precision**-0.5, abs=0.04)
+    assert_allclose(model.posterior_["level"], before)
+
+
+def test_results_are_those_of_grid_search_from_fewer_fits(frame):
+    priors = [Normal(0, 1), None, Normal(2, 1), Normal(-6, 0.3), Uniform(1, 2)]
+    grid = {"level_prior": priors, "noise": [2.0, 3.0]}
+    options = {"cv": CV, "return_train_score": True}
+    ours, theirs = (
+        search(Level(), grid, **options).fit(frame) for search in (PriorSearchCV, GridSearchCV)
+    )
+    assert set(theirs.cv_results_) < set(ours.cv_results_)
+    assert ours.cv_results_["params"] == theirs.cv_results_["params"]
+    for key in ("split0_test_score", "split1_test_score", "mean_train_score"):
+        assert_allclose(ours.cv_results_[key], theirs.cv_results_[key], rtol=0.05)
+    assert ours.refitted_ == [{"level_prior": priors[3], "noise": noise} for noise in (2, 3)]
+    assert ours.n_fits_ == 8
+    assert_allclose(ours.predict(frame), Level(**ours.best_params_).fit(frame).predict(frame))
+    assert len(pd.DataFrame(ours.cv_results_)) == 10
+
+
+def test_a_prior_that_reaches_beyond_the_draws_is_refitted(frame):
+    grid = {"level_prior": [Uniform(-10, 2), Uniform(1, 3)]}
+    search = PriorSearchCV(Level(), grid, cv=CV).fit(frame)
+    assert search.cv_results_["refitted"].tolist() == [False, True]
+
+
+def test_several_metrics_a_list_of_grids_and_y(frame):
+    scoring = {name: get_scorer(name) for name in ("neg_mae", "neg_crps")}
+    grids = [{"level_prior": [Normal(0, 3)]}, {}]
+    search = PriorSearchCV(Level(Normal(0, 1)), grids, cv=CV, scoring=scoring, refit="neg_mae")
+    search = clone(search).fit(frame[["period"]], frame["net_migration"])
+    assert search.n_fits_ == 2
+    assert search.best_score_ == search.cv_results_["mean_test_neg_mae"].max()
+    assert len(set(search.cv_results_["mean_test_neg_crps"])) == 2
+
+
+def test_a_failing_candidate_gets_the_error_score(frame):
+    search = PriorSearchCV(Level(), {"noise": [-1, 2]}, cv=CV, error_score=-99)
+    with pytest.warns(FitFailedWarning, match="noise must be positive"):
+        assert search.fit(frame).cv_results_["mean_test_score"][0] == -99
+    with pytest.raises(ValueError, match="noise must be positive"):
+        search.set_params(error_score="raise").fit(frame)
+    with pytest.raises(ValueError, match="Invalid parameter 'levl_prior'"):
+        PriorSearchCV(Level(), {"levl_prior": [None]}, cv=CV).fit(frame)
+
+
+def test_each_region_of_a_per_region_model_is_reweighted(frame):
+    X = pd.concat([frame.assign(region="a"), frame.assign(region="b", net_migration=-1.0)])
+    grid = {"estimator__level_prior": [None, Normal(0, 1)]}
+    ours, theirs = (
+        search(PerRegion(Level()), grid, cv=CV).fit(X) for search in (PriorSearchCV, GridSearchCV)
+    )
+    assert ours.n_fits_ == 2
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)), rtol=0.05)
+
+
+def test_a_nested_prior_of_a_sampled_part():
+    X = make_population(n_regions=3, first_period=2010, random_state=0).frame
+    model = CohortComponentForecaster(FrozenRates(), DirectFertility(), FrozenRates())
+    grid = {"fertility__drift_prior": [Normal(0, 0.01), None]}
+    options = {"cv": RollingOrigin(1, horizon=[5]), "refit": False}
+    ours, theirs = (
+        search(model.set_params(random_state=0), grid, **options).fit(X)
+        for search in (PriorSearchCV, GridSearchCV)
+    )
+    assert ours.n_fits_ == 1
+    assert len(set(ours.cv_results_["mean_test_score"])) == 2
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)), rtol=0.02)
