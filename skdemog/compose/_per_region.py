@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -10,7 +11,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState
@@ -19,6 +19,7 @@ from skdemog.base._random import resolve_seed, stream
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
 from skdemog.compose._feeds import match_draws
 from skdemog.frames import TOTAL
+from skdemog.model_selection._parallel import run_all
 from skdemog.results import Forecast
 
 __all__ = ["PerRegion"]
@@ -85,11 +86,11 @@ class PerRegion(Ensemble):
         held = frame.dropna(subset=self.target_) if self.target_ in frame else frame[:0]
         regions = sorted(set((held if len(held) else frame)["region"]) - {TOTAL}) or [TOTAL]
         rows, previous = frame.groupby("region"), getattr(self, "estimators_", {})
-        fitted = Parallel(n_jobs=self.n_jobs)(
-            delayed(_fit_region)(self._copy_for(r, previous.get(r)), rows.get_group(r), r)
+        calls = (
+            partial(_fit_region, self._copy_for(r, previous.get(r)), rows.get_group(r), r)
             for r in regions
         )
-        members = dict(zip(regions, fitted, strict=True))
+        members = dict(zip(regions, run_all(calls, self.n_jobs), strict=True))
         self._adopt(members, replace(shared_grid(self, members), regions=tuple(regions)))
 
     def _copy_for(self, region: str, previous: object) -> BaseForecaster:

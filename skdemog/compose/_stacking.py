@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
@@ -20,6 +20,7 @@ from skdemog.compose._stacking_weights import best_weights, validation_terms
 from skdemog.model_selection import RollingOrigin
 from skdemog.model_selection._backtest import forward_folds
 from skdemog.model_selection._importance import resample
+from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._targets import splitter_for
 from skdemog.results import Forecast
 
@@ -132,7 +133,7 @@ class Stacking(NamedMembers, Ensemble):
     def _fit_members(
         self, members: dict[str, BaseForecaster], frame: pd.DataFrame
     ) -> dict[str, BaseForecaster]:
-        fitted = Parallel(n_jobs=self.n_jobs)(delayed(m.fit)(frame) for m in members.values())
+        fitted = run_all((partial(member.fit, frame) for member in members.values()), self.n_jobs)
         return dict(zip(members, fitted, strict=True))
 
     def _shares(self, draws: IntArray | slice = slice(None)) -> Iterator[tuple[Any, Any, IntArray]]:

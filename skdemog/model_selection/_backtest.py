@@ -1,20 +1,20 @@
 """Several models over several origins, in one table."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 
 from skdemog._utils import IntArray
-from skdemog.frames import check_frame
 from skdemog.metrics import evaluate
 from skdemog.metrics._evaluate import check_request
 from skdemog.metrics._outcomes import Names
+from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._rolling_origin import RollingOrigin
-from skdemog.model_selection._targets import splitter_for
+from skdemog.model_selection._targets import check_for, splitter_for
 
 
 class Fold(NamedTuple):
@@ -82,7 +82,7 @@ def backtest(
     if "period" in sum_over:
         raise ValueError("A backtest scores each horizon apart. Remove 'period' from sum_over.")
     options = {"sum_over": sum_over, "metrics": metrics, "level": level, "interval": interval}
-    frame = check_frame(X)  # once, so that a fold's first year keeps its exposure
+    frame = check_for(models.values(), X)  # once, so that a fold's first year keeps its exposure
     folds = forward_folds(splitter_for(cv, models.values(), frame), frame)
 
     runs = []
@@ -91,7 +91,7 @@ def backtest(
             runs.append((name, clone(model).set_params(warm_start=True), folds))
         else:
             runs += [(name, clone(model), [fold]) for fold in folds]
-    tables = Parallel(n_jobs=n_jobs)(delayed(_run)(*run, frame, by, options) for run in runs)
+    tables = run_all((partial(_run, *run, frame, by, options) for run in runs), n_jobs)
     return pd.concat(tables, ignore_index=True)
 
 

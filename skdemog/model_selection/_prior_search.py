@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from numbers import Real
 from typing import Any, Self
@@ -11,9 +12,9 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import GridSearchCV, ParameterGrid
-from sklearn.utils.parallel import Parallel, delayed
 
 from skdemog._utils import check_integer
+from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._prior_fold import FoldSearch, Record, configure
 from skdemog.model_selection._reweight import is_prior
 from skdemog.model_selection._targets import splitter_for
@@ -106,10 +107,11 @@ class PriorSearchCV(GridSearchCV):
             self.estimator, scorer, min_ess, self.error_score, self.return_train_score
         )
         tasks = list(product(_families(candidates), range(len(splits))))
-        done = Parallel(n_jobs=self.n_jobs, pre_dispatch=self.pre_dispatch, verbose=self.verbose)(
-            delayed(search)([candidates[i] for i in family], X, y, *splits[fold])
+        calls = (
+            partial(search, [candidates[i] for i in family], X, y, *splits[fold])
             for family, fold in tasks
         )
+        done = run_all(calls, self.n_jobs, pre_dispatch=self.pre_dispatch, verbose=self.verbose)
         placed = {
             (i, fold): record
             for (family, fold), records in zip(tasks, done, strict=True)

@@ -17,7 +17,7 @@ from skdemog.datasets import make_population
 from skdemog.inference._engine import available_cores
 from skdemog.metrics import get_scorer
 from skdemog.migration import NetMigrationAR1
-from skdemog.model_selection import PriorSearchCV, RollingOrigin, backtest
+from skdemog.model_selection import PriorSearchCV, RollingOrigin, backtest, on_dask
 from skdemog.priors import Normal
 
 distributed = pytest.importorskip("distributed")
@@ -38,11 +38,16 @@ def client():
         threads_per_worker=1,
         processes=True,
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
         env={"PYTHONPATH": str(Path(__file__).parents[2])},
     )
     with cluster, distributed.Client(cluster) as client:
         yield client
+
+
+def using(backend):
+    return on_dask() if backend == "on_dask" else joblib.parallel_config(backend)
 
 
 def scores(search, X):
@@ -57,7 +62,11 @@ def nested(n_jobs):
     return CohortComponentForecaster(*parts, n_draws=20, n_jobs=n_jobs, random_state=0)
 
 
-def test_a_search_on_dask_survives_the_death_of_a_worker(client, frame, tmp_path):
+@pytest.mark.parametrize(
+    ("search", "backend"),
+    [(GridSearchCV, "on_dask"), pytest.param(PriorSearchCV, "dask", marks=pytest.mark.slow)],
+)
+def test_a_search_survives_the_death_of_a_worker(client, frame, tmp_path, search, backend):
     options = {"cv": CV, "refit": False, "error_score": "raise"}
     model, grid = FrozenRates("births", n_draws=20, random_state=0), {"window": [1, 2, 3, 4]}
     driver, marker = os.getpid(), tmp_path / "killed"
@@ -69,17 +78,24 @@ def test_a_search_on_dask_survives_the_death_of_a_worker(client, frame, tmp_path
         return MAE(model, X)
 
     workers = set(client.run(os.getpid).values())
-    serial = scores(GridSearchCV(model, grid, scoring=MAE, **options), frame)
-    with joblib.parallel_config("dask"):
-        spread = scores(GridSearchCV(model, grid, scoring=fatal_once, n_jobs=-1, **options), frame)
+    serial = scores(search(model, grid, scoring=MAE, **options), frame)
+    with using(backend):
+        spread = scores(search(model, grid, scoring=fatal_once, n_jobs=-1, **options), frame)
     assert_array_equal(spread, serial)
     assert int(marker.read_text()) in workers
     client.wait_for_workers(2, timeout=120)
 
 
-def test_nested_loops_on_dask_give_the_serial_backtest(client, frame):
+def test_an_error_in_a_task_reaches_the_caller(client, frame):
+    with on_dask(client), pytest.raises(ValueError, match="window=0"):
+        backtest({"m": FrozenRates("births", window=0)}, frame, CV)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["dask", "on_dask"])
+def test_nested_loops_on_dask_give_the_serial_backtest(client, frame, backend):
     options = {"cv": CV, "metrics": "mae", "warm_start": False}
-    with joblib.parallel_config("dask"):
+    with using(backend):
         spread = backtest({"m": nested(2)}, frame, n_jobs=2, **options)
     assert_frame_equal(spread, backtest({"m": nested(None)}, frame, **options), check_exact=True)
 
@@ -96,6 +112,7 @@ def test_searches_of_a_sampled_model_on_dask_give_the_serial_scores(client, fram
         assert_array_equal(scores(search.set_params(n_jobs=-1), frame), serial)
 
 
+@pytest.mark.slow
 def test_nested_loops_on_processes_give_the_serial_scores(frame):
     serial, spread = (
         cross_validate(nested(n), frame, cv=CV, scoring=MAE, n_jobs=n, error_score="raise")
@@ -104,13 +121,15 @@ def test_nested_loops_on_processes_give_the_serial_scores(frame):
     assert_array_equal(spread["test_score"], serial["test_score"])
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
+@pytest.mark.parametrize(
+    "backend", [pytest.param("loky", marks=pytest.mark.slow), "threading", "dask", "on_dask"]
+)
 def test_chains_inside_parallel_folds_share_the_cores(client, frame, backend):
     def cores(model, X):
         return available_cores()
 
     model = FrozenRates("births", n_draws=2)
-    with joblib.parallel_config(backend):
+    with using(backend):
         shares = cross_validate(model, frame, cv=CV, scoring=cores, n_jobs=2)["test_score"]
     assert shares.sum() <= max(joblib.cpu_count(), 2)
     assert cross_validate(model, frame, cv=CV, scoring=cores)["test_score"][0] == joblib.cpu_count()
