@@ -106,13 +106,15 @@ class _Accounts:
 
     def forecasts(self) -> dict[str, Forecast]:
         stock, forecasts = self.plan.stock, {}
-        step = self.periods[0] - stock.year
+        years = {"years": ("period", np.diff([stock.year, *self.periods]))}
         for name, values in self.values.items():
             grid = replace(
                 stock.grid, sexes=stock.grid.sexes[: values.shape[3]], ages=self.ages[name]
             )
             draws = labelled(values, grid, self.periods, name)
-            forecasts[name] = Forecast(draws.assign_attrs(jump_off=stock.year, step=step))
+            forecasts[name] = Forecast(
+                draws if name == "population" else draws.assign_coords(years)
+            )
         return forecasts
 
     def _shape(self, name: str) -> tuple[int, ...]:

@@ -154,9 +154,9 @@ def _read_forecast(forecast: Forecast) -> tuple[Grid, IntArray, FloatArray]:
     regions, sexes, ages, periods = (draws[key].values for key in (*draws.dims[2:], "period"))
     grid = Grid(tuple(regions), tuple(sexes), tuple(ages) if by_age else None, tuple(periods))
     spans, starts = np.ones(len(periods)), periods
-    if "jump_off" in draws.attrs and "period" in forecast.draws.coords:
+    if "years" in draws.coords:
         # A projection's periods end with their label.
-        spans = (periods - draws.attrs["jump_off"] - 1) % draws.attrs["step"] + 1
+        spans = spans * draws["years"].values
         starts = periods - spans + 1
     elif set(np.diff(periods)) == {5}:
         # A model's five-year periods start with theirs.

@@ -19,7 +19,7 @@ from skdemog.compose._benchmark import Total
 from skdemog.compose._feeds import Feed
 from skdemog.compose._parts import COMPONENTS, assign_targets, default_part, describe, fit_parts
 from skdemog.compose._run import Plan, populations
-from skdemog.compose._stock import Stock, births_to_mothers, estimate_sex_ratio
+from skdemog.compose._stock import Stock, estimate_sex_ratio
 from skdemog.demography._projection import TIMINGS
 from skdemog.results import PopulationForecast
 
@@ -227,7 +227,7 @@ class CohortComponentForecaster(BaseForecaster):
         for role, part in parts.items():
             parts[role] = hand_down(self, part, getattr(self, f"{role}_", None))
             assign_targets(parts[role], role, frame)
-        parts = fit_parts(parts, births_to_mothers(frame), self.memory, self.n_jobs)
+        parts = fit_parts(parts, frame, self.memory, self.n_jobs)
         self.mortality_, self.fertility_, self.migration_ = (parts[role] for role in COMPONENTS)
         sex_ratio = parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth)
         self.sex_ratio_at_birth_ = (
@@ -268,6 +268,11 @@ class CohortComponentForecaster(BaseForecaster):
             )
         return step, width if grouped and not self.graduate else 1
 
+    def _part_migration_age(self) -> str | None:
+        own = getattr(self.migration_, "migration_age_", None)
+        # Within a longer step, the age at the end of a year is nearer to the age at the move.
+        return "move" if own and self.width_ > self.migration_.grid_.step else own
+
     def _plan(self) -> Plan:
         feeds = {role: Feed.of(role, part, self.grid_) for role, part in self.named_steps.items()}
         sex_ratio: Any = feeds.pop("sex_ratio_at_birth", self.sex_ratio_at_birth_)
@@ -277,7 +282,7 @@ class CohortComponentForecaster(BaseForecaster):
             sex_ratio=sex_ratio,
             width=self.width_,
             timing=self.timing,
-            migration_age=self.migration_age or getattr(self.migration_, "migration_age_", None),
+            migration_age=self.migration_age or self._part_migration_age(),
             death_age=self.death_age,
             n_draws=self.n_draws_,
             noise=partial(self._rng, "noise") if self.demographic_noise else None,

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_memory
 from skdemog.base import BaseForecaster
 from skdemog.compose._feeds import ROLES
 from skdemog.compose._fixed import Fixed
+from skdemog.compose._stock import births_to_mothers
 from skdemog.fertility import DirectFertility
 from skdemog.migration import FlowDifference
 from skdemog.mortality import RenshawHaberman
@@ -47,11 +48,12 @@ def fit_parts(
     parts: dict[str, BaseForecaster], frame: pd.DataFrame, memory: Any, n_jobs: int | None
 ) -> dict[str, BaseForecaster]:
     """Fit each part on the frame, through the cache and in parallel if asked."""
+    frames = dict.fromkeys(COMPONENTS, births_to_mothers(frame)) | {"sex_ratio_at_birth": frame}
     if memory is None and effective_n_jobs(n_jobs) == 1:
-        return {role: part.fit(frame) for role, part in parts.items()}
+        return {role: part.fit(frames[role]) for role, part in parts.items()}
     fit = check_memory(memory).cache(_fit_and_record)
     jobs = Parallel(n_jobs=min(effective_n_jobs(n_jobs), len(parts)))
-    results = jobs(delayed(fit)(part, frame) for part in parts.values())
+    results = jobs(delayed(fit)(part, frames[role]) for role, part in parts.items())
     for _, caught in results:
         for message, category in caught:
             warnings.warn(message, category, stacklevel=4)

@@ -25,7 +25,8 @@ class PopulationForecast:
 
     In every draw, region and sex, the change of the population since the period before equals
     births minus deaths plus net migration. Each forecast is over draw, region, sex, age and
-    period; flows are totals over the years since the period before.
+    period; flows are totals over the years since the period before, whose number is in their
+    coordinate ``years``.
 
     Attributes
     ----------

@@ -358,13 +358,20 @@ def test_parts_by_name():
         model["deaths"]
 
 
-def test_a_part_can_say_that_its_ages_are_those_at_the_end_of_the_year():
-    net = Fixed(table(age=AGES, net_migration=10.0 * (AGES == 20)))
-    model = scenario(mortality=Fixed(0), fertility=Fixed(0), migration=net).fit(stock())
-    by_move = model.forecast(2025).population
+@pytest.mark.parametrize(("width", "moved"), [(1, 10), (5, 0)])
+def test_yearly_cohort_residuals_stay_whole_in_yearly_steps(width, moved):
+    ages = np.arange(0, 86, width)
+    net = Fixed(table(age=ages, net_migration=10.0 * (ages == 20)))
+    model = scenario(mortality=Fixed(0), fertility=Fixed(0), migration=net).fit(stock(ages))
+    by_move = model.forecast(2020 + width).population.draws
     model["migration"].migration_age_ = "end"
-    shift = (model.forecast(2025).population.draws - by_move.draws).sum(["region", "sex"])
-    assert_allclose(shift.sel(age=[20, 25]).values.ravel(), [50, -50])
+    shift = (model.forecast(2020 + width).population.draws - by_move).sum(["region", "sex"])
+    assert_allclose(shift.sel(age=[20, 20 + width]).values.ravel(), [moved, -moved])
+
+
+def test_flows_know_how_many_years_they_cover():
+    births = scenario().fit(stock()).forecast(2032).aggregate().births.sum(over="age")
+    assert births.draws["years"].values.tolist() == [5, 5, 2]
 
 
 def test_births_by_the_child_s_sex_all_count_for_the_mother():
