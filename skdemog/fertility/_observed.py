@@ -101,8 +101,7 @@ class TotalFertilityModel(BaseForecaster):
     def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """The observed total fertility of ``X``, given or derived."""
         check_is_fitted(self)
-        frame = check_frame(X) if y is None else self._with_target(X, y)
-        return observed_rows(with_total_fertility(frame), "tfr", by_age=False)
+        return observed_rows(with_total_fertility(self._check(X, y)), "tfr", by_age=False)
 
 
 class PatternModel(BaseForecaster):
@@ -114,10 +113,10 @@ class PatternModel(BaseForecaster):
     def _panel(self, frame: pd.DataFrame) -> Panel:
         return observed_shares(frame)
 
-    def _with_target(self, X: pd.DataFrame, y: ArrayLike) -> pd.DataFrame:
+    def _check(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """``y`` holds shares, which are rates up to the age groups' widths and a factor."""
-        if np.shape(y) not in ((len(X),), (len(X), 1)) or not isinstance(X, pd.DataFrame):
-            return super()._with_target(X, y)  # which refuses it
+        if y is None or not isinstance(X, pd.DataFrame) or np.size(y) != len(X):
+            return super()._check(X, y)
         frame = check_frame(X.drop(columns="births", errors="ignore").assign(asfr=np.ravel(y)))
         grid = observed_rates(frame).grid
         widths = dict(zip(grid.ages or (), grid.widths, strict=True))
@@ -126,5 +125,5 @@ class PatternModel(BaseForecaster):
     def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """The observed shares of ``X``, in the column ``fertility_share``."""
         check_is_fitted(self)
-        panel = observed_shares(check_frame(X) if y is None else self._with_target(X, y))
+        panel = observed_shares(self._check(X, y))
         return _as_rows(panel.grid, SHARE, panel[SHARE])
