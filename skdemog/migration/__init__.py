@@ -2,7 +2,14 @@
 
 from skdemog.migration._ar1 import NetMigrationAR1
 from skdemog.migration._flow_difference import FlowDifference
+from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import DirichletSchedule
 from skdemog.migration._shared_shock import SharedShockMigration
 
-__all__ = ["DirichletSchedule", "FlowDifference", "NetMigrationAR1", "SharedShockMigration"]
+__all__ = [
+    "DirichletSchedule",
+    "FlowDifference",
+    "NetMigrationAR1",
+    "RogersCastro",
+    "SharedShockMigration",
+]
