@@ -4,6 +4,7 @@ from skdemog.frames._check import check_frame, check_keys
 from skdemog.frames._collapse import collapse_ages
 from skdemog.frames._combine import combine
 from skdemog.frames._grid import Cells, Grid, locate
+from skdemog.frames._groups import spread_groups
 from skdemog.frames._panel import Panel, observed_rows, to_panel
 from skdemog.frames._schema import KEYS, MAX_CELLS, TOTAL, VALUES, describe_row
 
@@ -22,5 +23,6 @@ __all__ = [
     "describe_row",
     "locate",
     "observed_rows",
+    "spread_groups",
     "to_panel",
 ]

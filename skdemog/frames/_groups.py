@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from skdemog.frames._ages import check_labels
 from skdemog.frames._check import parse_rows
 from skdemog.frames._parse import known_columns
-from skdemog.frames._schema import COUNTS, KEYS, refuse_rows, value_columns
+from skdemog.frames._schema import COUNTS, GROUP_PREFIX, KEYS, refuse_rows, value_columns
 
 
 def group_columns(frame: pd.DataFrame, column: str) -> dict[str, str]:
     """The name of the column that `spread_groups` made for each label of ``column``."""
-    start = f"net_migration[{column}="
+    start = f"{GROUP_PREFIX}{column}="
     return {name[len(start) : -1]: name for name in map(str, frame) if name.startswith(start)}
 
 
@@ -43,6 +44,7 @@ def spread_groups(X: pd.DataFrame, column: str) -> pd.DataFrame:
     if not isinstance(X, pd.DataFrame) or column not in X.columns:
         return X
     rows, codes = parse_rows(known_columns(X))
+    check_labels(rows, codes)
     if "net_migration" not in rows:
         raise ValueError(f"{column!r} groups net_migration, which the frame lacks. Add it.")
     _, first, cell = np.unique(codes.cells(), return_index=True, return_inverse=True)
@@ -66,8 +68,8 @@ def spread_groups(X: pd.DataFrame, column: str) -> pd.DataFrame:
         else:
             frame[name] = whole[name].fillna(_once(parts, name, column))
     for label in flows:
-        frame[f"net_migration[{column}={label}]"] = flows[label]
-    frame.attrs = dict(X.attrs)
+        frame[f"{GROUP_PREFIX}{column}={label}]"] = flows[label]
+    frame.attrs = dict(rows.attrs)
     return frame
 
 

@@ -1,0 +1,93 @@
+"""Joint trajectories of the leading components and the walks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.base._principal_series import Series
+from skdemog.base._principal_svd import Components
+from skdemog.base._principal_walks import Walks, unit_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """A simulator, over time counted in periods from the first of the data.
+
+    A future period weighs the past periods' shocks with one standard normal vector, shared by all
+    components. Principal components are uncorrelated in their levels but not in their changes,
+    and this keeps every such correlation without forming a matrix of cells by cells.
+    """
+
+    components: Components
+    series: Sequence[Series]
+    walks: Walks
+    n_draws: int
+    rng: Callable[..., np.random.Generator]
+
+    def cells(self, times: Sequence[int]) -> Iterator[FloatArray]:
+        """One ``(draw, cell)`` array for each ascending time.
+
+        In the past, the leading scores are as observed and the rest scatters as it did then.
+        """
+        n_past, walks = len(self.components.scores), self.walks
+        loadings = self.components.loadings[: len(self.series)]
+        start = self.components.centre + walks.level
+        if times[-1] >= n_past:
+            start = start + walks.level_scale * self._normal(len(start), "level")
+        walked, reached = np.zeros((self.n_draws, n_past - 1)), n_past - 1
+        for time, scores in zip(times, self.scores(times), strict=True):
+            if time < n_past:
+                weights = self._normal(n_past, "scatter", time)
+                offset, basis = self.components.centre, walks.scatter
+            else:
+                while reached < time:
+                    reached += 1
+                    walked += self._weights(reached)
+                offset, weights, basis = start, walked, walks.steps
+            values = np.hstack([scores, weights]) @ np.vstack([loadings, basis])
+            values += offset
+            yield values
+
+    def scores(self, times: Sequence[int]) -> Iterator[FloatArray]:
+        """One ``(draw, leading component)`` array for each ascending time."""
+        n_past, n_leading = len(self.components.scores), len(self.series)
+        future = self._future()
+        reached = n_past - 1
+        for time in times:
+            if time >= n_past:
+                while reached < time:
+                    reached, scores = next(future)
+                yield scores
+                continue
+            past = np.tile(self.components.scores[time, :n_leading], (self.n_draws, 1))
+            # With no data, or no minor components to scatter, the doubt is one period's shock.
+            if not (self.components.observed[time] and self.walks.scatter.any()):
+                past += [one.scale for one in self.series] * self._normal(n_leading, "past", time)
+            yield past
+
+    def _future(self) -> Iterator[tuple[int, FloatArray]]:
+        futures = [self._continue(k) for k in range(len(self.series))]
+        for time in count(len(self.components.scores)):
+            yield time, np.reshape([next(one) for one in futures], (-1, self.n_draws)).T
+
+    def _continue(self, k: int) -> Iterator[FloatArray]:
+        """A leading score's draws, period after period; each has its own shape of trend."""
+        one = self.series[k]
+        shape = self.rng("shape", k).choice(len(one.weights), self.n_draws, p=one.weights)
+        errors = self._normal(one.doubt.shape[1], "start", k)
+        drawn = one.estimates[shape] + np.einsum("de,dec->dc", errors, one.doubt[shape])
+        coefficients, state = np.hsplit(drawn, [-len(one.design)])
+        direction = unit_columns(one.shocks[:, None])
+        for time in count(len(self.components.scores)):
+            state = state @ one.transition.T + self._weights(time) @ direction * one.impact
+            trend = np.sum(one.trend.regressors([time])[shape, 0] * coefficients, axis=1)
+            yield trend + state @ one.design
+
+    def _weights(self, time: int) -> FloatArray:
+        return self._normal(len(self.components.scores) - 1, "shock", time)
+
+    def _normal(self, size: int, name: str, *keys: int) -> FloatArray:
+        return self.rng(name, *keys).standard_normal((self.n_draws, size))

@@ -1,0 +1,77 @@
+"""Migration by single age, from yearly stocks that are known only in wider groups.
+
+Each year one cohort leaves a group and another enters, and neither is counted. Graduating each
+year alone mistakes every large or small cohort for a wave of migrants. Over several years the two
+can be told apart: a cohort moves up through the groups, while the age pattern of migration stays.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+from scipy import linalg
+
+from skdemog._utils import FloatArray
+from skdemog.base._principal_svd import interpolate
+from skdemog.demography._ages import membership
+
+_MOST_YEARS = 20  # over which an age pattern is taken to last
+
+
+def one_older(values: FloatArray) -> FloatArray:
+    """Move everyone up one age; the last is open."""
+    moved = np.zeros_like(values)
+    moved[..., 1:] = values[..., :-1]
+    moved[..., -1] += values[..., -1]
+    return moved
+
+
+def without_cohort_waves(residual: FloatArray, ages: Sequence[int]) -> FloatArray:
+    """Correct the ``(year, ..., single age)`` residuals of stocks graduated from ``ages``.
+
+    Each year keeps its sum, and an empty cell stays empty.
+    """
+    table = interpolate(residual.reshape(len(residual), -1))
+    filled, flows = np.nan_to_num(table).reshape(residual.shape), []
+    for years in np.array_split(filled, math.ceil(len(filled) / _MOST_YEARS)):
+        added = accumulate(years, lambda held, new: one_older(held) + new, initial=0 * years[0])
+        changes = np.array(list(added)) @ membership(ages, range(ages[-1] + 1))
+        flows.append(_most_probable(changes, ages))
+    return np.where(np.isnan(residual), np.nan, np.concatenate(flows))
+
+
+def _most_probable(changes: FloatArray, ages: Sequence[int]) -> FloatArray:
+    """The flows that, with some error in the first stock, explain the groups.
+
+    ``changes`` is ``(year, ..., group)``: what the observed groups hold beyond a population that
+    starts from the graduated first stock and has no migrants. Its first year is thus zero. The
+    result is ``(year - 1, ..., single age)``, the mean of a Gaussian model given those sums.
+    """
+    single, n_years = np.arange(ages[-1] + 1.0), len(changes)
+    stock, lasting, passing = _covariances(single)
+    # reach[k] takes people by single age to the groups that they are in k years later.
+    reach = np.array([membership(ages, single + k).T for k in range(n_years)])
+    since = np.arange(n_years)[:, None] - np.arange(1, n_years)
+    of_flows = np.where((since >= 0)[..., None, None], reach[since], 0).swapaxes(1, 2)
+    of_flows = of_flows.reshape(-1, n_years - 1, len(single))
+    of_stock = reach.reshape(-1, len(single))
+
+    with_flows = of_flows @ passing + of_flows.sum(axis=1, keepdims=True) @ lasting
+    with_flows, of_flows = (part.reshape(len(of_stock), -1) for part in (with_flows, of_flows))
+    covariance = of_stock @ stock @ of_stock.T + with_flows @ of_flows.T
+    observed = np.moveaxis(changes, -1, 1).reshape(len(of_stock), -1)
+    flows = with_flows.T @ linalg.solve(covariance, observed, assume_a="pos")
+    return np.moveaxis(flows.reshape(n_years - 1, len(single), *changes.shape[1:-1]), 1, -1)
+
+
+def _covariances(age: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Of the first stock's error, and of the lasting and the passing part of a year's migration.
+
+    The unit is a typical cohort. Cohorts differ from a smooth curve by about 5%; net migration is
+    about 3% a year among young adults, and a tenth of that among the old. Only ratios matter.
+    """
+    distance = np.abs(age[:, None] - age)
+    size = 0.003 + 0.005 * np.exp(-age / 25) + 0.025 * np.exp(-(((age - 23) / 8) ** 2))
+    flows = np.outer(size, size) * np.exp(-distance / 5)
+    return 0.05**2 * np.exp(-distance / 3), flows, 0.5**2 * flows
