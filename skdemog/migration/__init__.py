@@ -2,6 +2,8 @@
 
 from skdemog.migration._ar1 import NetMigrationAR1
 from skdemog.migration._flow_difference import FlowDifference
+from skdemog.migration._principal import PrincipalComponentMigration
+from skdemog.migration._residual import cohort_residual
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import DirichletSchedule
 from skdemog.migration._shared_shock import SharedShockMigration
@@ -10,6 +12,8 @@ __all__ = [
     "DirichletSchedule",
     "FlowDifference",
     "NetMigrationAR1",
+    "PrincipalComponentMigration",
     "RogersCastro",
     "SharedShockMigration",
+    "cohort_residual",
 ]

@@ -2,6 +2,7 @@
 
 from skdemog.mortality._jump_lee_carter import JumpLeeCarter
 from skdemog.mortality._lee_carter_family import AgePeriodCohort, LeeCarter, RenshawHaberman
+from skdemog.mortality._principal import PrincipalComponentMortality
 from skdemog.mortality._shock_process import ShockProcess
 from skdemog.mortality._with_shocks import WithShocks
 
@@ -9,6 +10,7 @@ __all__ = [
     "AgePeriodCohort",
     "JumpLeeCarter",
     "LeeCarter",
+    "PrincipalComponentMortality",
     "RenshawHaberman",
     "ShockProcess",
     "WithShocks",
