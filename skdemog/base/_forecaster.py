@@ -87,7 +87,7 @@ class BaseForecaster(BaseEstimator):
 
     def _rng(self, name: str, *keys: int) -> np.random.Generator:
         """The stream of one source of randomness. Key it by period, so that horizons agree."""
-        return stream(self.seed_, type(self).__name__, name, *keys)
+        return stream(self.seed_, type(self).__name__, self.target_, name, *keys)
 
     def _requested_draws(self) -> int:
         """The ``n_draws`` argument of a model that has no sampler."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,19 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
-from skdemog.base import BaseForecaster, combine_diagnostics, hand_down
+from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.compose._accounts import collect
 from skdemog.compose._benchmark import Total
+from skdemog.compose._calibration import Adjustment, calibrate
 from skdemog.compose._feeds import Feed
-from skdemog.compose._parts import COMPONENTS, assign_targets, default_part, describe, fit_parts
+from skdemog.compose._parts import (
+    COMPONENTS,
+    assign_targets,
+    default_parts,
+    describe,
+    fit_parts,
+    suits_calibration,
+)
 from skdemog.compose._run import Plan, populations
 from skdemog.compose._stock import Stock, estimate_sex_ratio
 from skdemog.demography._projection import TIMINGS
@@ -38,8 +46,17 @@ class CohortComponentForecaster(BaseForecaster):
     Parameters
     ----------
     mortality, fertility, migration : estimator, optional
-        Models of ``mx``, ``asfr`` and net migration. By default `RenshawHaberman`,
-        `DirectFertility` and `FlowDifference`.
+        Models of ``mx``, ``asfr`` and net migration. By default
+        ``RenshawHaberman(sexes="shared")``, ``DirectFertility()`` and
+        ``FlowDifference(SharedShockMigration(), weighting="population")``.
+    cohort_correction : "auto" or bool, default="auto"
+        Replay the projection from past stocks, and carry forward the part of its errors by age that
+        recurs, with the spread of the rest.
+    register_error : "auto", bool or float, default="auto"
+        Allow for the corrections that future censuses will make, as large as the breaks in the past
+        balancing equation. A number gives their relative size in place of an estimate. Both
+        adjustments count as net migration. "auto" uses them where migration is a `FlowDifference`
+        and no part is a `Fixed` scenario.
     sex_ratio_at_birth : float or estimator, optional
         Boys per girl. By default it is pooled from births by sex or else the youngest stock.
     step : int, optional
@@ -79,6 +96,10 @@ class CohortComponentForecaster(BaseForecaster):
     mortality_, fertility_, migration_ : estimator
         The fitted parts; also ``model["mortality"]`` and ``named_steps``.
     sex_ratio_at_birth_ : float or estimator
+    cohort_correction_ : CohortCorrection or None
+        With the estimated ``weights``; ``None`` if it is off or the stocks span under five years.
+    register_error_ : RegisterError or None
+        With the ``censuses`` found; ``None`` if it is off or the accounts show no break.
     step_ : int
     width_ : int
         The years in a computed step: 1 on single or graduated ages.
@@ -108,6 +129,8 @@ class CohortComponentForecaster(BaseForecaster):
         fertility: BaseForecaster | None = None,
         migration: BaseForecaster | None = None,
         *,
+        cohort_correction: str | bool = "auto",
+        register_error: str | bool | float = "auto",
         sex_ratio_at_birth: BaseForecaster | float | None = None,
         step: int | None = None,
         graduate: bool | None = None,
@@ -127,6 +150,8 @@ class CohortComponentForecaster(BaseForecaster):
         self.mortality = mortality
         self.fertility = fertility
         self.migration = migration
+        self.cohort_correction = cohort_correction
+        self.register_error = register_error
         self.sex_ratio_at_birth = sex_ratio_at_birth
         self.step = step
         self.graduate = graduate
@@ -143,13 +168,8 @@ class CohortComponentForecaster(BaseForecaster):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. A nested one of a part left as ``None`` goes to that part's default."""
-        for role in COMPONENTS:
-            nested = any(name.startswith(f"{role}__") for name in params)
-            if nested and params.get(role, getattr(self, role)) is None:
-                params[role] = default_part(role)
-        return super().set_params(**params)
+    def _default_parts(self) -> dict[str, BaseForecaster]:
+        return default_parts()
 
     @property
     def named_steps(self) -> Bunch:
@@ -199,18 +219,13 @@ class CohortComponentForecaster(BaseForecaster):
             convergence=convergence,
         )
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> xr.DataTree:
         """Return an ``xarray.DataTree`` with each sampled part's own tree under its role."""
         check_is_fitted(self)
-        sampled = {k: part for k, part in self.named_steps.items() if hasattr(part, "diagnostics_")}
-        if not sampled:
-            raise ValueError("No part of this forecaster is sampled, so there is no posterior.")
-        trees = {role: part.to_arviz() for role, part in sampled.items()}
-        return xr.DataTree.from_dict(trees)
+        return parts_to_arviz(self.named_steps)
 
     def _given_parts(self) -> dict[str, Any]:
-        parts = {role: getattr(self, role) for role in COMPONENTS}
-        parts = {role: default_part(role) if p is None else p for role, p in parts.items()}
+        parts: dict[str, Any] = {role: self._part(role) for role in COMPONENTS}
         if not isinstance(self.sex_ratio_at_birth, Real | None):
             parts["sex_ratio_at_birth"] = self.sex_ratio_at_birth
         return parts
@@ -238,9 +253,23 @@ class CohortComponentForecaster(BaseForecaster):
         most = max(part.n_draws_ for part in parts.values())
         use_own = self.n_draws is not None or (most == 1 and self.demographic_noise)
         self.n_draws_ = self._requested_draws() if use_own else most
-        self._plan()  # refuses parts that do not match the population
+        suited = suits_calibration(parts)
+        correct = suited if self.cohort_correction == "auto" else bool(self.cohort_correction)
+        register = suited if isinstance(self.register_error, str) else self.register_error
+        self.cohort_correction_, self.register_error_ = calibrate(
+            frame, self._plan(adjusted=False), correct, register
+        )
 
     def _check_options(self) -> None:
+        check_option("cohort_correction", self.cohort_correction, ("auto", True, False))
+        size: Any = self.register_error
+        if size not in ("auto", True, False) and not (
+            isinstance(size, Real) and 0 < float(size) < 0.2
+        ):
+            raise ValueError(
+                f"register_error={size!r} must be 'auto', True, False or a share below 0.2, "
+                "such as register_error=0.012."
+            )
         check_option("timing", self.timing, TIMINGS)
         check_option("migration_age", self.migration_age, (None, "move", "end"))
         check_option("death_age", self.death_age, ("death", "end"))
@@ -273,7 +302,11 @@ class CohortComponentForecaster(BaseForecaster):
         # Within a longer step, the age at the end of a year is nearer to the age at the move.
         return "move" if own and self.width_ > self.migration_.grid_.step else own
 
-    def _plan(self) -> Plan:
+    def _plan(self, adjusted: bool = True) -> Plan:
+        """Match the parts to the population, refusing those that do not fit it."""
+        adjust = None
+        if adjusted and (self.cohort_correction_ or self.register_error_):
+            adjust = Adjustment(self.cohort_correction_, self.register_error_, self._rng)
         feeds = {role: Feed.of(role, part, self.grid_) for role, part in self.named_steps.items()}
         sex_ratio: Any = feeds.pop("sex_ratio_at_birth", self.sex_ratio_at_birth_)
         return Plan(
@@ -286,6 +319,7 @@ class CohortComponentForecaster(BaseForecaster):
             death_age=self.death_age,
             n_draws=self.n_draws_,
             noise=partial(self._rng, "noise") if self.demographic_noise else None,
+            adjust=adjust,
         )
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
@@ -300,6 +334,8 @@ class CohortComponentForecaster(BaseForecaster):
             "step": self.step_,
             "graduated": len(self._plan().ages) > len(self.stock_.ages),
             "timing": self.timing,
+            "cohort_correction": self.cohort_correction_ is not None,
+            "register_error": self.register_error_ is not None,
             "demographic_noise": self.demographic_noise,
             "group_quarters": float(self.stock_.group_quarters.sum()),
             "benchmarked": total is not None,

@@ -14,21 +14,27 @@ from skdemog.compose._feeds import ROLES
 from skdemog.compose._fixed import Fixed
 from skdemog.compose._stock import births_to_mothers
 from skdemog.fertility import DirectFertility
-from skdemog.migration import FlowDifference
+from skdemog.migration import FlowDifference, SharedShockMigration
 from skdemog.mortality import RenshawHaberman
 
 COMPONENTS = ("mortality", "fertility", "migration")
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
 
 
-def default_part(role: str) -> BaseForecaster:
-    """Return the model that stands in for a component left as ``None``."""
-    models = {
-        "mortality": RenshawHaberman,
-        "fertility": DirectFertility,
-        "migration": FlowDifference,
+def default_parts() -> dict[str, BaseForecaster]:
+    """Return the models that stand in for components left as ``None``."""
+    return {
+        "mortality": RenshawHaberman(sexes="shared"),
+        "fertility": DirectFertility(),
+        "migration": FlowDifference(SharedShockMigration(), weighting="population"),
     }
-    return models[role]()
+
+
+def suits_calibration(parts: dict[str, BaseForecaster]) -> bool:
+    """Whether past errors bear on the forecast: age schedules, and no part that is a scenario."""
+    nested = [model for part in parts.values() for model in (part, *part.get_params().values())]
+    scenario = any(isinstance(model, Fixed) for model in nested)
+    return isinstance(parts["migration"], FlowDifference) and not scenario
 
 
 def assign_targets(part: BaseForecaster, role: str, frame: pd.DataFrame) -> None:

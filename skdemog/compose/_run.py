@@ -27,7 +27,8 @@ class Plan:
     """How a projection is computed, whichever of its years are reported.
 
     `width` is both the years in a step and the width of the age groups that are advanced.
-    `noise` gives the generator for a year's births and deaths, if they are random.
+    `noise` gives the generator for a year's births and deaths, if they are random. `adjust` gives
+    a change to the households after the step that ends in a year; it counts as net migration.
     """
 
     stock: Stock
@@ -41,6 +42,7 @@ class Plan:
     death_age: str
     n_draws: int
     noise: Callable[[int], np.random.Generator] | None
+    adjust: Callable[["Plan", FloatArray, int], FloatArray] | None
 
     @property
     def ages(self) -> range:
@@ -111,6 +113,13 @@ class Run:
                 record(chunk, step, mortality, fertility)
         if net is None:
             self._migrate_last(record)
+        if plan.adjust:
+            change = plan.adjust(plan, self.households, self.year)
+            self.households += change
+            if record:
+                nothing = np.broadcast_to(0.0, change.shape)
+                step = Step(self.households, nothing, nothing, change, nothing)
+                record(slice(None), step, None, None)
 
     def _migrate_last(self, record: Recorder | None) -> None:
         net = self._net_migration()

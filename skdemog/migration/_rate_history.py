@@ -57,7 +57,7 @@ class RateHistory:
         size = np.maximum(stocks[..., :-1].sum(axis=1), 1)
         rate = net.sum(axis=1) / size
         # Levels are taken out first, so that a series that starts late does not move the rest.
-        level = np.zeros((len(rate), 1))
+        level: FloatArray = np.zeros((len(rate), 1))
         for _ in range(20):
             together = _mean(rate - level, 0, size)
             level = _mean(rate - together, 1)[:, None]

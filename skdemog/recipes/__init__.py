@@ -1,5 +1,6 @@
 """Forecasters configured as in their publications."""
 
+from skdemog.recipes._goes_engelhardt import goes_engelhardt
 from skdemog.recipes._vanella_deschermeier import vanella_deschermeier
 
-__all__ = ["vanella_deschermeier"]
+__all__ = ["goes_engelhardt", "vanella_deschermeier"]

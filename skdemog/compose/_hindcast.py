@@ -1,0 +1,113 @@
+"""The fitted projection, replayed from past stocks and compared with what followed."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.compose._feeds import Feed
+from skdemog.compose._run import Plan, Run
+from skdemog.demography._ages import ratio
+
+_YEARS = 20  # how far back the replay goes
+_DRAWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Replay:
+    """Stands in for a `Feed`, so that overlapping windows share one simulation of each year."""
+
+    ages: tuple[int, ...]
+    by_year: Mapping[int, Any]
+
+    def rates(self, years: Sequence[int], n_draws: int) -> Iterator[FloatArray]:
+        return (self.by_year[year] for year in years)
+
+    def flows(
+        self, years: Sequence[int], n_draws: int, ages: Sequence[int]
+    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+        return (self.by_year[year] for year in years)
+
+
+def mean_rates(feed: Feed, years: Sequence[int]) -> dict[int, FloatArray]:
+    """A part's mean rates by year, with a draw axis of length one."""
+    rates = feed.rates(years, feed.part.n_draws_)
+    return {
+        year: draws.mean(axis=0, keepdims=True) for year, draws in zip(years, rates, strict=True)
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Hindcast:
+    """Errors of the projection's age structure over past windows of `span` years.
+
+    What a window's error owes to the size of its net migration is taken out, as the migration
+    model answers for that. So is a region's share of each census break.
+
+    Attributes
+    ----------
+    ends : tuple of int
+        The last year of each window.
+    error, size : ndarray of shape (window, region, sex, age)
+        Observed less projected persons, NaN where a stock is missing, and the projected persons.
+    """
+
+    span: int
+    ends: tuple[int, ...]
+    error: FloatArray
+    size: FloatArray
+
+    @classmethod
+    def of(cls, plan: Plan, breaks: Mapping[int, FloatArray]) -> "Hindcast | None":
+        """Replay every window with observed stocks at both ends, if there is one.
+
+        `breaks` gives each region's relative rebasing by census year.
+        """
+        stock, span = plan.stock, plan.width * math.ceil(5 / plan.width)
+        observed = dict(zip(stock.grid.periods, np.moveaxis(stock.observed, -1, 0), strict=True))
+        whole = {year: np.isfinite(persons).all(axis=(1, 2)) for year, persons in observed.items()}
+        ends = tuple(
+            end
+            for end in observed
+            if end - span >= stock.year - _YEARS
+            and np.any(whole[end] & whole.get(end - span, False))
+        )
+        if not ends:
+            return None
+        years = range(ends[0] - span + 1, ends[-1] + 1)
+        flows = dict(zip(years, plan.migration.flows(years, _DRAWS, plan.ages), strict=True))
+        replay = replace(
+            plan,
+            mortality=cast(Feed, _Replay(plan.mortality.ages, mean_rates(plan.mortality, years))),
+            fertility=cast(Feed, _Replay(plan.fertility.ages, mean_rates(plan.fertility, years))),
+            migration=cast(Feed, _Replay(plan.migration.ages, flows)),
+            n_draws=_DRAWS,
+            noise=None,
+            adjust=None,
+        )
+        size = np.empty((len(ends), *stock.jump_off.shape))
+        covariance = np.zeros(stock.jump_off.shape)
+        for window, end in enumerate(ends):
+            start = np.maximum(np.nan_to_num(observed[end - span]), stock.group_quarters)
+            past = replace(stock, grid=replace(stock.grid, periods=(end - span,)), jump_off=start)
+            run = Run(replace(replay, stock=past), end)
+            while run.year < end:
+                run.advance()
+            draws = run.population()
+            size[window] = draws.mean(axis=0)
+            swing = draws - size[window]
+            covariance += np.mean(swing * swing.sum(axis=-1, keepdims=True), axis=0)
+
+        error = np.array([observed[end] for end in ends]) - size
+        for window, end in enumerate(ends):
+            error[window, ~(whole[end] & whole[end - span])] = np.nan
+            for year, share in breaks.items():
+                if end - span < year <= end:
+                    error[window] -= np.nan_to_num(share)[:, None, None] * size[window]
+        # Where one more migrant ends up; in proportion to the population if migration is certain.
+        covariance += 1e-9 * size.mean(axis=0)
+        profile = ratio(covariance, covariance.sum(axis=-1, keepdims=True))
+        return cls(span, ends, error - profile * error.sum(axis=-1, keepdims=True), size)
