@@ -1,5 +1,7 @@
 """The counties of Washington State."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
@@ -40,8 +42,8 @@ def fetch_washington() -> Bunch:
     paths = {name: WASHINGTON.fetch(name) for name in WASHINGTON.hashes}
     regions = read_locations(paths.pop("wafips.txt"))
     regions["kind"] = np.where(regions.pop("is_unit"), "county", "state")
-    inputs = {INPUT_NAMES[path.stem.lower()]: path for path in paths.values()}
-    frame = read_bayespop(None, aggregates=True, **inputs)
+    inputs: dict[str, Any] = {INPUT_NAMES[path.stem.lower()]: path for path in paths.values()}
+    frame = read_bayespop(**inputs)
     is_state = frame["region"] == "53"
     residents = frame.dropna(subset="group_quarters")[["region", "sex", "age", "group_quarters"]]
     return Bunch(

@@ -5,6 +5,7 @@ import pandas as pd
 from skdemog.frames._check import complete, misplaced_fertility, parse_rows, parse_table
 from skdemog.frames._collapse import Ages, collapse
 from skdemog.frames._join import join
+from skdemog.frames._labels import plain
 from skdemog.frames._parse import known_columns, parse_keys
 from skdemog.frames._schema import KEYS, VALUES, value_columns
 
@@ -49,6 +50,7 @@ def combine(*frames: pd.DataFrame, ages: Ages | None = None) -> pd.DataFrame:
                 f"Table {number} has no value column; its columns are {list(frame.columns)[:12]}. "
                 f"Rename its values to one of: {', '.join(VALUES)}."
             )
+    _check_spellings(tables)
     frame = join(tables if ages is None else collapse(parsed, ages))
     codes = parse_keys(frame)
     if names := misplaced_fertility(frame, codes):
@@ -58,3 +60,19 @@ def combine(*frames: pd.DataFrame, ages: Ages | None = None) -> pd.DataFrame:
         frame = join([rest[~emptied], women])
         codes = parse_keys(frame)
     return complete(frame, codes)
+
+
+def _check_spellings(tables: list[pd.DataFrame]) -> None:
+    """Refuse a region that one table writes as 09461 and another as 9461."""
+    earlier: dict[str, set[str]] = {}
+    for number, table in enumerate(tables, start=1):
+        spellings: dict[str, set[str]] = {}
+        for region in table["region"].unique():
+            spellings.setdefault(plain(region).lstrip("0"), set()).add(region)
+        for key, own in spellings.items():
+            if own.isdisjoint(earlier.setdefault(key, own)):
+                raise ValueError(
+                    f"Table {number} has the region {min(own)!r} where an earlier one has "
+                    f"{min(earlier[key])!r}. Write it in one way; skdemog.io.read_table keeps "
+                    "leading zeros."
+                )

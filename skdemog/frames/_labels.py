@@ -19,9 +19,9 @@ _ALL_AGES = _TOTALS | {"", "all ages", "tot", "_t", "alle altersgruppen", "alle"
 _ALL_REGIONS = _TOTALS | {"all regions", "grand total"}
 _SEXES = {
     **dict.fromkeys(["f", "w", "female", "females", "woman", "women", "girls"], "female"),
-    **dict.fromkeys(["weiblich", "frauen", "femmes", "mujeres"], "female"),
+    **dict.fromkeys(["weiblich", "weibl", "frauen", "femmes", "mujeres"], "female"),
     **dict.fromkeys(["m", "male", "males", "man", "men", "boys"], "male"),
-    **dict.fromkeys(["männlich", "maennlich", "männer", "hommes", "hombres"], "male"),
+    **dict.fromkeys(["männlich", "männl", "maennlich", "männer", "hommes", "hombres"], "male"),
     **dict.fromkeys([*_TOTALS, "", "t", "_t", "b", "both", "both sexes", "persons"], TOTAL),
 }
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
@@ -122,7 +122,7 @@ def try_parse(parse: Callable[[Any], T], label: object) -> T | None:
 def parse_sex(label: object) -> str:
     """Read a sex as ``"female"``, ``"male"`` or ``"total"``."""
     try:
-        return _SEXES[plain(label)]
+        return _SEXES[plain(label).removesuffix(".")]
     except KeyError:
         raise ValueError(
             "Use 'female', 'male' or 'total' ('F', 'M' and 'T' also work). Numeric codes differ "
@@ -136,8 +136,11 @@ def parse_period(label: object) -> int:
     if isinstance(label, datetime.date | pd.Period) and label is not pd.NaT:
         year = label.year
     else:
+        text = plain(label)
+        if isinstance(label, str):  # a spreadsheet may have formatted the year as 2,019
+            text = re.sub(r"^([12])[,. '](\d{3})$", r"\1\2", text)
         for pattern in _PERIOD_FORMS:
-            if match := re.fullmatch(pattern, plain(label)):
+            if match := re.fullmatch(pattern, text):
                 year = int(match[1])
                 break
     if not 0 <= year <= MAX_PERIOD:
@@ -154,4 +157,6 @@ def parse_region(label: object) -> str:
         return TOTAL
     if isinstance(label, Real) and float(label).is_integer():
         return str(math.floor(label))
-    return str(label).strip()
+    if whole := re.fullmatch(r"([1-9]\d*)\.0", text):  # a code that was once stored as a float
+        return whole[1]
+    return unicodedata.normalize("NFC", str(label).strip())

@@ -44,7 +44,12 @@ _COUNTRY = 4  # the location_type of the units that bayesPop projects
 
 
 def read_bayespop(
-    path: File | None = None, *, aggregates: bool = False, **inputs: File
+    path: File | None = None,
+    *,
+    aggregates: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **inputs: File,
 ) -> pd.DataFrame:
     """Read bayesPop's input files as one tidy frame.
 
@@ -56,6 +61,8 @@ def read_bayespop(
     aggregates : bool, default=False
         Keep the regions whose ``location_type`` in the locations file is not 4, such as a state
         beside its counties.
+    decimal, encoding : str, optional
+        As in `read_table`.
     **inputs : path
         Files under bayesPop's names, which replace those in the folder: ``popF``, ``popM``,
         ``mxF``, ``mxM``, ``e0F``, ``e0M``, ``tfr``, ``pasfr``, ``migF``, ``migM``, ``migFt``,
@@ -83,7 +90,7 @@ def read_bayespop(
             f"No input was recognised in {path}. Name the files, as in "
             "read_bayespop(popF='women.txt', popM='men.txt')."
         )
-    tables = {name: read_input(file, name) for name, file in files.items()}
+    tables = {name: _read_input(file, name, decimal, encoding) for name, file in files.items()}
     if "pasfr" in tables:
         tables["pasfr"] = _scale_pattern(tables["pasfr"], tables.get("tfr"))
     stocks = [tables[name]["period"].max() for name in ("popF", "popM") if name in tables]
@@ -96,7 +103,7 @@ def read_bayespop(
         *(t if "period" in t else t.assign(period=max(stocks)) for t in tables.values())
     )
     if locations is not None and not aggregates:
-        places = read_locations(locations)
+        places = read_locations(locations, encoding)
         wholes = places.loc[~places["is_unit"], "region"]
         frame = frame[~frame["region"].isin(wholes)].reset_index(drop=True)
     return frame
@@ -127,9 +134,9 @@ def _find_files(path: File | None) -> dict[str, File]:
     return files
 
 
-def _read_cells(file: File) -> tuple[pd.DataFrame, str | None]:
+def _read_cells(file: File, encoding: str | None) -> tuple[pd.DataFrame, str | None]:
     headings = Headings()
-    sheet = only_table(read_sheets(file, headings.score), headings)
+    sheet = only_table(read_sheets(file, headings.score, encoding=encoding), headings)
     table = to_long(sheet, headings)
     if "region" not in table:
         raise ValueError(f"It has no column reg_code or country_code, only {list(table)}.")
@@ -143,17 +150,19 @@ def _pad_country_codes(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def read_input(file: File, name: str) -> pd.DataFrame:
+def _read_input(file: File, name: str, decimal: str | None, encoding: str | None) -> pd.DataFrame:
     """One input file as a tidy table."""
     column, sex = _INPUTS[name]
     with naming(file):
-        table, delimiter = _read_cells(file)
+        table, delimiter = _read_cells(file, encoding)
         table = table.rename(columns={VALUE: column})
         if column not in table:
             raise ValueError(f"It has no years across its columns, which are {list(table)}.")
         cells = table[[column]]
         from_r = delimiter in ("\t", " ") and not cells[column].astype(str).str.contains(",").any()
-        table = table.assign(sex=sex, **read_numbers(cells, "." if from_r else None, delimiter))
+        table = table.assign(
+            sex=sex, **read_numbers(cells, decimal or ("." if from_r else None), delimiter)
+        )
         kept = [key for key in (*KEYS, column, "last.observed") if key in table]
         table = _pad_country_codes(tidy(table[kept]))
     if "last.observed" in table:
@@ -162,10 +171,10 @@ def read_input(file: File, name: str) -> pd.DataFrame:
     return table
 
 
-def read_locations(file: File) -> pd.DataFrame:
+def read_locations(file: File, encoding: str | None = None) -> pd.DataFrame:
     """``region``, ``name`` and whether each location is a unit of projection."""
     with naming(file):
-        table = _read_cells(file)[0]
+        table = _read_cells(file, encoding)[0]
         if "location_type" not in table:
             raise ValueError(f"A locations file needs location_type; this has {list(table)}.")
     if "area_code" in table:  # in the UN's list, reg_code is the part of the world

@@ -142,7 +142,7 @@ def _read_text(text: str, score: Callable[[Row], float]) -> Sheet:
     lines = [line[:100_000] for line in islice(io.StringIO(text), HEADER_WITHIN)]
 
     def merit(delimiter: str) -> tuple[float, int]:
-        split = (line.strip() if delimiter == " " else line for line in lines)
+        split = (" ".join(line.split()) if delimiter == " " else line for line in lines)
         rows = [
             next(csv.reader([x], delimiter=delimiter, skipinitialspace=True), []) for x in split
         ]

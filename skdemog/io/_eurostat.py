@@ -20,7 +20,7 @@ from skdemog.io._cells import (
     read_sheets,
 )
 from skdemog.io._headers import VALUE, is_total
-from skdemog.io._numbers import read_numbers, readings
+from skdemog.io._numbers import is_number, read_numbers, readings
 from skdemog.io._tidy import drop_parents, tidy
 
 _DATA_SETS = {
@@ -39,15 +39,24 @@ _KEYS = {
     "age class": "age",
     "time": "period",
     "time_period": "period",
+    "time period": "period",
     "obs_value": VALUE,
+    "obs value": VALUE,
 }
-_NOT_DIMENSIONS = re.compile(r"dataflow|structure.*|last update.*|obs_.*|conf_.*|dataset|flag.*")
+_NOT_DIMENSIONS = re.compile(
+    r"dataflow|structure.*|last update.*|obs[_ ].*|conf[_ ].*|dataset|flag.*"
+)
 _UNIONS = r"(?:EU|EA|EEA)\d*(?:_\d+)?|EFTA|DE_TOT|FX|(?:European|Euro area) .*|Germany including.*"
 _FLAGS = re.compile(r"(?<=[\d:]) ?[a-z@|]+$")
 
 
 def read_eurostat(
-    path: File, *, value: str | None = None, aggregates: bool = False
+    path: File,
+    *,
+    value: str | None = None,
+    aggregates: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a table downloaded from Eurostat as a spreadsheet, TSV or SDMX-CSV.
 
@@ -62,6 +71,8 @@ def read_eurostat(
         What the numbers are. Needed only where the data set's code or title is not recognised.
     aggregates : bool, default=False
         Keep regions that contain others in the file, such as ``DE2`` beside ``DE24``.
+    decimal, encoding : str, optional
+        As in `read_table`.
 
     Returns
     -------
@@ -80,7 +91,9 @@ def read_eurostat(
     """
     check_option("value", value, (*VALUES, None))
     with naming(path):
-        sheets = [s for s in read_sheets(path, _score) if max(map(_score, s.head()))]
+        sheets = [
+            s for s in read_sheets(path, _score, encoding=encoding) if max(map(_score, s.head()))
+        ]
         if not sheets:
             raise ValueError(
                 "It has no header of Eurostat's, such as 'geo\\TIME_PERIOD', 'OBS_VALUE' or "
@@ -89,9 +102,7 @@ def read_eurostat(
         value = value or _recognise(sheets[0], file_name(path))
         table = _totals_only(pd.concat(map(_to_long, sheets)))
         cells = each(table.pop(VALUE), lambda c: _FLAGS.sub("", c) if isinstance(c, str) else c)
-        # Eurostat writes a decimal point; only a file saved again elsewhere can differ.
-        resaved = sheets[0].delimiter == ";" or holds(cells, lambda cell: "," in str(cell)).any()
-        numbers = read_numbers(cells.to_frame(value), None if resaved else ".", sheets[0].delimiter)
+        numbers = read_numbers(cells.to_frame(value), decimal, sheets[0].delimiter)
         table = _close_ages(table.assign(**numbers).reset_index(drop=True), value)
         if not aggregates and "region" in table:
             unions = [code for code in table["region"].unique() if re.fullmatch(_UNIONS, code)]
@@ -109,7 +120,7 @@ def _dimension(cell: Any) -> str:
 
 def _score(row: Row) -> float:
     cells = [plain(cell) for cell in row if cell != ""]
-    marked = any(re.search(r"^obs_value$|\\time|\((?:labels|codes)\)$", cell) for cell in cells)
+    marked = any(re.search(r"^obs[_ ]value$|\\time|\((?:labels|codes)\)$", cell) for cell in cells)
     marked &= not any("\t" in str(cell) for cell in row)
     return marked * (1 + sum(cell[:4].isdigit() or cell in _KEYS for cell in cells))
 
@@ -136,13 +147,15 @@ def _to_long(sheet: Sheet) -> pd.DataFrame:
     if "structure_name" in names:
         kept = [i for i in kept if re.fullmatch(r"[a-z\d_]+|[A-Z_]{4,}", header[i])]
     if "period" in names:
-        body = body[(body[names.index("period")] != "") | (body[names.index(VALUE)] != "")]
+        body = body[
+            (body[names.index("period")] != "") | holds(body[names.index(VALUE)], is_number)
+        ]
     return pd.DataFrame({names[i]: each(body[i], _code) for i in reversed(kept)})
 
 
 def _unstack(above: list[list[Any]], header: list[Any], body: pd.DataFrame) -> pd.DataFrame:
     """Dimensions lie across in the header or in lines such as "TIME"; other lines fix one."""
-    width = max(i for i, cell in enumerate(header) if re.search(r"[\\(]", str(cell))) + 1
+    width = max(i for i, cell in enumerate(header) if re.search(r"[\\(]", plain(cell))) + 1
     across = {"period": header} if any(cell != "" for cell in header[width:]) else {}
     fixed = {}
     for row in above:
@@ -152,8 +165,11 @@ def _unstack(above: list[list[Any]], header: list[Any], body: pd.DataFrame) -> p
         elif len(given) == 2 and ":" not in given[0]:
             fixed[_dimension(given[0])] = given[1]
     positions = [i for i in range(width, len(header)) if any(r[i] != "" for r in across.values())]
+    if list(across) == ["period"]:
+        positions = [i for i in positions if plain(across["period"][i])[:1].isdigit()]
     if not positions:
         raise ValueError("It has a header but no years across its columns.")
+    body = body[(body.iloc[:, :width] != "").any(axis=1)]
     body = body[pd.concat([holds(body[i], _is_cell) for i in positions], axis=1).any(axis=1)]
     names = [str(cell).partition("\\")[0] for cell in header[:width]]
     if width == 1 and "," in names[0]:  # TSV packs its dimensions into the first field
@@ -177,16 +193,16 @@ def _code(cell: Any) -> Any:
 
 def _totals_only(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.columns.difference([*KEYS, VALUE]):
-        labels = table[name].dropna().unique()
+        labels = sorted({plain(label) for label in table[name].unique()} - {""})
         if len(labels) > 1:
             if not any(map(is_total, labels)):
                 raise ValueError(
-                    f"Its dimension {name!r} has the labels {list(labels)[:6]} and no total. "
+                    f"Its dimension {name!r} has the labels {labels[:6]} and no total. "
                     "Download one of them at a time."
                 )
             table = table[holds(table[name], is_total).to_numpy()]
     table = table[[name for name in (*KEYS, VALUE) if name in table]]
-    return table.astype({"region": str}) if "region" in table else table
+    return table.fillna("").astype({"region": str}) if "region" in table else table
 
 
 def _close_ages(table: pd.DataFrame, value: str) -> pd.DataFrame:

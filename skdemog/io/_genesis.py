@@ -13,7 +13,7 @@ from skdemog.frames._schema import COUNTS, refuse_rows
 from skdemog.io._cells import File, Row, each, holds, naming, read_sheets
 from skdemog.io._genesis_layout import Table, flat_header, read_flat, read_printed
 from skdemog.io._headers import VALUE, is_total
-from skdemog.io._numbers import read_numbers
+from skdemog.io._numbers import is_number, read_numbers
 from skdemog.io._tidy import UNKNOWN, drop_parents, tidy
 
 _MEASURES = {
@@ -37,9 +37,10 @@ def read_genesis(
     path: File,
     *,
     value: str | None = None,
-    sheet: str | int = 0,
+    sheet: str | int | None = None,
     aggregates: bool = False,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a GENESIS table, saved as xlsx, CSV or flat CSV.
 
@@ -52,12 +53,12 @@ def read_genesis(
     path : path or open file
     value : str, optional
         What the numbers are. Needed only where the title or the headings do not say.
-    sheet : str or int, default=0
-        The name or position of the sheet of a workbook.
+    sheet : str or int, optional
+        The name or position of a sheet; by default the first that holds numbers.
     aggregates : bool, default=False
         Keep regions that contain others in the file, such as ``094`` beside ``09461``.
-    decimal : {".", ","}, optional
-        The decimal mark. Needed only where no cell settles what ``1.234`` means.
+    decimal, encoding : str, optional
+        As in `read_table`.
 
     Returns
     -------
@@ -74,9 +75,9 @@ def read_genesis(
     1  09461    male    2020   412.0
     """
     check_option("value", value, (*VALUES, None))
-    check_option("decimal", decimal, (".", ",", None))
     with naming(path):
-        page = read_sheets(path, _score, sheet=sheet)[0]
+        sheets = read_sheets(path, _score, sheet=sheet, encoding=encoding)
+        page = max(sheets, key=lambda s: any(any(map(is_number, row[1:])) for row in s.head()))
         is_flat = any(map(flat_header, page.head()))
         source = read_flat(page) if is_flat else read_printed(page)
         table, others = _name_dimensions(source)

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skdemog._utils import IntArray
 from skdemog.frames import TOTAL
-from skdemog.frames._labels import parse_period, plain, try_parse
+from skdemog.frames._labels import parse_period, parse_sex, plain, try_parse
 from skdemog.io._cells import Row, Sheet, best_row, each, holds
 from skdemog.io._headers import bare, is_total
-from skdemog.io._layout import section_keys
+from skdemog.io._layout import PARSERS, section_keys
 from skdemog.io._numbers import readings
 
+_FLAGS = ("", "e", "p", "r", "s", "v")  # final, provisional, revised, estimated, forecast
 _REGIONAL = re.compile(r"kreis|gemein|dland|regbez|geo|dinsg")
 
 
@@ -26,22 +28,26 @@ class Table:
     titles: list[str]
 
 
+def _name(cell: Any) -> str:
+    return plain(cell).replace(" ", "_")
+
+
 def flat_header(row: Row) -> bool:
     """Whether a row is the header of a flat file."""
-    return any(re.fullmatch(r"1_(?:auspraegung|variable_attribute)_code", plain(c)) for c in row)
+    return any(re.fullmatch(r"1_(?:auspraegung|variable_attribute)_code", _name(c)) for c in row)
 
 
 def read_flat(sheet: Sheet) -> Table:
     """A flat file has one ``value`` column or, in its older form, one for each measure."""
     head = sheet.head()
     at = best_row(head, flat_header)
-    names = [plain(cell) for cell in head[at]]
+    names = [_name(cell) for cell in head[at]]
     body = sheet.cells.iloc[at + 1 :].set_axis(names, axis=1)
     time = "time" if "time" in names else "zeit"
     values = [n for n in names if n == "value" or ("__" in n and not n.endswith("__q"))]
     if time not in names or not values:
         raise ValueError(f"This flat file lacks its time or value column; it has {names}.")
-    body = body[body[time] != ""]
+    body = body[holds(body[time], lambda cell: re.search(r"\d", str(cell)))]
     if "value_unit" in body and (persons := body["value_unit"] != "%").any():
         body = body[persons]
     dimensions = [body[time]]
@@ -63,15 +69,12 @@ def read_printed(sheet: Sheet) -> Table:
     """Labels stand left of the numbers and above them, each written once for its block."""
     ruled = sheet.cells.apply(holds, test=lambda cell: str(cell).startswith("_____")).any(axis=1)
     cells = sheet.cells[~ruled.cummax()]  # notes follow a rule
-    numeric = cells.apply(lambda column: holds(column, _is_cell)).to_numpy()
-    filled = (cells != "").to_numpy()
-    rows, first = _find_numbers(cells, numeric, filled)
+    rows, positions = _find_numbers(cells)
+    first = positions[0]
     above, body = cells.iloc[: rows[0]], cells.iloc[rows]
-    headers = above.iloc[:, first:].mask(above.iloc[:, first:] == "")
-    headers = headers[headers.notna().any(axis=1)]
-    # A column that the user added, such as a check sum, is empty in the first line of numbers.
-    positions = [i for i in headers if headers[i].notna().any() and numeric[rows[0], i]]
-    positions = positions or [i for i in cells.columns[first:] if numeric[rows[0], i]]
+    headers = above[positions].mask(above[positions] == "").dropna(how="all")
+    if len(headers):
+        positions = _headed(headers)
     down = [*_sections(cells, body.index), *_stubs(body.iloc[:, :first])]
     spans = headers.ffill(axis=1).fillna("")[positions]
     values = pd.concat(body[i] for i in positions)
@@ -106,29 +109,48 @@ def _sections(cells: pd.DataFrame, lines: pd.Index) -> list[pd.Series]:
     return [section.reindex(cells.index).ffill().fillna("")[lines] for section in sections]
 
 
-def _find_numbers(cells: pd.DataFrame, numeric: Any, filled: Any) -> tuple[Any, int]:
-    """The lines of numbers, and the first column after the last label on them."""
-    width = cells.shape[1]
-    after_text = np.where(filled & ~numeric, np.arange(1, width + 1), 0).max(axis=1)
-    trailing = (numeric & (np.arange(width) >= after_text[:, None])).sum(axis=1)
-    candidates = np.flatnonzero(trailing)
-    if len(candidates) and _is_years(cells.iloc[candidates[0], after_text[candidates[0]] :]):
-        candidates = candidates[1:]
-    if not len(candidates):
-        raise ValueError(
-            "It has no lines of numbers. If it is not a GENESIS table, use read_table."
-        )
-    # Titles and notes may end in a number too, but they are not the usual line.
-    ends = width - np.argmax(filled[:, ::-1], axis=1)
-    candidates = candidates[ends[candidates] >= np.median(ends[candidates]) - 2]
-    first = max(int(np.quantile(after_text[candidates], 0.9, method="higher")), 1)
-    candidates = candidates[numeric[candidates, first:].any(axis=1)]
-    if not len(candidates):
-        raise ValueError("Its lines of numbers have no labels.")
-    headed = filled[: candidates[0], first:].any(axis=0)
-    first += int(np.argmax(headed)) if headed.size else 0
-    rows = np.flatnonzero(numeric[:, first:].any(axis=1))
-    return rows[(rows >= candidates[0]) & (rows <= candidates[-1])], first
+def _find_numbers(cells: pd.DataFrame) -> tuple[IntArray, list[int]]:
+    """The positions of the lines and of the columns that hold the table's numbers."""
+    numeric = cells.apply(holds, test=_is_cell).to_numpy()
+    text = cells.apply(holds, test=lambda cell: cell not in _FLAGS).to_numpy() & ~numeric
+    lines = numeric[:, 1:].any(axis=1)
+    counts, words = numeric[lines].sum(axis=0), text[lines].sum(axis=0)
+    columns = np.flatnonzero((counts >= words) & (counts > 0))
+    labels = np.flatnonzero(words[: columns.max(initial=0)] > counts[: columns.max(initial=0)])
+    columns = columns[columns > labels.max(initial=0)]
+    first = columns[0] if len(columns) else 0
+    filled = numeric | text
+    rows = np.flatnonzero(numeric[:, columns].any(axis=1) & filled[:, :first].any(axis=1))
+    if (
+        len(rows) > 1
+        and _is_years(cells.iloc[rows[0], columns])
+        and not _has_key(cells.iloc[rows[0], :first])
+    ):
+        rows = rows[1:]
+    if not len(rows):
+        raise ValueError("It has no lines of numbers. If it is no GENESIS table, use read_table.")
+    # Codes and years beside the numbers have no heading.
+    return rows, columns[np.argmax(filled[: rows[0], columns].any(axis=0)) :].tolist()
+
+
+def _headed(headers: pd.DataFrame) -> list[int]:
+    """Leave out columns that a user added, such as a check sum beside the ages."""
+    for labels in headers.to_numpy()[::-1]:
+        for parse in PARSERS.values():
+            known = [pd.isna(x) or try_parse(parse, bare(x)) is not None for x in labels]
+            if pd.notna(labels).all() and sum(known) >= max(3, len(known) - 3):
+                kept = [
+                    k or any(map(str.isdigit, str(x))) for k, x in zip(known, labels, strict=True)
+                ]
+                return list(headers.columns[kept])
+    return list(headers.columns)
+
+
+def _has_key(labels: pd.Series) -> bool:
+    """Whether the labels of a line hold a code, a date, an age or a sex."""
+    return any(
+        x != "" and (re.match(r"\d|unter ", plain(x)) or try_parse(parse_sex, x)) for x in labels
+    )
 
 
 def _is_years(cells: pd.Series) -> bool:

@@ -24,7 +24,14 @@ _SEXES = ("female", "male", "total")
 _OWN_NAMES = ("mx", "asfr", "tfr", "exposure", "births")
 
 
-def read_hmd(path: File, *, value: str | None = None, region: str | None = None) -> pd.DataFrame:
+def read_hmd(
+    path: File,
+    *,
+    value: str | None = None,
+    region: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
     """Read a period table of the Human Mortality Database or the Human Fertility Database.
 
     Parameters
@@ -36,6 +43,8 @@ def read_hmd(path: File, *, value: str | None = None, region: str | None = None)
         What the numbers are. Needed only where neither the title nor the file's name says.
     region : str, optional
         A label for the rows, to tell countries apart once they are combined.
+    decimal, encoding : str, optional
+        As in `read_table`.
 
     Returns
     -------
@@ -55,7 +64,10 @@ def read_hmd(path: File, *, value: str | None = None, region: str | None = None)
     """
     check_option("value", value, (*VALUES, None))
     with naming(path):
-        sheet = max(read_sheets(path, _score), key=lambda sheet: max(map(_score, sheet.head())))
+        sheet = max(
+            read_sheets(path, _score, encoding=encoding),
+            key=lambda sheet: max(map(_score, sheet.head())),
+        )
         head = sheet.head()
         at = best_row(head, _score)
         if not _score(head[at]):
@@ -70,7 +82,7 @@ def read_hmd(path: File, *, value: str | None = None, region: str | None = None)
         body = sheet.cells.iloc[at + 1 :].set_axis([plain(cell) for cell in head[at]], axis=1)
         table = _stack(_rows(body, sheet.delimiter == " "), value, sources)
         (name,) = table.columns.difference(KEYS)
-        decimal = "." if sheet.delimiter in (" ", ",") else None
+        decimal = decimal or ("." if sheet.delimiter in (" ", ",") else None)
         table = table.assign(**read_numbers(table[[name]], decimal, sheet.delimiter))
         if "cohort" in body:
             cells = table.groupby([key for key in KEYS if key in table], as_index=False)[name]

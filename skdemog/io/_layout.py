@@ -174,13 +174,15 @@ def _data_rows(keys: pd.DataFrame, body: pd.DataFrame, across: Labels) -> pd.Dat
             if key not in fixed:
                 keys[key] = section.reindex(keys.index).ffill().fillna("")
                 numeric[section.index] = False
-    full = filled[list(across)].any(axis=1) | (keys != "").all(axis=1) | ("period" in keys)
-    keep = numeric | (readable & ~alone & full) if across else pd.Series(True, keys.index)
+    labelled = keys[keys.columns.intersection(KEYS)] != ""
+    has_keys = labelled.any(axis=1) | labelled.columns.empty
+    full = filled[list(across)].any(axis=1) | labelled.all(axis=1) | ("period" in keys)
+    keep = numeric | (readable & has_keys & full & ~alone) | (not across)
     keep &= ~(_is_note(body) & (~readable | ~numeric))
     if "period" in keys:
-        says_total = pd.concat([holds(keys[key], is_total) for key in keys], axis=1).any(axis=1)
-        last = keys.index == keys.index[keep].max()
-        keep &= ~holds(keys["period"], is_total) & ~((keys["period"] == "") & says_total & last)
+        keep &= ~holds(keys["period"], is_total)
+    if keep.any() and not readable[last := keys.index[keep][-1]]:
+        keep[last] = not any(map(is_total, keys.loc[last, keys.columns != "sex"]))
     return keys[keep]
 
 

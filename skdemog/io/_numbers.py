@@ -7,15 +7,15 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, check_option
 from skdemog.frames._labels import plain
 from skdemog.frames._parse import SUPPRESSED, dash_value
 from skdemog.frames._schema import RATES
 
 _FORMS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:e[+-]?\d+)?"
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?)"
     )
     for mark, other in (".,", ",.")
 }
@@ -51,6 +51,7 @@ def read_numbers(
     table: pd.DataFrame, decimal: str | None, delimiter: str | None
 ) -> dict[str, FloatArray]:
     """Read columns of cells whose index holds their line numbers."""
+    check_option("decimal", decimal, (".", ",", None))
     columns = {name: _Column(name, table[name]) for name in table}
     shown = {mark for column in columns.values() for mark in column.evidence}
     values = {}

@@ -61,7 +61,6 @@ def read_table(
     0  09461   0.0    2020   120.0
     1  09461  65.0    2020  1040.0
     """
-    check_option("decimal", decimal, (".", ",", None))
     check_option("value", value, (*VALUES, None))
     headings = Headings(columns)
     with naming(path):

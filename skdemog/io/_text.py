@@ -9,9 +9,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Western text has no symbols inside words and no long runs of accented letters.
+# Western text has no symbols inside words, no long runs of accents and no stretches of UTF-8.
 _MISREAD = re.compile(
-    r"\w*(?:\ufffd|[À-ÿ]{4}|[a-zA-Z][\xa1-\xa9\xaf-\xb3\xb8\xb9\xbc-\xbf\u2020-\u2030][a-z])\w*"
+    r"\w*(?:[\ufffd\u0192]|[^\0-\xa0\u2013-\u2026]{4}|\xc3[\xa1-\xbf]"
+    r"|[a-zA-Z][\xa1-\xa9\xaf-\xb3\xb8\xb9\xbc-\xbf\u2020-\u2030][a-z])\w*"
 )
 
 

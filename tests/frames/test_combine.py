@@ -29,6 +29,11 @@ def test_disagreement_and_a_table_without_values():
         combine(table([0], deaths=1), table([0], Tote=2))
 
 
+def test_a_table_that_lost_its_leading_zeros():
+    with pytest.raises(ValueError, match="'9461' where an earlier one has '09461'"):
+        combine(table([0], region="09461", deaths=1), table([0], region=9461, births=2))
+
+
 def test_a_common_grouping():
     stocks = table(range(21), population=10)
     deaths = table(["0", "1-4", "5-9", "10-14", "15+"], deaths=[1, 2, 3, np.nan, 5])

@@ -174,6 +174,13 @@ def test_genesis_layouts(text):
     assert rows(frame) == [["01001", sex, age, 2020, count] for sex, age, count in cells]
 
 
+def test_one_bad_genesis_cell_loses_no_column():
+    text = "Gestorbene\n;;unter 1;;ab 1;\n2020;Hof;{};e;5;e\n2021;Hof;2;e;6;p\n2022;Hof;3;e;7;p"
+    assert read_genesis(StringIO(text.format("")))["deaths"].sum() == 23
+    with pytest.raises(ValueError, match="'#REF!' in column 'deaths', line 3"):
+        read_genesis(StringIO(text.format("#REF!")))
+
+
 def test_genesis_measures_and_levels():
     text = "Wanderungen\n;;;Zuzüge;Fortzüge\n2020;DG;Deutschland;9;9\n2020;094;Oberfranken;8;8\n"
     with pytest.warns(UserWarning, match="094, DG"):

@@ -70,6 +70,8 @@ def test_as_an_office_saves_it(encoding, newline):
         CLEAN.replace("01001,female,5,2020", CLEAN.split()[0] + "\n01001,female,5,2020"),
         CLEAN + "\nSource: Office, 2021, p. 3, table 7, 12\n",
         EXPECTED.to_csv(),
+        CLEAN.replace("1200.5", "1.2005E+03").replace(",2021,", ',"2,021",'),
+        CLEAN.replace("population\n", "population\n,,,,(persons)\n") + "Total,,10,8082,1235767.5",
         "region,sex,age,period,population\n01001,F,0-4,2020,1200.5\n,,,2021,0\n,,5+,2020,\n,,,2021,1234567",
     ],
 )
@@ -174,6 +176,8 @@ def test_an_open_age_that_changes():
         ("year,0-4,3-9\n2020,1,2", "overlap"),
         ('year,deaths\n"2020,1', "quotation marks"),
         ("region,year,deaths\nBiałystok,2020,1".encode("cp1250"), "encoding="),
+        ("region,year,deaths\n北京市,2020,1".encode("gbk"), "encoding="),
+        ("region,year,deaths\nKöln,2020,1\n".encode() + b"F\xfcrth,2020,1", "encoding="),
         (gzip.compress(CLEAN.encode())[:-9], "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
