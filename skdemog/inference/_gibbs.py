@@ -50,7 +50,8 @@ def run_chains(
             final = not persevere or thin == lengths.max_thin
             diagnostics = diagnose(draws, 0, screen=not final)
             if final or diagnostics.converged:
-                return Posterior(draws, {}, diagnostics, "gibbs")
+                stats = {"diverging": np.zeros((lengths.chains, lengths.draws))}
+                return Posterior(draws, stats, diagnostics, "gibbs")
             thin = min(max(thin + 1, round(1.4 * thin)), lengths.max_thin)
 
 
@@ -62,7 +63,7 @@ def _log_prior(x: FloatArray, encoded: tuple[float, ...]) -> FloatArray:
     if family == _STUDENT_T:
         return -(a + 1) / 2 * np.log1p(((x - b) / c) ** 2 / a)
     if family == _BETA:
-        return (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)
+        return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x)
     if family == _GAMMA:
         return (a - 1) * np.log(x) - b * x
     if family == _LOG_NORMAL:
@@ -92,7 +93,7 @@ class Moves:
     def step(self, shape: tuple[int, ...], scale: FloatArray | float) -> FloatArray:
         """Symmetric steps of several orders of size, which need no tuning."""
         sign, size = self.rng.standard_normal((2, *shape))
-        return scale * sign * np.exp(0.7 * size)
+        return scale * np.clip(sign * np.exp(0.7 * size), -5, 5)
 
     def accept(self, gain: FloatArray) -> BoolArray:
         """Whether to move, given the log acceptance ratio."""

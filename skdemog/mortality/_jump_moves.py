@@ -168,7 +168,7 @@ class Jumps(Moves):
 
     def _move_rate(self, count: FloatArray) -> None:
         calm = self.data["possible"].sum() - count
-        step = self.step(count.shape, 2 / np.sqrt(count + 1)).clip(-10, 10)
+        step = self.step(count.shape, 2 / np.sqrt(count + 1))
         rates = np.array([self.rate, special.expit(special.logit(self.rate) + step)])
         density = special.xlogy(count + 1, rates) + special.xlog1py(calm + 1, -rates)
         density += self.prior("jump_rate", rates)
