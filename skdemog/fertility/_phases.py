@@ -1,0 +1,50 @@
+"""The phases of the fertility transition in observed or simulated series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skdemog._utils import FloatArray, IntArray
+from skdemog.base._series import observed_mean
+
+_NEAR_PEAK = 0.53  # a local maximum this close to the highest value can open the decline
+_LOWEST_ONSET = 5.0
+_RECOVERY_CEILING = 2.0
+
+
+def recovery_start(series: FloatArray) -> IntArray:
+    """The middle of the first two successive rises below 2 along the last axis, or its length."""
+    before, middle, after = series[..., :-2], series[..., 1:-1], series[..., 2:]
+    rising = (before < middle) & (middle < after) & (after < _RECOVERY_CEILING)
+    found = np.concatenate([rising, np.ones((*series.shape[:-1], 1), dtype=bool)], axis=-1)
+    return np.where(rising.any(axis=-1), found.argmax(axis=-1) + 1, series.shape[-1])
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Positions in time, by region, at which the decline and the recovery start.
+
+    ``decline`` is -1 where it began before the data, and ``recovery`` is the number of periods
+    where it has not begun.
+    """
+
+    decline: IntArray
+    recovery: IntArray
+
+    @classmethod
+    def of(cls, tfr: FloatArray, step: int) -> "Phases":
+        """Find them in ``(region, period)`` series; annual ones are read in five-year means."""
+        stride, n_periods = 5 // step, tfr.shape[1]
+        padded = np.pad(tfr, ((0, 0), (stride // 2, stride // 2)), constant_values=np.nan)
+        means = observed_mean(np.lib.stride_tricks.sliding_window_view(padded, stride, 1), 2)
+        decline, recovery = np.full(len(tfr), -1), np.full(len(tfr), n_periods)
+        for region, seen in enumerate(map(np.flatnonzero, np.isfinite(tfr))):
+            times = seen[(seen[-1] - seen) % stride == 0]
+            series = means[region, times]
+            beside = np.pad(series, 1, constant_values=-np.inf)
+            peaks = (series >= beside[:-2]) & (series > beside[2:])
+            peak = np.flatnonzero(peaks & (series > series.max() - _NEAR_PEAK))[-1]
+            if series[peak] >= _LOWEST_ONSET:
+                decline[region], times, series = times[peak], times[peak:], series[peak:]
+            recovery[region] = np.append(times, n_periods)[recovery_start(series)]
+        return cls(decline, recovery)
