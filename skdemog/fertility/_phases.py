@@ -20,6 +20,26 @@ def recovery_start(series: FloatArray) -> IntArray:
     return np.where(rising.any(axis=-1), found.argmax(axis=-1) + 1, series.shape[-1])
 
 
+def convergence_years(
+    tfr: FloatArray, years: IntArray, origin: int
+) -> tuple[FloatArray, FloatArray]:
+    """When the recovery starts, and when an age pattern last seen at ``origin`` meets its norm.
+
+    ``tfr`` holds ``(draw, region, year)`` values five years apart. A pattern arrives once total
+    fertility has recovered to its median final level. Where no recovery starts, one is assumed for
+    the year in which the last twenty years' trend meets 1.8.
+    """
+    horizon, final = years[-1], tfr[..., -1]
+    recovery = np.append(years, np.inf)[recovery_start(tfr)]
+    attained = (years >= recovery[..., None]) & (tfr >= np.median(final, axis=0)[:, None])
+    otherwise = np.maximum(horizon, recovery + 25)
+    arrival = np.where(attained.any(axis=-1), years[attained.argmax(axis=-1)], otherwise)
+    fall = (tfr[..., -min(5, len(years))] - final) / 20
+    wait = np.nan_to_num(np.clip((final - 1.8) / np.maximum(fall, 1e-9), 0, 50))
+    arrival = np.where(np.isinf(recovery), horizon + wait + 25, arrival)
+    return recovery, np.maximum(arrival, origin + 20)
+
+
 @dataclass(frozen=True)
 class Phases:
     """Positions in time, by region, at which the decline and the recovery start.
