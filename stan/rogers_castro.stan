@@ -3,6 +3,7 @@
 functions {
   #include include/priors.stan
   #include include/pooling.stan
+  #include include/rogers_castro.stan
 }
 data {
   int<lower=1> A;
@@ -45,11 +46,7 @@ transformed parameters {
 }
 model {
   vector[N] curve = weight[1] / 100 + weight[2] * childhood_descent * exp(-childhood_descent * node);
-  for (p in 1:P) {
-    real ratio = descent[p] / ascent[p];
-    vector[N] z = log(ratio) - ascent[p] * (node - peak_age[p]);
-    curve += weight[2 + p] * ascent[p] / tgamma(ratio) * exp(ratio * z - exp(z));
-  }
+  for (p in 1:P) curve += weight[2 + p] * peak(node, peak_age[p], descent[p], ascent[p]);
   // No schedule follows the curve to within 3%; a closer fit would only make sampling harder.
   root_share ~ normal(sqrt(node_weight * curve),
                       sqrt(sampling_variance + (square(misfit) + square(0.03)) / (4 * A)));

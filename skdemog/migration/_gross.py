@@ -1,12 +1,43 @@
 """The split of net migration into inflow and outflow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skdemog._utils import FloatArray
+from skdemog.frames import Grid
 
 STANDARD_TURNOVER = 0.07  # moves a year in each direction per inhabitant (Ševčíková et al. 2024)
+_LEAST_SHARE = 2 / 7  # of the turnover, which either flow keeps however large the net is
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """The split where no gross flows are known: each is ``rate`` x population ± half the net."""
+
+    rate: FloatArray
+
+    @classmethod
+    def of(cls, yearly: Any, grid: Grid) -> "Turnover":
+        """The ``(region, 1, 1)`` rates of a period, from a yearly number or one for each region."""
+        by_region = isinstance(yearly, Mapping | pd.Series)
+        given = pd.Series([yearly.get(region) if by_region else yearly for region in grid.regions])
+        rate = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)
+        if (bad := ~((rate > 0) & (rate < 1))).any():
+            raise ValueError(
+                f"turnover is {given[bad.argmax()]} for region={grid.regions[bad.argmax()]!r}, but "
+                f"must lie between 0 and 1 for every region, such as turnover={STANDARD_TURNOVER}."
+            )
+        return cls(grid.step * rate[:, None, None])
+
+    def split(self, net: FloatArray, population: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Inflow and outflow that differ by ``net``."""
+        usual = self.rate * population
+        inflow = np.maximum(usual + net / 2, np.maximum(net, 0) + _LEAST_SHARE * usual)
+        return inflow, inflow - net
 
 
 @dataclass(frozen=True)
@@ -16,12 +47,6 @@ class GrossFlows:
     intercept: FloatArray
     slope: FloatArray
     noise: FloatArray
-
-    @classmethod
-    def standard(cls, population: FloatArray, years: int) -> "GrossFlows":
-        """The split for regions with no gross flows, from their ``(region, sex, 1)`` population."""
-        turnover = STANDARD_TURNOVER * years * population
-        return cls(turnover, np.full(turnover.shape, 0.5), np.zeros(turnover.shape))
 
     @classmethod
     def estimate(cls, inflow: FloatArray, net: FloatArray) -> "GrossFlows":
