@@ -139,7 +139,7 @@ class National:
             return self
         if self.times[0] - origin > 2 * max(self.step, grid.step):
             raise ValueError(
-                f"The national trajectories start in {self.times[0]:.0f}, but the regional data end "
+                f"The national trajectories start in {self.times[0]:.0f}, but the regions end "
                 f"in {grid.periods[-1]}. Pass the observed national series as national_data=."
             )
         median = np.median(self.values[:, :6], axis=0)

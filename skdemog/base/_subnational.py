@@ -158,7 +158,10 @@ class SubnationalModel(BaseForecaster):
     def _whole(self, frame: pd.DataFrame, overall: FloatArray) -> pd.DataFrame:
         """The frame's own total over regions, or else their mean by population."""
         quantity, grid = self._quantity, self.grid_
-        if quantity in frame and (rows := (frame["region"] == TOTAL) & frame[quantity].notna()).any():
+        if (
+            quantity in frame
+            and (rows := (frame["region"] == TOTAL) & frame[quantity].notna()).any()
+        ):
             return frame[rows]
         return pd.DataFrame({"sex": grid.sexes[0], "period": grid.periods, quantity: overall[0]})
 

@@ -112,7 +112,9 @@ class ConvergingPattern(PatternModel):
         self.source_, patterns = self._read_patterns(frame, total.grid)
         source = self.source_
         own = self.base is None and rate_source(frame) is not None
-        self.grid_ = replace(source if own else total.grid, regions=total.grid.regions, ages=source.ages)
+        self.grid_ = replace(
+            source if own else total.grid, regions=total.grid.regions, ages=source.ages
+        )
 
         patterns = np.maximum(patterns, _FLOOR)
         latest = first_observed(patterns[..., ::-1])
@@ -183,10 +185,10 @@ class ConvergingPattern(PatternModel):
         return convergence_years(paths, np.append(past, future), self.source_.periods[-1])
 
     def _shares(self, periods: Sequence[int], tfr: TotalFertility) -> Iterator[FloatArray]:
-        """``(draw, region, 1, age)`` shares, given total fertility as ``(draw, region, period)``."""
+        """``(draw, region, 1, age)`` shares, given ``(draw, region, period)`` totals."""
         grid, origin = self.grid_, self.source_.periods[-1]
         for period in (period for period in periods if period <= origin):
-            index = max(np.searchsorted(self.source_.periods, period, "right") - 1, 0)
+            index = max(int(np.searchsorted(self.source_.periods, period, "right")) - 1, 0)
             yield shares(self.history_[None, :, None, :, index])
         if periods[-1] <= origin:
             return
@@ -202,12 +204,16 @@ class ConvergingPattern(PatternModel):
             if grid.step == 1:
                 pattern = self._restrained(pattern, previous, ages)
             peak = previous @ middles
-            frozen = (period > recovery) & (peak > self.norm_ @ middles) & (pattern @ middles < peak)
+            frozen = (
+                (period > recovery) & (peak > self.norm_ @ middles) & (pattern @ middles < peak)
+            )
             previous = np.where(frozen[..., None], previous, pattern)
             if period in periods:
                 yield previous[:, :, None]
 
-    def _restrained(self, pattern: FloatArray, previous: FloatArray, ages: FloatArray) -> FloatArray:
+    def _restrained(
+        self, pattern: FloatArray, previous: FloatArray, ages: FloatArray
+    ) -> FloatArray:
         """No rise in the shares below age 20, and from 45 at most a fivefold one."""
         middle = (ages >= 20) & (ages < 45)
         if middle.all() or not middle.any():

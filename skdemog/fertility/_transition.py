@@ -162,7 +162,10 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         """The same after the transition."""
         draws = self.posterior_
         fraction = self.grid_.step / (self.interval_ if "long_run" in draws else 5)
-        level, persistence = draws.get("long_run", _LONG_RUN), draws.get("persistence", _PERSISTENCE)
+        level, persistence = (
+            draws.get("long_run", _LONG_RUN),
+            draws.get("persistence", _PERSISTENCE),
+        )
         noise = np.reshape(draws.get("recovery_noise", _RECOVERY_NOISE), (-1, 1))
         mean = level + persistence**fraction * (tfr - level)
         return mean, noise * innovation_share(persistence, fraction)

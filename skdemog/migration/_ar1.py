@@ -212,7 +212,9 @@ class NetMigrationAR1(SampledForecaster):
     def _sample(self, problem: Problem | Sequence[Problem]) -> None:
         super()._sample(problem)
         draws, (n_regions, n_sexes) = self.posterior_, self.grid_.shape[:2]
-        pooled = {k: x.reshape(self.n_draws_, n_sexes) for k, x in draws.items() if k not in _BY_REGION}
+        pooled = {
+            k: x.reshape(self.n_draws_, n_sexes) for k, x in draws.items() if k not in _BY_REGION
+        }
         for name in _BY_REGION:
             sampled, draws[name] = draws[name], np.empty((self.n_draws_, n_sexes, n_regions))
             draws[name][..., self.pooled_] = sampled

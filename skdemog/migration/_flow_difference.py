@@ -143,7 +143,9 @@ class FlowDifference(BaseForecaster):
         self._fit_gross(frame)
         self.net_rates_ = None
         if not by_age:
-            self.net_rates_ = self._net_rates(frame, earlier) if net_ages else NetRates.standard(grid)
+            self.net_rates_ = (
+                self._net_rates(frame, earlier) if net_ages else NetRates.standard(grid)
+            )
         combine_diagnostics(self, [total, *self.schedule_.values()])
 
     def _net_rates(self, frame: pd.DataFrame, earlier: object) -> NetRates:
@@ -156,7 +158,9 @@ class FlowDifference(BaseForecaster):
             )
         if not isinstance(schedule, RogersCastro):
             return NetRates.deterministic(flows, grid)
-        self.schedule_[self.target_] = part = hand_down(self, NetRogersCastro.like(schedule), earlier)
+        self.schedule_[self.target_] = part = hand_down(
+            self, NetRogersCastro.like(schedule), earlier
+        )
         return part.estimate(flows, grid)
 
     def _fit_schedules(self, frame: pd.DataFrame | None) -> None:

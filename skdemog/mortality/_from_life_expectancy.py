@@ -40,8 +40,8 @@ def _patterns(rates: Panel, counted: bool) -> tuple[FloatArray, FloatArray]:
     pooled = _log(observed_mean(mx, 0, exposure))
     # The mean of the logs of those years that have deaths would be too high.
     gappy = (np.isnan(pooled) & exposure.any(axis=0)).any(axis=0)
-    level = np.where(gappy, _log(observed_mean(np.vstack(mx), 0, np.vstack(exposure))), 0)
-    level += np.where(gappy, 0, observed_mean(pooled, 0))
+    overall = observed_mean(observed_mean(mx, 0, exposure), 0, exposure.sum(axis=0))
+    level = np.where(gappy, _log(overall), observed_mean(pooled, 0))
     excess = level - _rotation.standard_log_rates(ages)
     if not np.isfinite(excess).any(axis=1).all():
         raise ValueError("The death rates of a sex are all zero, so they give no age pattern.")
@@ -146,14 +146,16 @@ class FromLifeExpectancy(BaseForecaster):
     def _fit(self, frame: pd.DataFrame) -> None:
         check_option("rotate", self.rotate, (True, False))
         window = None if self.window is None else check_integer("window", self.window)
-        part = hand_down(self, self._part("life_expectancy"), getattr(self, "life_expectancy_", None))
+        part = hand_down(
+            self, self._part("life_expectancy"), getattr(self, "life_expectancy_", None)
+        )
         if getattr(part, "target", "") is None:
             part.set_params(target="e0")
         self.life_expectancy_ = part.fit(frame)
         if part._quantity != "e0":
             raise TypeError(
-                f"life_expectancy={type(part).__name__} models {part._quantity}, but must model e0. "
-                "Pass one such as FromLifeExpectancy(ShiftedLifeExpectancy())."
+                f"life_expectancy={type(part).__name__} models {part._quantity}, but must model "
+                "e0. Pass one such as FromLifeExpectancy(ShiftedLifeExpectancy())."
             )
         combine_diagnostics(self, [part])
         self.grid_, level, response = self._read_pattern(frame, part.grid_, window)

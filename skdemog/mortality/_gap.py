@@ -13,8 +13,14 @@ from skdemog.inference import Problem
 _WALK_IN_FIT, _WALK_IN_FORECAST = 83.0, 86.0
 _BEND, _WIDEST = 75.0, 18.0
 _BASE_YEAR = 1953
-# Typical predictors, about which the coefficients' priors are independent, and those priors' scales.
+# Typical predictors, about which the coefficients' priors are independent, and their scales.
 _TYPICAL, _PRIOR_SCALES = (1, 55, 5, 70, 2), (0.3, 0.01, 0.05, 0.01, 0.03)
+# By the years in a step; the noise is a scale, degrees of freedom and the random walk's scale.
+_COEFFICIENTS = {
+    5: (-1.076940553, 0.002739663, 0.942276337, 0.019435863, -0.099589171),
+    1: (-0.2572068905, -0.0002524553, 0.9914796728, 0.0049163005, -0.0193942510),
+}
+_NOISE = {5: (0.3902612, 4.058482, 0.4296343), 1: (0.1723969, 2.311855, 0.3429213)}
 
 
 def base_level(female: FloatArray, grid: Grid) -> FloatArray:
@@ -40,13 +46,7 @@ class Gap:
     @classmethod
     def published(cls, years: int) -> "Gap":
         """The constants that bayesLife 5.3 uses for regions, for steps of one or five years."""
-        *coefficients, scale, degrees, walk_scale = {
-            5: (-1.076940553, 0.002739663, 0.942276337, 0.019435863, -0.099589171)
-            + (0.3902612, 4.058482, 0.4296343),
-            1: (-0.2572068905, -0.0002524553, 0.9914796728, 0.0049163005, -0.0193942510)
-            + (0.1723969, 2.311855, 0.3429213),
-        }[years]
-        return cls(np.array([coefficients]), *np.array([[scale], [degrees], [walk_scale]]))
+        return cls(np.array([_COEFFICIENTS[years]]), *np.array(_NOISE[years])[:, None])
 
     def divided(self, n: int) -> "Gap":
         """The step of which ``n`` make up this one."""
@@ -62,10 +62,12 @@ class Gap:
         """New ``(draw, region)`` female values beside male ones, given both a period before."""
         gap = previous[..., 0] - previous[..., 1]
         terms = zip(self.coefficients.T[..., None], _predictors(base, gap, female), strict=True)
-        mean = sum(coefficient * predictor for coefficient, predictor in terms)
+        mean = np.asarray(sum(coefficient * predictor for coefficient, predictor in terms))
         bounds = np.minimum(gap, 0), np.maximum(gap, _WIDEST)
         degrees = float(np.median(self.degrees))
-        regression = redrawn(mean, self.scale[:, None], lambda n: rng.standard_t(degrees, n), *bounds)
+        regression = redrawn(
+            mean, self.scale[:, None], lambda n: rng.standard_t(degrees, n), *bounds
+        )
         walk = redrawn(gap, self.walk_scale[:, None], rng.standard_normal, *bounds)
         male = female - np.where(female > _WALK_IN_FORECAST, walk, regression)
         return np.stack([female, male], axis=-1)

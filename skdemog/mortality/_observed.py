@@ -17,7 +17,9 @@ from skdemog.frames import KEYS, Panel, check_frame, observed_rows, to_panel
 def rate_source(frame: pd.DataFrame) -> str | None:
     """The column that gives mortality by age: ``deaths`` if there are any, else ``mx``."""
     aged = frame["age"].notna() if "age" in frame else False
-    return next((n for n in ("deaths", "mx") if n in frame and (frame[n].notna() & aged).any()), None)
+    return next(
+        (n for n in ("deaths", "mx") if n in frame and (frame[n].notna() & aged).any()), None
+    )
 
 
 def observed_rates(frame: pd.DataFrame, source: str) -> Panel:
@@ -32,7 +34,9 @@ def observed_rates(frame: pd.DataFrame, source: str) -> Panel:
     if source == "deaths":
         values = values / np.where(exposure > 0, exposure, np.nan)
         pooled = np.nan_to_num(observed_mean(values, 0, np.nan_to_num(exposure)))
-        values = np.where((exposure == 0) & (np.nansum(exposure, 2, keepdims=True) > 0), pooled, values)
+        values = np.where(
+            (exposure == 0) & (np.nansum(exposure, 2, keepdims=True) > 0), pooled, values
+        )
     return Panel(panel.grid, {"mx": values, "exposure": exposure})
 
 
@@ -46,7 +50,9 @@ def with_life_expectancy(frame: pd.DataFrame) -> pd.DataFrame:
     e0 = life_expectancy(
         rates["mx"].swapaxes(2, 3), rates.grid.ages or (), sex=np.array(grid.sexes)[:, None]
     )
-    cells = pd.MultiIndex.from_product([grid.regions, grid.sexes, [np.nan], grid.periods], names=KEYS)
+    cells = pd.MultiIndex.from_product(
+        [grid.regions, grid.sexes, [np.nan], grid.periods], names=KEYS
+    )
     rows = cells.to_frame(index=False).assign(e0=e0.ravel())
     if "e0" in frame:
         rows = pd.concat([frame.loc[frame["age"].isna(), [*KEYS, "e0"]], rows])

@@ -134,7 +134,9 @@ class RotatedLeeCarter:
         for rows in (slice(start, start + size) for start in range(0, len(mx), size)):
             floor = None
             for sex in range(len(self.sexes)):
-                mx[rows, sex] = self._match(region[rows], sex, rotation[rows], target[rows, sex], floor)
+                mx[rows, sex] = self._match(
+                    region[rows], sex, rotation[rows], target[rows, sex], floor
+                )
                 # Men who live less long than women do not outlive them at the highest ages.
                 floor = mx[rows, 0] * (target[rows, :1] > target[rows, -1:])
         return mx.reshape(*e0.shape, -1)
@@ -154,7 +156,9 @@ class RotatedLeeCarter:
         if self.ages[-1] >= _EXTENDED:
             young = int(np.sum(self.ages < _EXTENDED))
             old = _regroup_tail(mx[:, young:], self.ages[young:])
-            mx = np.hstack([mx[:, :young], old if floor is None else np.maximum(old, floor[:, young:])])
+            mx = np.hstack(
+                [mx[:, :young], old if floor is None else np.maximum(old, floor[:, young:])]
+            )
         return mx, life_expectancy(mx, self.ages, sex=self.sexes[sex])
 
     def _match(
@@ -183,7 +187,11 @@ class RotatedLeeCarter:
             step, before = np.clip(slope[rows] * (target - e0)[rows], -reach, reach), e0[rows]
             index[rows] += step
             mx[rows], e0[rows] = self._evaluate(
-                region[rows], sex, rotation[rows], index[rows], None if floor is None else floor[rows]
+                region[rows],
+                sex,
+                rotation[rows],
+                index[rows],
+                None if floor is None else floor[rows],
             )
             slope[rows] = -np.abs(step) / np.maximum(np.abs(e0[rows] - before), 1e-9)
         worst = np.abs(e0 - target).argmax()
