@@ -1,17 +1,23 @@
 """Models of fertility."""
 
+from skdemog.fertility._converging import ConvergingPattern
 from skdemog.fertility._direct import DirectFertility
 from skdemog.fertility._dirichlet_pattern import DirichletPattern
 from skdemog.fertility._indirect import IndirectFertility
 from skdemog.fertility._principal import PrincipalComponentFertility
+from skdemog.fertility._scaled import ScaledTFR
 from skdemog.fertility._sex_ratio import SexRatioAtBirth
 from skdemog.fertility._total_ar1 import TotalFertilityAR1
+from skdemog.fertility._transition import TransitionTFR
 
 __all__ = [
+    "ConvergingPattern",
     "DirectFertility",
     "DirichletPattern",
     "IndirectFertility",
     "PrincipalComponentFertility",
+    "ScaledTFR",
     "SexRatioAtBirth",
     "TotalFertilityAR1",
+    "TransitionTFR",
 ]
