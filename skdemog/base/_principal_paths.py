@@ -37,6 +37,7 @@ class Paths:
         start = self.components.centre + walks.level
         if times[-1] >= n_past:
             start = start + walks.level_scale * self._normal(len(start), "level")
+        past, errors = self.components.scores[:, : len(self.series)], self._loading_errors()
         walked, reached = np.zeros((self.n_draws, n_past - 1)), n_past - 1
         for time, scores in zip(times, self.scores(times), strict=True):
             if time < n_past:
@@ -46,7 +47,8 @@ class Paths:
                 while reached < time:
                     reached += 1
                     walked += self._weights(reached)
-                offset, weights, basis = start, walked, walks.steps
+                weights = walked + np.einsum("dk,dkt->dt", scores - past[-1], errors)
+                offset, basis = start, walks.steps
             values = np.hstack([scores, weights]) @ np.vstack([loadings, basis])
             values += offset
             yield values
@@ -85,6 +87,16 @@ class Paths:
             state = state @ one.transition.T + self._weights(time) @ direction * one.impact
             trend = np.sum(one.trend.regressors([time])[shape, 0] * coefficients, axis=1)
             yield trend + state @ one.design
+
+    def _loading_errors(self) -> FloatArray:
+        """The ``(draw, leading component, past period)`` errors of the loadings, in walk steps.
+
+        A loading is a regression of its cell on the score, and takes up the chance drift of that
+        cell's walk. Carried forward as if known, it would make long horizons far too certain.
+        """
+        changes = np.diff(self.components.scores[:, : len(self.series)], axis=0)
+        errors = self._normal(changes.size, "loadings").reshape(self.n_draws, *changes.T.shape)
+        return errors / np.linalg.norm(changes, axis=0)[:, None]
 
     def _weights(self, time: int) -> FloatArray:
         return self._normal(len(self.components.scores) - 1, "shock", time)

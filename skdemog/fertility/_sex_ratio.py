@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray
 from skdemog.base._principal import PrincipalForecaster
-from skdemog.frames import TOTAL, Grid, observed_rows, to_panel
+from skdemog.base._rows import Rows
+from skdemog.frames import TOTAL, Grid, check_keys, observed_rows, to_panel
 from skdemog.frames._schema import refuse_rows
 
 __all__ = ["SexRatioAtBirth"]
@@ -53,6 +55,11 @@ class SexRatioAtBirth(PrincipalForecaster):
         ratios = (pooled["male"] / pooled["female"]).rename(_RATIO).reset_index()
         regions = children.index.unique("region").to_frame(index=False)
         return regions.assign(sex=TOTAL, age=np.nan).merge(ratios, how="cross")
+
+    def _rows(self, X: pd.DataFrame) -> Rows:
+        """The ratio of a row's region and period, whatever its sex and age."""
+        check_is_fitted(self)
+        return super()._rows(check_keys(X).assign(sex=self.grid_.sexes[0], age=np.nan))
 
     def _forms(self) -> list[str]:
         return ["median" if self.derived_ and f == "auto" else f for f in super()._forms()]

@@ -87,6 +87,7 @@ def test_the_sex_ratio_comes_from_births_by_sex_or_from_children(districts):
     assert_allclose(model.forecast(2010).draws, 1.08, rtol=1e-5)
     model = SexRatioAtBirth(random_state=0).fit(districts.frame)
     assert model.derived_
+    assert_allclose(model.predict(districts.frame), 1.05, atol=0.1)
     assert_allclose(
         model.forecast(2050).draws.mean(), districts.truth.sex_ratio_at_birth, atol=0.03
     )
