@@ -12,7 +12,8 @@ from skdemog.datasets._geometry import feature_collection
 from skdemog.datasets._hexagons import edge_frame, hexagon_edges, hexagon_rings
 from skdemog.datasets._regime import AGES, FERTILE, KINDS, SEX_RATIO_AT_BIRTH, Regime
 from skdemog.datasets._simulate import simulate_year
-from skdemog.frames import KEYS, MAX_CELLS, combine
+from skdemog.frames import KEYS, MAX_CELLS, VALUES
+from skdemog.frames._exposure import person_years
 
 _BURN_IN = 12  # years in which migration gives each kind of region its age structure
 _MOVES = ["in_migration", "out_migration", "net_migration"]
@@ -106,10 +107,10 @@ def make_population(
             for name, array in _group_ages(values, ages).items():
                 history[name].append(array)
 
-    cells = pd.MultiIndex.from_product([codes, ["female", "male"], ages, periods], names=KEYS)
-    columns = {name: np.stack(arrays, axis=-1).ravel() for name, arrays in history.items()}
-    table = pd.DataFrame(columns, index=cells).reset_index()
-    table.loc[~table["age"].isin(FERTILE), ["births", "asfr"]] = np.nan
+    arrays = {name: np.stack(history.pop(name), axis=-1) for name in list(history)}
+    for name in ("births", "asfr"):
+        arrays[name][:, :, ~np.isin(ages, FERTILE)] = np.nan
+    rates = {name: arrays.pop(name) for name in ("mx", "asfr")}
     totals = pd.DataFrame(
         {
             name: getattr(regime, name)[:, _BURN_IN:].ravel()
@@ -119,13 +120,13 @@ def make_population(
     )
     by_region = pd.Index(codes, name="region")
     return Bunch(
-        frame=_registers(table.drop(columns=["mx", "asfr"])),
+        frame=_table(_registers(arrays), codes, np.append(ages, np.nan), periods),
         adjacency=edge_frame(codes, hexagon_edges(n_regions)),
         regions=regions,
         geometry=geometry,
         DESCR=_DESCR.format(n_regions, first_period, last_period),
         truth=Bunch(
-            rates=table[[*KEYS, "mx", "asfr"]].astype({"age": float}),
+            rates=_table(rates, codes, ages.astype(float), periods),
             totals=totals.reset_index(),
             mortality_effect=pd.Series(regime.mortality_effect, by_region),
             census_correction=pd.Series(correction, by_region, dtype=float),
@@ -166,10 +167,23 @@ def _group_ages(values: dict[str, FloatArray], ages: Any) -> dict[str, FloatArra
     return grouped | {name: grouped[name] / at_risk for name in ("mx", "asfr")}
 
 
-def _registers(table: pd.DataFrame) -> pd.DataFrame:
-    table["net_migration"] = table["in_migration"] - table["out_migration"]
-    frame = combine(table, table.groupby(["region", "sex", "period"])[_MOVES].sum())
+def _registers(arrays: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """Add exposure, net migration and, after the last age, the totals of migration."""
+    stock = arrays["population"]
+    exposure = person_years(np.concatenate([stock[..., :1], stock[..., :-1]], axis=-1), stock)
     # In a village, someone can enter an empty age group and die or give birth before year's end.
-    events = frame["deaths"] + frame["births"].fillna(0)
-    frame["exposure"] = frame["exposure"].mask(frame["exposure"] == 0, events / 2)
-    return frame
+    events = arrays["deaths"] + np.nan_to_num(arrays["births"])
+    arrays["exposure"] = np.where(exposure == 0, events / 2, exposure)
+    arrays["net_migration"] = arrays["in_migration"] - arrays["out_migration"]
+    for name, array in arrays.items():
+        total = array.sum(axis=2, keepdims=True) * (1 if name in _MOVES else np.nan)
+        arrays[name] = np.concatenate([array, total], axis=2)
+    return {name: arrays[name] for name in VALUES if name in arrays}
+
+
+def _table(
+    arrays: dict[str, FloatArray], regions: pd.Series, ages: FloatArray, periods: range
+) -> pd.DataFrame:
+    cells = pd.MultiIndex.from_product([regions, ["female", "male"], ages, periods], names=KEYS)
+    columns = {name: array.ravel() for name, array in arrays.items()}
+    return pd.DataFrame(columns, index=cells, copy=False).reset_index()

@@ -115,18 +115,20 @@ def refuse_duplicates(frame: pd.DataFrame, codes: Codes) -> None:
 
 
 def check_span(frame: pd.DataFrame) -> None:
-    """Refuse periods so far apart that one must be a typing error."""
+    """Refuse a period so far from the others that it must be a typing error."""
     period = frame["period"].to_numpy()
-    first, last = period.min(), period.max()
-    if last - first > MAX_YEARS:
-        middle = np.median(period)
-        refuse_rows(
-            frame,
-            period == (first if middle - first > last - middle else last),
-            f"Periods run from {first} to {last}, over the limit of {MAX_YEARS} years; "
-            "the outlier is",
-            "Correct the period.",
-        )
+    rows = np.bincount(period)
+    years = np.flatnonzero(rows)
+    if len(years) < 2:
+        return
+    ends = sorted([years[:2], years[:-3:-1]], key=lambda pair: -abs(pair[0] - pair[1]))
+    if years[-1] - years[0] > MAX_YEARS:
+        problem = f"Periods run from {years[0]} to {years[-1]}, over the limit of {MAX_YEARS} years"
+        refuse_rows(frame, period == ends[0][0], f"{problem}; the outlier is", "Correct it.")
+    for year, nearest in ends:
+        if abs(year - nearest) >= 50 and 10 * rows[year] < rows[nearest]:
+            problem = f"period={year} is far from all others (the nearest is {nearest})"
+            refuse_rows(frame, period == year, problem, "Correct it, or drop those rows.")
 
 
 def complete(frame: pd.DataFrame, codes: Codes) -> pd.DataFrame:
@@ -155,9 +157,7 @@ def _give_to_women(frame: pd.DataFrame, codes: Codes) -> None:
     if not names:
         return
     rows = np.flatnonzero(frame[names].notna().any(axis=1))
-    cells, sex = codes.cells(), codes.sex
-    codes.sex = np.full_like(sex, _FEMALE)
-    twins = pd.Index(cells).get_indexer(codes.cells()[rows])
+    twins = pd.Index(codes.cells()).get_indexer(codes.with_sex("female").cells()[rows])
     for name in names:
         values = frame[name].to_numpy(copy=True)
         values[twins[twins >= 0]] = values[rows[twins >= 0]]
@@ -166,6 +166,5 @@ def _give_to_women(frame: pd.DataFrame, codes: Codes) -> None:
     # A row with no twin is relabelled, unless it also holds values of both sexes.
     others = frame[[name for name in value_columns(frame) if name not in names]].notna()
     alone = rows[twins < 0]
-    sex[alone[~others.to_numpy()[alone].any(axis=1)]] = _FEMALE
-    codes.sex = sex
-    frame["sex"] = pd.Index(SEXES).take(sex)
+    codes.sex[alone[~others.to_numpy()[alone].any(axis=1)]] = _FEMALE
+    frame["sex"] = pd.Index(SEXES).take(codes.sex)

@@ -13,6 +13,7 @@ from skdemog.frames._join import join
 from skdemog.frames._labels import parse_age
 from skdemog.frames._parse import Codes, known_columns
 from skdemog.frames._schema import FERTILITY, INSIDE, KEYS, is_count, refuse_rows, value_columns
+from skdemog.frames._subtotals import finest_rows, overlapping_rows
 
 Ages = str | Iterable[int]
 
@@ -21,7 +22,8 @@ def collapse_ages(frame: pd.DataFrame, ages: Ages = "common") -> pd.DataFrame:
     """Merge the age groups of one table into wider ones.
 
     Counts are summed, and are empty where a part is. ``mx`` and ``asfr`` are averaged with the
-    table's exposure or population as weights. For several tables, use ``combine(..., ages=)``.
+    table's exposure or population as weights. Subtotals such as 15-64 give way to their parts.
+    For several tables, use ``combine(..., ages=)``.
 
     Parameters
     ----------
@@ -70,7 +72,11 @@ def collapse(tables: list[tuple[pd.DataFrame, Codes]], ages: Ages) -> list[pd.Da
     """Regroup parsed tables. The result has tables of one value column each."""
     columns, results = [], []
     for frame, codes in tables:
+        if (rows := finest_rows(frame, codes)) is not None:
+            frame, codes = frame[rows], codes.take(rows)
         refuse_duplicates(frame, codes)
+        problem = "An age group overlaps the one before it"
+        refuse_rows(frame, overlapping_rows(frame, codes), problem, "Correct its label.")
         results.append(frame[frame["age"].isna()])
         aged = frame[frame["age"].notna()]
         columns += [_column(frame, codes, n) for n in value_columns(aged) if aged[n].notna().any()]

@@ -21,9 +21,25 @@ def person_years(start: FloatArray, end: FloatArray) -> FloatArray:
 
 
 def derive_exposure(frame: pd.DataFrame, codes: Codes) -> None:
-    """Fill empty exposures in place from the stocks of that year and the year before."""
-    if "population" not in frame:
-        return
+    """Fill empty exposures in place: from stocks, and for deaths of both sexes from each sex."""
+    if "population" in frame:
+        _from_stocks(frame, codes)
+    if "exposure" in frame and "deaths" in frame:
+        _from_sexes(frame, codes)
+
+
+def _from_sexes(frame: pd.DataFrame, codes: Codes) -> None:
+    exposure = frame["exposure"].to_numpy(copy=True)
+    wanted = (codes.sex == SEXES.index(TOTAL)) & np.isnan(exposure)
+    wanted &= frame["deaths"].notna().to_numpy()
+    if wanted.any():
+        cells, both = pd.Index(codes.cells()), codes.take(wanted)
+        rows = np.array([cells.get_indexer(both.with_sex(sex).cells()) for sex in SEXES[:2]])
+        exposure[wanted] = np.where(rows < 0, np.nan, exposure[rows]).sum(axis=0)
+        frame["exposure"] = exposure
+
+
+def _from_stocks(frame: pd.DataFrame, codes: Codes) -> None:
     stock = frame["population"].to_numpy()
     exposure = np.array(frame.get("exposure", np.full(len(frame), np.nan)))
     wanted = np.isnan(exposure) & ~np.isnan(stock)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,10 @@ class Codes:
         """The keys of some of the rows."""
         arrays = (self.region, self.sex, self.age, self.upper, self.period)
         return Codes(self.regions, *(array[rows] for array in arrays))
+
+    def with_sex(self, sex: str) -> "Codes":
+        """The same keys for another sex."""
+        return replace(self, sex=np.full_like(self.sex, SEXES.index(sex)))
 
     def to_frame(self) -> pd.DataFrame:
         """The four canonical key columns."""

@@ -56,12 +56,20 @@ def _fills(parts: list[Group], lower: float, upper: float) -> bool:
     return upper in reached
 
 
+def overlapping_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray:
+    """The observed rows whose age group starts inside another of the same series."""
+    seen = np.flatnonzero(frame[value_columns(frame)].notna().any(axis=1) & ~np.isnan(codes.age))
+    series = codes.series()
+    rows = seen[np.lexsort((codes.age[seen], series[seen]))]
+    before, after = rows[:-1], rows[1:]
+    overlaps = np.zeros(len(frame), dtype=bool)
+    overlaps[after] = (series[before] == series[after]) & (codes.upper[before] > codes.age[after])
+    return overlaps
+
+
 def groupings_differ(frame: pd.DataFrame, codes: Codes) -> bool:
     """Whether observed age groups overlap across series, but in no single one."""
     seen = frame[value_columns(frame)].notna().any(axis=1).to_numpy() & ~np.isnan(codes.age)
-    series, lower, upper = codes.series()[seen], codes.age[seen], codes.upper[seen]
-    order = np.lexsort((lower, series))
-    if ((np.diff(series[order]) == 0) & (upper[order][:-1] > lower[order][1:])).any():
-        return False
-    groups = sorted(pd.MultiIndex.from_arrays([lower, upper]).unique())
-    return any(first[1] > second[0] for first, second in pairwise(groups))
+    groups = sorted(pd.MultiIndex.from_arrays([codes.age[seen], codes.upper[seen]]).unique())
+    overlap = any(first[1] > second[0] for first, second in pairwise(groups))
+    return overlap and not overlapping_rows(frame, codes).any()

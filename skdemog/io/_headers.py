@@ -8,11 +8,12 @@ from skdemog.frames import KEYS, TOTAL, VALUES
 from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
 
 VALUE = "value"  # a value column whose meaning the file does not give
+CORNER = "(empty)"  # stands for an empty heading over the first column
 NAMES = (*KEYS, *VALUES, VALUE)
 
 # Where a file has several headings for one name, the earliest here is taken.
 _ALIASES = {
-    "region": "region_code reg_code region_id area_code ags fips geo district county area kreis "
+    "region": "region_code reg_code region_id regionnumber area_code ags fips geo district county area kreis "
     "municipality gemeinde gebiet country_code country",
     "sex": "gender geschlecht sexe sexo",
     "age": "age_group agegroup age_class age_band ages alter altersgruppe altersgruppen",
@@ -66,7 +67,7 @@ class Headings:
                     f"{', '.join(NAMES)}. For example: columns={{'Kreis': 'region'}}."
                 )
             columns = {theirs: ours for ours, theirs in columns.items()}
-        self.given = {slug(theirs): ours for theirs, ours in columns.items()}
+        self.given = {slug(theirs) or CORNER: ours for theirs, ours in columns.items()}
 
     def name(self, cell: Any) -> tuple[str | None, int]:
         """Our name for a heading, if any, and how far down the list of its aliases that is."""

@@ -10,7 +10,7 @@ import pandas as pd
 from skdemog.frames import KEYS, TOTAL
 from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
 from skdemog.io._cells import Row, Sheet, best_row, each, holds
-from skdemog.io._headers import VALUE, Headings, bare, is_total, slug
+from skdemog.io._headers import CORNER, VALUE, Headings, bare, is_total, slug
 from skdemog.io._numbers import is_number
 
 PARSERS: dict[str, Any] = {"sex": parse_sex, "age": parse_age, "period": parse_period}
@@ -21,10 +21,13 @@ Labels = dict[int, dict[str, Any]]
 def to_long(sheet: Sheet, headings: Headings) -> pd.DataFrame:
     """The sheet's cells under our column names, indexed by line number."""
     head = sheet.head()
-    at = best_row(head, headings.score)
+    corner = CORNER if CORNER in headings.given else ""
+    candidates = [[corner if row[0] == "" else row[0], *row[1:]] for row in head]
+    at = best_row(candidates, headings.score)
+    head[at] = candidates[at]
     if not headings.score(head[at]):
         raise ValueError(
-            f"No header was found; the file starts with {[c for c in head[0] if c != ''][:8]}. "
+            f"No header was found; the file starts with {head[0][:8]}. "
             "Map its headings to ours, as in columns={'Kreis': 'region', 'Jg': 'period'}."
         )
     header, body = _shift_row_names(head[at], sheet.cells.iloc[at + 1 :])

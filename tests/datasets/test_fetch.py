@@ -86,6 +86,7 @@ def test_wpp_accounts(table):
     assert np.median(np.abs(ratio - 1)) < 1e-4
 
 
+@pytest.mark.slow
 def test_washington(table):
     data = datasets.fetch_washington()
     names = ["population.csv.gz", "mx.csv.gz", "tfr.csv", "e0.csv", "migration.csv"]

@@ -42,7 +42,7 @@ def test_duplicates_are_found_after_parsing():
         check_frame(X)
 
 
-@pytest.mark.parametrize("period", [20190, 201])
+@pytest.mark.parametrize("period", [20190, 201, 2101])
 def test_a_mistyped_period(period):
     X = table()
     X.loc[4, "period"] = period
@@ -129,6 +129,11 @@ def test_births_with_no_sex_belong_to_women(join):
     panel = to_panel(join(table(), births), "births", also=["exposure"])
     assert panel.grid.sexes == ("female",)
     assert (panel["births"] / panel["exposure"] == 0.04).all()
+
+
+def test_deaths_of_both_sexes_get_the_exposure_of_both():
+    frame = check_frame(combine(table(population=100.0), table(sexes=["total"], deaths=1.0)))
+    assert set(frame.dropna(subset="deaths")["exposure"]) == {200}
 
 
 def test_keys_ignore_targets_and_other_rows():

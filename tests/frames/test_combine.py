@@ -64,6 +64,13 @@ def test_a_missing_row_makes_its_group_unobserved():
     np.testing.assert_array_equal(collapse_ages(X[1:], [0, 2])["deaths"], [np.nan] + [2] * 7)
 
 
+def test_subtotals_are_not_summed_and_true_overlaps_are_refused():
+    X = table(["0-4", "5-9", "0-9", "10+"], deaths=[1, 2, 3, 4])
+    assert column(collapse_ages(X, [0, 10]), "deaths") == {0: 3, 10: 4}
+    with pytest.raises(ValueError, match=r"overlaps.*age=3"):
+        collapse_ages(table(["0-4", "3-9", "10+"], deaths=1))
+
+
 def test_rates_are_weighted():
     X = table([0, 1, 5], mx=[0.1, 0.2, 0.3], exposure=[1, 3, 1])
     assert collapse_ages(X, [0, 5])["mx"].tolist() == pytest.approx([0.175, 0.3])

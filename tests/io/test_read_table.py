@@ -109,6 +109,11 @@ def test_own_headings_and_other_columns():
     ]
 
 
+def test_a_first_column_with_no_heading():
+    frame = read("Deaths\n,2019,2020\n01,3,4", columns={"": "region"}, value="deaths")
+    assert frame.to_numpy().tolist() == [["01", 2019, 3], ["01", 2020, 4]]
+
+
 def test_an_edge_list_keeps_its_zeros():
     assert read("region,neighbour\n01,02\n").to_numpy().tolist() == [["01", "02"]]
 
