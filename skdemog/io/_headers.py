@@ -13,8 +13,8 @@ NAMES = (*KEYS, *VALUES, VALUE)
 
 # Where a file has several headings for one name, the earliest here is taken.
 _ALIASES = {
-    "region": "region_code reg_code region_id regionnumber area_code ags fips geo district county area kreis "
-    "municipality gemeinde gebiet country_code country",
+    "region": "region_code reg_code region_id regionnumber area_code ags fips geo district "
+    "county area kreis municipality gemeinde gebiet country_code country",
     "sex": "gender geschlecht sexe sexo",
     "age": "age_group agegroup age_class age_band ages alter altersgruppe altersgruppen",
     "period": "year jahr berichtsjahr time_period time date stichtag année",

@@ -35,7 +35,8 @@ def read_table(
         It may be compressed. The limit is 500 MB, unpacked.
     columns : mapping, optional
         The file's headings and our names for them, such as ``{"Kreis": "region"}``. ``None``
-        leaves a column out, and ``""`` is a first column with no heading. Common headings such as "Year" or "Age group" need no entry.
+        leaves a column out, and ``""`` is a first column with no heading. Common headings such as
+        "Year" or "Age group" need no entry.
     value : str, optional
         What the numbers are, such as ``"deaths"``, where years, ages or sexes lie across the
         columns. Without it their column is named ``value``.
