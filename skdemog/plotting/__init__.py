@@ -7,6 +7,7 @@ from skdemog.plotting._map import plot_map
 from skdemog.plotting._pit import plot_pit
 from skdemog.plotting._pyramid import plot_pyramid
 from skdemog.plotting._rates import plot_rates
+from skdemog.plotting._report import write_report
 
 __all__ = [
     "plot_backtest",
@@ -16,4 +17,5 @@ __all__ = [
     "plot_pit",
     "plot_pyramid",
     "plot_rates",
+    "write_report",
 ]
