@@ -132,11 +132,11 @@ def _write_names(axes: Any, shapes: Shapes, codes: list[str], names: Names) -> N
     halo = import_extra("matplotlib.patheffects", "plot").withStroke(linewidth=2, foreground="w")
     style = {"ha": "center", "color": _style.INK, "path_effects": [halo]}
     size = 7.5 if len(codes) <= 30 else 4.5
-    tiny = 0.014 * size * np.ptp(shapes.bounds, axis=0).max()
+    tiny = (0.012 * size * np.ptp(shapes.bounds, axis=0).max()) ** 2
     for code, name in zip(codes, region_names(codes, names), strict=True):
         text = textwrap.fill(name, 12, break_long_words=False)
         points = np.concatenate(shapes.rings[code])
-        if np.ptp(points, axis=0).max() < tiny:  # a name would hide it, so write it underneath
+        if shapes.area(code) < tiny:  # a name would hide it, so write it underneath
             place, align = (points[:, 0].mean(), points[:, 1].min()), "top"
         else:
             place, align = tuple(shapes.centre(code)), "center"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.io._adjacency import _codes, _features, _rings
+from skdemog.io._geojson import read_polygons
 from skdemog.results._labels import listed
 
 
@@ -21,7 +21,10 @@ class Shapes:
     @classmethod
     def read(cls, geometry: Any, key: str | None, codes: Sequence[str]) -> "Shapes":
         """Read and project `geometry`, refusing it if it has none of the regions in `codes`."""
-        polygons = read_polygons(geometry, key)
+        try:
+            polygons = read_polygons(geometry, key)
+        except ValueError as error:
+            raise ValueError(str(error).replace("with region=", "with geometry_key=")) from None
         if polygons.keys().isdisjoint(codes):
             raise ValueError(
                 f"The geometry has the regions {listed(polygons, 4)}, but the values are for "
@@ -43,6 +46,10 @@ class Shapes:
         """The lower left and the upper right corner."""
         points = self._points()
         return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def area(self, code: str) -> float:
+        """The area of a region without its holes."""
+        return sum(map(_area, self.rings[code]))
 
     def centre(self, code: str) -> FloatArray:
         """A point well inside a region, also if it is a ring around a city."""
@@ -71,18 +78,6 @@ class Shapes:
         for rings in self.rings.values():
             for ring in rings:
                 ring[:, 0] = (ring[:, 0] % 360 if wrap else ring[:, 0]) * shrink
-
-
-def read_polygons(geometry: Any, key: str | None) -> dict[str, list[list[FloatArray]]]:
-    """Each region's polygons, as lists of rings with the outline first."""
-    features = _features(geometry)
-    polygons: dict[str, list[list[FloatArray]]] = {}
-    for code, feature in zip(_codes(features, key), features, strict=True):
-        parts = [feature.get("geometry")]
-        if parts[0] and parts[0].get("type") == "MultiPolygon":
-            parts = [{"type": "Polygon", "coordinates": rings} for rings in parts[0]["coordinates"]]
-        polygons.setdefault(code, []).extend(list(_rings(part, code)) for part in parts)
-    return polygons
 
 
 def _area(ring: FloatArray) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,7 +48,7 @@ class Panels:
         del self.axes[count:]
         self.figure: Figure = self.axes[0].figure.figure
         for axes, title in zip(self.axes, titles, strict=True):
-            axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
+            axes.set_title(title, loc="left", y=1, fontsize="medium", parse_math=False)
             axes.spines[["top", "right"]].set_visible(False)
             axes.spines[["left", "bottom"]].set_color(MUTED)
             axes.tick_params(color=MUTED, labelsize="small", length=3)
@@ -124,18 +123,11 @@ def draw_bands(ax: "Axes", x: Any, bounds: FloatArray, colour: str, *, turn: boo
 def number_ticks(axis: Any, *, whole: bool = False, unsigned: bool = False) -> None:
     """Few round ticks with no offset. Years and ages are `whole`; others separate thousands."""
     ticker = import_extra("matplotlib.ticker", "plot")
+    from skdemog.plotting._ticks import AmountFormatter
+
     options = {"steps": [1, 2, 5, 10], "integer": whole, "min_n_ticks": 1 if whole else 3}
     axis.set_major_locator(ticker.MaxNLocator(4 if unsigned else "auto", **options))
-    axis.set_major_formatter("{x:.0f}" if whole else partial(_tick_label, axis, unsigned))
-
-
-def _tick_label(axis: Any, unsigned: bool, value: float, _: object) -> str:
-    ticks = np.asarray(axis.get_majorticklocs())
-    unit, suffix = (1e6, "M") if np.abs(ticks).max(initial=0) >= 5e6 else (1, "")
-    ticks = ticks / unit
-    exact = (n for n in range(12) if np.allclose(ticks.round(n), ticks, rtol=0, atol=1e-11))
-    text = f"{(abs(value) if unsigned else value) / unit:z,.{next(exact, 3)}f}{suffix}"
-    return text.replace("-", "\N{MINUS SIGN}") if value else "0"
+    axis.set_major_formatter("{x:.0f}" if whole else AmountFormatter(unsigned))
 
 
 def series_colours(count: int) -> list[Any]:

@@ -89,7 +89,8 @@ def test_unequal_age_groups_are_drawn_per_year_of_age(result, data):
     (axes,) = plot_pyramid(wide, data.frame).axes
     medians = wide.select(period=2036).summary()["median"]
     np.testing.assert_allclose(axes.lines[0].get_xdata()[::2], medians / [20, 45, 45])
-    assert axes.lines[1].get_xdata()[0] == total(data, "population", "age<20 & period==2024") / 20
+    young = total(data, "population", "age < 20 and period == 2024")
+    assert axes.lines[1].get_xdata()[0] == pytest.approx(young / 20)
 
 
 def test_rates_have_a_panel_for_each_sex_and_crude_rates_as_points(result, data):
