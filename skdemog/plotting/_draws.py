@@ -105,7 +105,7 @@ def last_observed(values: xr.DataArray) -> xr.DataArray:
 def per_year(forecast: Forecast) -> tuple[Forecast, str]:
     """A projection's flows as yearly means, since its steps may differ, and the words for that."""
     draws = forecast.draws
-    if "years" not in draws.coords or (draws["years"] == 1).all():
+    if not is_count(forecast) or "years" not in draws.coords or (draws["years"] == 1).all():
         return forecast, ""
     yearly = draws.copy(data=(draws / draws["years"]).values)
     return Forecast(yearly.assign_coords(years=xr.ones_like(draws["years"]))), " per year"
