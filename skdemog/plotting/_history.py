@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from skdemog._utils import FloatArray
-from skdemog.frames import TOTAL, Grid, check_frame, to_panel
+from skdemog.frames import TOTAL, VALUES, Grid, check_frame, to_panel
 from skdemog.plotting._draws import is_count, one_draw, with_keys
 from skdemog.results import Forecast
 from skdemog.results._forecast import labelled
@@ -53,6 +53,11 @@ def _read(frame: pd.DataFrame, name: str, by_age: bool) -> xr.DataArray:
             panel = to_panel(frame, _EVENTS[name], also=["exposure"])
             exposure = np.where(panel["exposure"] > 0, panel["exposure"], np.nan)
             return _label(panel[_EVENTS[name]] / exposure, panel.grid)
+    if name not in VALUES:
+        raise ValueError(
+            f"A frame holds no history of {name}. Pass it as a DataArray over region and period, "
+            "or leave history out."
+        )
     panel = to_panel(frame, name, by_age=by_age)
     return _label(panel[name], panel.grid)
 

@@ -212,9 +212,14 @@ class Forecast:
             first[key] = slice(rows)
             rows = -(-rows // self.draws.sizes[key])
         table = Forecast(self.draws.isel(first)).summary().head(10)
+        sizes = table["mean"].abs()
+        smallest = sizes[sizes > 0].min()  # it gets three digits, and the others as many decimals
+        decimals = int(np.clip(2 - np.floor(np.log10(smallest)), 0, 8)) if smallest > 0 else 0
+        number = f"{{:z,.{decimals}f}}".format
+        formats = dict.fromkeys(table.loc[:, "mean":], number)
         return (
             f"<div><strong>{title}</strong><br>{'<br>'.join(keys)}"
-            f"{table.to_html(index=False, float_format='{:,.6g}'.format)}"
+            f"{table.to_html(index=False, formatters=formats)}"
             f"<small>{len(table)} of {self.draws[0].size:,} rows of summary()</small></div>"
         )
 

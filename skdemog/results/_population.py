@@ -191,4 +191,7 @@ class PopulationForecast:
         title, *keys = map(escape, self._outline())
         total = self.population.sum(over=["region", "sex", "age"]).summary()
         table = total.to_html(index=False, max_rows=12, float_format="{:,.0f}".format)
-        return f"<div><strong>{title}</strong><br>{'<br>'.join(keys)}{table}</div>"
+        return (
+            f"<div><strong>{title}</strong><br>{'<br>'.join(keys)}{table}"
+            "<small>Total population of all regions</small></div>"
+        )

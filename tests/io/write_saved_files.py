@@ -24,7 +24,7 @@ from skdemog.frames import combine
 from skdemog.io import save
 from skdemog.metrics import get_scorer
 from skdemog.model_selection import RollingOrigin
-from skdemog.mortality import LeeCarter
+from skdemog.mortality import JumpLeeCarter, LeeCarter
 from skdemog.priors import Normal
 
 FOLDER = Path(__file__).with_name("saved")
@@ -46,7 +46,19 @@ def frozen(target=None, window=1):
     return FrozenRates(target, window=window, n_draws=8, random_state=0)
 
 
+def with_jumps():
+    return JumpLeeCarter(sampler=SAMPLER, random_state=0).fit(nation())
+
+
+def nation():
+    return make_population(
+        1, first_period=2010, open_age=60, region_size=10**8, random_state=0
+    ).frame
+
+
 def arguments(name, data):
+    if name == "WithShocks":
+        return {"model": frozen("deaths"), "shocks": with_jumps().shock_process()}
     cv = RollingOrigin(origins=[2021], horizon=2)
     own = {
         "CohortComponentForecaster": {
@@ -81,7 +93,8 @@ def fitted(name, cls, data):
     common = {"sampler": SAMPLER, "n_draws": 8, "random_state": 0}
     accepted = inspect.signature(cls).parameters
     common = {key: value for key, value in common.items() if key in accepted}
-    model = cls(**common | arguments(name, data)).fit(data.frame)
+    frame = nation() if name == "JumpLeeCarter" else data.frame
+    model = cls(**common | arguments(name, data)).fit(frame)
     forecast = getattr(model, "best_estimator_", model).forecast(2029)
     draws = getattr(forecast, "population", forecast).draws
     return {"object": model, "until": 2029, "draws": draws.isel(period=[-1])}

@@ -66,6 +66,8 @@ def test_a_history_of_other_people_is_refused(result, data):
     cut = result.history.sel(age=slice(65, None)).sum("age", skipna=False)
     past = plot_fan(old.sum(over=["region", "sex"]), cut).axes[0].lines[1]
     assert past.get_ydata()[-1] == total(data, "population", "age >= 65 and period == 2024")
+    with pytest.raises(ValueError, match="no history of median_age"):
+        plot_fan(result.median_age(), data.frame)
     with pytest.raises(ValueError, match="sex of the child"):
         plot_fan(result.births, data.frame)
     with pytest.raises(ValueError, match="region='all'"):
