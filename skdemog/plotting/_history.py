@@ -86,7 +86,7 @@ def _match_ages(values: xr.DataArray, forecast: Forecast) -> xr.DataArray:
             "cut to match. Cut it yourself, as in "
             "history=result.history.sel(age=slice(65, None)).sum('age', skipna=False)."
         )
-    if not set(wanted) <= set(held) or not (wanted or is_count(forecast)):
+    if not set(wanted) <= set(held) or not (is_count(forecast) or _same_groups(forecast, held)):
         raise ValueError(
             f"The forecast has the ages {listed(wanted) or 'none'}, but the history has "
             f"{listed(held) or 'none'}. Group both alike, or leave history out."
@@ -96,6 +96,15 @@ def _match_ages(values: xr.DataArray, forecast: Forecast) -> xr.DataArray:
     if is_count(forecast):
         return add_up(values, "age", age_groups(values, wanted))
     return values.sel(age=wanted)
+
+
+def _same_groups(forecast: Forecast, held: list[float]) -> bool:
+    """Whether rates at the forecast's ages are for its own groups, and not for finer ones."""
+    wanted = _ages(forecast.draws)
+    if not wanted or _has_some_ages(forecast):
+        return bool(wanted)
+    end = wanted[-1] if forecast.name == "asfr" else np.inf
+    return wanted == [age for age in held if wanted[0] <= age <= end]
 
 
 def _match_labels(values: xr.DataArray, forecast: Forecast, key: str) -> xr.DataArray:

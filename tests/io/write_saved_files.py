@@ -17,7 +17,6 @@ from sklearn.base import BaseEstimator
 
 from skdemog import NUTS, CohortComponentForecaster
 from skdemog.baselines import FrozenRates
-from skdemog.compose import Fixed
 from skdemog.datasets import make_population
 from skdemog.demography import life_expectancy
 from skdemog.frames import combine
@@ -61,11 +60,6 @@ def arguments(name, data):
         return {"model": frozen("deaths"), "shocks": with_jumps().shock_process()}
     cv = RollingOrigin(origins=[2021], horizon=2)
     own = {
-        "CohortComponentForecaster": {
-            "mortality": frozen(),
-            "fertility": frozen(),
-            "migration": Fixed(50),
-        },
         "Fixed": {"values": frozen("births").fit(data.frame).forecast(2026)},
         "FrozenRates": {"target": "deaths"},
         "PerRegion": {"estimator": frozen("births")},

@@ -72,6 +72,9 @@ def test_a_history_of_other_people_is_refused(result, data):
         plot_fan(result.births, data.frame)
     with pytest.raises(ValueError, match="region='all'"):
         plot_fan(result.population.aggregate({"all": ["R01", "R02", "R03"]}), data.frame)
+    ten_year_groups = Forecast(result.mx.draws.isel(age=slice(None, None, 2)))
+    with pytest.raises(ValueError, match="Group both alike"):
+        plot_rates(ten_year_groups, data.frame)
     five_yearly = Forecast(result.deaths.draws.reset_coords(drop=True)).select(period=[2029, 2034])
     with pytest.raises(ValueError, match="periods of 5 years"):
         plot_fan(five_yearly, data.frame)
