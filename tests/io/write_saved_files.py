@@ -18,8 +18,6 @@ from sklearn.base import BaseEstimator
 from skdemog import NUTS, CohortComponentForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.datasets import make_population
-from skdemog.demography import life_expectancy
-from skdemog.frames import combine
 from skdemog.io import save
 from skdemog.metrics import get_scorer
 from skdemog.model_selection import RollingOrigin
@@ -75,14 +73,6 @@ def arguments(name, data):
     return own.get(name, {})
 
 
-def simulate():
-    data = make_population(n_regions=2, first_period=2010, open_age=60, random_state=0)
-    rates = data.truth.rates.sort_values("age").groupby(["region", "sex", "period"])
-    e0 = rates.apply(lambda rows: life_expectancy(rows["mx"], rows["age"], sex=rows.name[1]).item())
-    data.frame = combine(data.frame, e0.rename("e0").reset_index())
-    return data
-
-
 def fitted(name, cls, data):
     common = {"sampler": SAMPLER, "n_draws": 8, "random_state": 0}
     accepted = inspect.signature(cls).parameters
@@ -95,7 +85,7 @@ def fitted(name, cls, data):
 
 
 def others(data):
-    model = CohortComponentForecaster(frozen(), frozen(), frozen(), n_draws=4)
+    model = CohortComponentForecaster(frozen(), frozen(), frozen(), n_draws=4, random_state=0)
     result = model.fit(data.frame).forecast(2029)
     unfitted = LeeCarter(adjacency={"R01": ["R02"]}, drift_prior=Normal(0, 1), sampler=SAMPLER)
     tfr = result.total_fertility()
@@ -107,7 +97,7 @@ def others(data):
 
 
 def main():
-    data = simulate()
+    data = make_population(n_regions=2, first_period=2010, open_age=60, random_state=0)
     estimators, contents = public_estimators(), others(data)
     FOLDER.mkdir(exist_ok=True)
     for name in [*contents, *estimators]:
