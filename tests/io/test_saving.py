@@ -13,7 +13,7 @@ from skdemog import NUTS, CohortComponentForecaster, Forecast
 from skdemog.baselines import FrozenRates
 from skdemog.compose import Fixed
 from skdemog.datasets import make_population
-from skdemog.io._saving import load, save
+from skdemog.io import load, save
 from skdemog.metrics import get_scorer
 from skdemog.model_selection import PriorSearchCV, RollingOrigin
 from skdemog.mortality import LeeCarter

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from skdemog.baselines import FrozenRates
-from skdemog.io import _saving_classes
-from skdemog.io._saving import load, save
+from skdemog.io import _saving_classes, load, save
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@
     python tests/io/write_saved_files.py --replace  # before the first release only
 
 There is one for each public estimator, fitted on simulated data, and for each kind of result. It
-holds the object and the answer that it gave before it was saved. The chains are
-far too short to converge, and say so: only the layout of a fit matters here.
+holds the object and the answer that it gave before it was saved. The chains are far too short to
+converge, and say so: only the layout of a fit matters here.
 """
 
 import importlib
