@@ -12,7 +12,7 @@ data {
   vector[T] shared;                   // less its mean; zero where it is missing
   int<lower=0> n_missing;
   array[n_missing] int missing;
-  int<lower=0> R;                     // 0 for a single region, which has no departures
+  int<lower=0> R;                     // 0 if at most one region has migrants
   array[T] vector[R] departure;       // zero where not seen
   array[T] vector[R] seen;
   vector[R] log_size;                 // the log spread that a region's size suggests
@@ -43,7 +43,7 @@ transformed data {
 parameters {
   real shared_mean_raw;
   real<lower=0, upper=1> shock_persistence;
-  real<lower=0> shock_scale_raw;
+  real<lower=0.1> shock_scale_raw;    // the bound keeps a constant series from a spread of zero
   real<lower=0> skew;
   vector[n_missing] missing_raw;
   vector[regional] level_scale_raw;

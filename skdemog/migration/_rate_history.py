@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import BoolArray, FloatArray
 from skdemog.migration._columns import latest
 
 
@@ -33,21 +33,24 @@ class RateHistory:
     ----------
     stocks : ndarray of shape (region, sex, period + 1)
         The population before each period, and after the last.
+    closed : ndarray of shape (region,)
+        Where net migration has always been zero. It stays so, and says nothing about the others.
     mean : float
     shared : ndarray of shape (period,)
         The rate of all regions together, less ``mean``.
     departure : ndarray of shape (region, period)
         Each region's rate less that of all regions.
-    sex_level, sex_slope, sex_noise : ndarray of shape (region,)
+    sex_level, sex_slope, sex_noise : ndarray of shape (region,), float, ndarray
         The regression of half of men's less women's net migration on both sexes', per person.
     """
 
     stocks: FloatArray
+    closed: BoolArray
     mean: float
     shared: FloatArray
     departure: FloatArray
     sex_level: FloatArray
-    sex_slope: FloatArray
+    sex_slope: float
     sex_noise: FloatArray
 
     @classmethod
@@ -56,6 +59,9 @@ class RateHistory:
         stocks = _starting_stocks(np.concatenate([population, population[..., -1:]], axis=-1))
         size = np.maximum(stocks[..., :-1].sum(axis=1), 1)
         rate = net.sum(axis=1) / size
+        closed = np.nansum(np.abs(net), axis=(1, 2)) == 0
+        if not closed.all():
+            rate[closed] = np.nan
         # Levels are taken out first, so that a series that starts late does not move the rest.
         level: FloatArray = np.zeros((len(rate), 1))
         for _ in range(20):
@@ -69,8 +75,9 @@ class RateHistory:
         slope = np.nansum(size * swing * gap) / max(np.nansum(size * swing**2), 1e-300)
         rest = gap - slope * rate
         noise = np.sqrt(_mean((rest - _mean(rest, 1)[:, None]) ** 2, 1))
-        slopes = np.full(len(rate), slope)
-        return cls(stocks, mean, together - mean, rate - together, _mean(rest, 1), slopes, noise)
+        return cls(
+            stocks, closed, mean, together - mean, rate - together, _mean(rest, 1), slope, noise
+        )
 
     @property
     def unit(self) -> float:
@@ -85,7 +92,7 @@ class RateHistory:
 
     def stan_data(self) -> dict[str, Any]:
         """The data of stan/shared_shock_migration.stan, but for the priors."""
-        regions = slice(None) if len(self.departure) > 1 else slice(0)
+        regions = slice(None) if np.sum(~self.closed) > 1 else slice(0)
         departure = self.departure[regions].T / self.unit
         log_size = -np.log(np.maximum(self.stocks[regions, :, -1].sum(axis=1), 1)) / 4
         return {

@@ -176,7 +176,8 @@ class SharedShockMigration(SampledForecaster):
         variance = share
         for t, (predicted, swing) in enumerate(self._shared(wanted[-1] + 1)):
             if "level" not in draws:  # a single region is the whole
-                yield from [history.mean + predicted] * (t in wanted)
+                if t in wanted:
+                    yield np.broadcast_to(history.mean + predicted, state.shape)
                 continue
             spread = variance + 1 - share
             surprise = np.sqrt(spread) * self._rng("region", t).standard_normal(state.shape)
@@ -198,7 +199,7 @@ class SharedShockMigration(SampledForecaster):
                 error = self._rng("sex", period).standard_normal(rate.shape)
                 gap = history.sex_level + history.sex_slope * rate + history.sex_noise * error
                 by_sex = np.stack([rate / 2 - gap, rate / 2 + gap], axis=-1)
-            yield partial(_counts, by_sex[draws])
+            yield partial(_counts, by_sex[draws] * ~history.closed[:, None])
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         stocks = self.history_.stocks

@@ -1,0 +1,70 @@
+"""The published tables, and the default forecaster against the published method."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from skdemog import CohortComponentForecaster
+from skdemog.datasets import fetch_upper_franconia, make_population
+from skdemog.metrics import evaluate
+from skdemog.recipes import goes_engelhardt
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_the_recipe_has_none_of_the_additions():
+    params = goes_engelhardt({"a": ["b"]}, random_state=3, step=1).get_params()
+    assert params["mortality__sexes"] == "separate"
+    assert params["fertility__dynamics"] == "lee_carter"
+    assert params["migration__weighting"] == "none"
+    assert params["cohort_correction"] is params["register_error"] is False
+    assert (params["random_state"], params["step"]) == (3, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("offline_data")
+def test_published_tables():
+    script, data = runpy.run_path(EXAMPLES / "goes_engelhardt.py"), fetch_upper_franconia()
+    ours, paper = script["tables"](data), script["PAPER"]
+    assert ours["converged"].all()
+    excess = (ours[["mae", "rps"]] / paper[["mae", "rps"]]).max(axis=1)
+    assert excess.filter(like="Table 1").max() <= 1.03
+    assert excess.filter(regex="Table [23]").max() <= 1.05
+    assert ours.loc["Table 4", "mae"] <= 127
+    assert ours.loc["Table 4", "coverage"] >= 0.75
+    total = script["total_in_2044"](data)
+    assert total["converged"]
+    assert total["median"] == pytest.approx(1_010_867, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("offline_data")
+def test_the_default_is_more_accurate_and_calibrated():
+    script, data = runpy.run_path(EXAMPLES / "accuracy.py"), fetch_upper_franconia()
+    means = script["population_scores"](data).groupby("model").mean()
+    ours, others = means.loc["default"], means.drop("default")
+    assert ours["crps"] < 0.9 * others["crps"].min()
+    assert ours["mae"] < others["mae"].min()
+    assert 0.90 <= ours["cells_95"] <= 0.98
+    assert 0.72 <= ours["cells_80"] <= 0.88
+    assert ours["totals_95"] >= 0.85
+    fertility = script["fertility_scores"](data).loc["default"]
+    assert fertility["mae"] < 14.18
+    assert fertility["coverage"] >= 0.92
+
+
+@pytest.mark.slow
+def test_the_default_stays_plausible_for_twenty_years():
+    frame = make_population(n_regions=10, first_period=1985, random_state=0).frame
+    model = CohortComponentForecaster(random_state=0).fit(frame[frame["period"] <= 2004])
+    assert model.diagnostics_.converged
+    result = model.forecast(until=2024)
+    growth = result.population.draws.sum(["sex", "age"]) / result.jump_off.sum(["sex", "age"])
+    assert 0.5 < growth.min() < growth.max() < 2
+    university = result.population.draws.sel(region="R01", period=2024).sum("sex").median("draw")
+    assert university.sel(age=20) > 1.3 * university.sel(age=10)
+    assert (
+        evaluate(model, frame[frame["period"] == 2024], metrics="coverage")["coverage"].item()
+        > 0.85
+    )
