@@ -18,7 +18,7 @@ def vanella_deschermeier(
     death_age: str = "death",
     n_draws: int | None = None,
     random_state: RandomState = None,
-    **params: Any,
+    **options: Any,
 ) -> CohortComponentForecaster:
     """The principal-component forecaster of Vanella and Deschermeier, for large populations.
 
@@ -41,7 +41,7 @@ def vanella_deschermeier(
     n_draws : int, optional
         Trajectories; by default 2000. The paper has 10,000.
     random_state : int, Generator or RandomState, optional
-    **params
+    **options
         Any parameter of the forecaster or its parts, such as ``fertility__ceiling=0.25``.
 
     Returns
@@ -67,7 +67,9 @@ def vanella_deschermeier(
         step=1,
         timing="adjusted",
         death_age=death_age,
+        cohort_correction=False,
+        register_error=False,
         n_draws=n_draws,
         random_state=random_state,
     )
-    return model.set_params(**params)
+    return model.set_params(**options)
