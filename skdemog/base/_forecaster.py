@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
+from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
 from skdemog.frames import Grid, check_frame, check_keys, observed_rows
 from skdemog.frames._groups import spread_groups
@@ -229,6 +230,9 @@ class BaseForecaster(BaseEstimator):
 
     def _forecast(self, periods: Sequence[int]) -> Forecast:
         return Forecast.from_periods(self._simulate(periods), self.grid_, periods, self._quantity)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return as_call(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "n_draws_" in self.__dict__

@@ -1,7 +1,7 @@
 """Choosing, configuring and fitting the parts of a forecaster."""
 
+import math
 import warnings
-from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
 from skdemog.base import BaseForecaster
+from skdemog.base._repr import as_call
 from skdemog.compose._feeds import ROLES
 from skdemog.compose._fixed import Fixed
 from skdemog.compose._stock import births_to_mothers
@@ -76,15 +77,6 @@ def _fit_and_record(
     return part, list(dict.fromkeys((str(w.message), w.category) for w in caught))
 
 
-def describe(model: Any) -> str:
-    """Show a model as its call, with data reduced to their type and inherited settings left out."""
-    if not isinstance(model, BaseForecaster):
-        text = repr(model)
-        return text if len(text) <= 160 and "\n" not in text else f"<{type(model).__name__}>"
-    given = model.get_params(deep=False)
-    arguments = [
-        f"{name}={describe(given[name])}"
-        for name, parameter in signature(type(model)).parameters.items()
-        if name not in ("random_state", "n_draws") and repr(given[name]) != repr(parameter.default)
-    ]
-    return f"{type(model).__name__}({', '.join(arguments)})"
+def describe(model: BaseForecaster) -> str:
+    """Show a part as its call on one line, without the settings that it inherited."""
+    return as_call(model, hidden=("random_state", "n_draws"), width=math.inf)
