@@ -112,9 +112,8 @@ class Stacking(NamedMembers, Ensemble):
         grid, first = shared_grid(self, members), max(grid.periods[0] for grid in grids.values())
         self._adopt(members, replace(grid, periods=grid.periods[grid.periods.index(first) :]))
         self.weights_ = pd.Series(weights, index=list(members), name="weight")
-        # Keyed by target, or two stacked parts of a forecaster would choose their members alike.
-        rng = self._rng(f"members for {self.target_}")
-        self.member_of_draw_ = rng.permutation(resample(weights, self.n_draws_))
+        # Shuffled, or two stacked parts of a forecaster would choose their members alike.
+        self.member_of_draw_ = self._rng("members").permutation(resample(weights, self.n_draws_))
 
     def _validate(
         self, members: dict[str, BaseForecaster], frame: pd.DataFrame

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skdemog.baselines import FrozenRates
+from skdemog.compose import CohortComponentForecaster, Fixed
 from skdemog.datasets import make_population
 from skdemog.frames import combine
 from skdemog.metrics import evaluate
@@ -33,6 +34,13 @@ def test_net_migration_is_held_as_a_count(frame, by_age):
     last = X[X["period"] == 2024]
     model = FrozenRates("net_migration", n_draws=50).fit(X)
     assert_allclose(model.predict(last.assign(period=2040)), last["net_migration"], atol=1e-3)
+
+
+def test_a_rate_of_migration_applies_to_the_projected_population():
+    X = pd.DataFrame({"age": [0, 1, 2], "period": 2020, "population": 1000.0})
+    model = CohortComponentForecaster(Fixed(0), Fixed(0), FrozenRates(), n_draws=1)
+    result = model.fit(X.assign(net_migration_rate=0.01)).forecast(2021)
+    assert result.net_migration.draws.sum() == pytest.approx(30)
 
 
 def test_a_series_that_ends_early_is_held_at_its_own_end():

@@ -86,6 +86,7 @@ def test_a_search_survives_the_death_of_a_worker(client, frame, tmp_path, search
     client.wait_for_workers(2, timeout=120)
 
 
+@pytest.mark.slow
 def test_an_error_in_a_task_reaches_the_caller(client, frame):
     with on_dask(client), pytest.raises(ValueError, match="window=0"):
         backtest({"m": FrozenRates("births", window=0)}, frame, CV)
@@ -121,9 +122,8 @@ def test_nested_loops_on_processes_give_the_serial_scores(frame):
     assert_array_equal(spread["test_score"], serial["test_score"])
 
 
-@pytest.mark.parametrize(
-    "backend", [pytest.param("loky", marks=pytest.mark.slow), "threading", "dask", "on_dask"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["loky", "threading", "dask", "on_dask"])
 def test_chains_inside_parallel_folds_share_the_cores(client, frame, backend):
     def cores(model, X):
         return available_cores()

@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from skdemog import fertility, migration, mortality
 from skdemog.datasets import make_population
-from skdemog.fertility import DirectFertility
 from skdemog.inference import Problem
 from skdemog.inference._embedded import Embedded
-from skdemog.migration import NetMigrationAR1
-from skdemog.mortality import AgePeriodCohort, RenshawHaberman
 from skdemog.priors import StudentT
 
 DATA = make_population(n_regions=4, first_period=2014, random_state=0)
@@ -33,7 +31,21 @@ def programs(model, monkeypatch):
     return caught.value.args[0]
 
 
-def check(model, monkeypatch):
+@pytest.mark.parametrize(
+    "model",
+    [
+        mortality.RenshawHaberman(DATA.adjacency),
+        mortality.RenshawHaberman(sexes="shared"),
+        mortality.AgePeriodCohort(),
+        fertility.DirectFertility(),
+        fertility.DirichletPattern(),
+        fertility.TotalFertilityAR1(),
+        migration.NetMigrationAR1(),
+        migration.SharedShockMigration(),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_other_priors_change_the_posterior_by_their_density_ratio(model, monkeypatch):
     rng = np.random.default_rng(0)
     before = programs(model, monkeypatch)
     old = model.priors_
@@ -50,17 +62,3 @@ def check(model, monkeypatch):
             )
             gaps.append(second.gradient(point)[0] - first.gradient(point)[0] - ratio)
         assert np.ptp(gaps) < 1e-5
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        RenshawHaberman(DATA.adjacency),
-        AgePeriodCohort(),
-        DirectFertility(),
-        NetMigrationAR1(),
-    ],
-    ids=lambda model: type(model).__name__,
-)
-def test_other_priors_change_the_posterior_by_their_density_ratio(model, monkeypatch):
-    check(model, monkeypatch)
