@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from skdemog.compose import Fixed
+from skdemog.migration import FlowDifference, NetMigrationAR1, RogersCastro
+from skdemog.migration._net_rates import HistoricalBounds
+from skdemog.migration._unpooled import draw_region
+from skdemog.priors import Uniform
+
+REGIONS = [f"r{i}" for i in range(10)]
+LEVEL = np.linspace(-0.01, 0.02, 10)
+SIZE = np.array([2e3, 3e3, *np.linspace(5e4, 5e5, 8)])
+AGES = np.arange(0, 90, 5)
+
+
+@pytest.fixture(scope="module")
+def counts():
+    rng, rates = np.random.default_rng(0), [LEVEL]
+    for _ in range(29):
+        rates.append(LEVEL + 0.5 * (rates[-1] - LEVEL) + rng.normal(0, 0.003, 10))
+    cells = pd.MultiIndex.from_product([range(1991, 2021), REGIONS], names=["period", "region"])
+    net, population = np.ravel(rates * SIZE), np.ravel((1 + np.array(rates)) * SIZE)
+    return cells.to_frame(index=False).assign(net_migration=net, population=population)
+
+
+def rate_model(**options):
+    return NetMigrationAR1("normal", scale="rates", random_state=0, **options)
+
+
+@pytest.fixture(scope="module")
+def model(counts):
+    return rate_model(small_regions=10_000).fit(counts)
+
+
+def test_recovers_the_process_in_large_and_small_regions(model):
+    draws = model.posterior_
+    assert model.diagnostics_.converged
+    assert model.pooled_.tolist() == [False] * 2 + [True] * 8
+    np.testing.assert_allclose(draws["level"].mean(axis=0)[0], LEVEL, atol=0.004)
+    np.testing.assert_allclose(draws["region_noise"].mean(axis=0), 0.003, rtol=0.3)
+    assert draws["persistence"].mean() == pytest.approx(0.5, abs=0.12)
+    assert model.forecast(until=2021).name == "net_migration_rate"
+
+
+def test_small_regions_do_not_move_the_others(model, counts):
+    rates = model.scored_rows(counts)
+    rates.loc[rates["region"] == "r0", "net_migration_rate"] *= 5
+    other = rate_model(small_regions=["r0", "r1"]).fit(rates)
+    np.testing.assert_array_equal(other.posterior_["level"][..., 1:], model.posterior_["level"][..., 1:])
+
+
+def test_the_grid_for_small_regions_agrees_with_the_sampler(model):
+    names = ("level_mean", "level_scale", "noise_scale", "noise_spread")
+    pooled = {name: model.posterior_[name][:, 0] for name in names}
+    own = draw_region(model.history_[5, 0, 0], pooled, Uniform(0, 1), 6e-6, np.random.default_rng(0))
+    for name, values in own.items():
+        sampled = model.posterior_[name][:, 0, 5]
+        assert values.mean() == pytest.approx(sampled.mean(), abs=0.3 * sampled.std())
+        assert values.std() == pytest.approx(sampled.std(), rel=0.25)
+
+
+def test_rates_become_persons_on_each_draws_population(model):
+    population = np.array([1e3, 5e3])[:, None, None, None] * np.ones((2, 10, 1, 1))
+    (flow,) = model._flows([2021], np.array([0, 1]))
+    np.testing.assert_allclose(flow(population), model.forecast(2021).draws[:2] * population)
+
+
+def test_bounds_and_zero_sum(counts):
+    bounded = rate_model(bounds=(-0.005, 0.01)).fit(counts).forecast(until=2030).draws
+    assert (bounded.min(), bounded.max()) == (-0.005, 0.01)
+    closed = rate_model(zero_sum=True).fit(counts)
+    (flow,) = closed._flows([2025], np.arange(5))
+    net = flow(np.random.default_rng(0).uniform(1e3, 1e5, (5, 10, 1, 1)))
+    assert np.abs(net.sum(axis=1)).max() < 1e-9 < np.abs(net).min()
+
+
+def test_historical_bounds_limit_a_run_of_inflows(model):
+    bounds = HistoricalBounds.of(np.array([[[[0.1, 0, 0, 0, 0, -0.1]]]]), model.grid_)
+    assert bounds.clip(np.array(0.3), []) == pytest.approx(0.1)
+    assert bounds.clip(np.array(0.3), [np.array(0.1)]) == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"small_regions": 1e9}, "leaves no region"),
+        ({"small_regions": ["nowhere"]}, "nowhere"),
+        ({"bounds": (1, 0)}, "lowest and a highest"),
+    ],
+)
+def test_bad_options_are_explained(counts, options, message):
+    with pytest.raises(ValueError, match=message):
+        rate_model(**options).fit(counts)
+
+
+def test_rates_need_a_population(counts):
+    with pytest.raises(ValueError, match="scale='counts'"):
+        rate_model().fit(counts.drop(columns="population"))
+
+
+@pytest.fixture(scope="module")
+def by_age():
+    """A town that draws the young, and a coast that loses them and draws the retired."""
+    middle = AGES + 2.5
+
+    def rates(labour_age, retirement):
+        labour = np.exp(-0.09 * (middle - labour_age) - np.exp(-0.35 * (middle - labour_age)))
+        old = retirement * np.exp(-(((middle - 66) / 5) ** 2))
+        curve = 0.2 * np.exp(-0.09 * middle) + labour + old + 0.01
+        return curve / curve.sum()
+
+    town = 7300 * rates(18, 0) - 6700 * rates(22, 0.02)
+    coast = 7300 * rates(23, 0.1) - 6700 * rates(18, 0)
+    cells = pd.MultiIndex.from_product(
+        [[2019, 2020], ["coast", "town"], AGES], names=["period", "region", "age"]
+    )
+    net = np.tile([*coast, *town], 2)
+    return cells.to_frame(index=False).assign(net_migration=net, population=1e5 / len(AGES))
+
+
+def test_the_deterministic_method_reproduces_the_past(by_age):
+    model = FlowDifference(Fixed(600, target="net_migration")).fit(by_age)
+    assert model.predict(by_age) == pytest.approx(by_age["net_migration"].to_numpy(), abs=0.01)
