@@ -146,6 +146,8 @@ class FlowDifference(BaseForecaster):
             self.net_rates_ = (
                 self._net_rates(frame, earlier) if net_ages else NetRates.standard(grid)
             )
+            if total.n_draws_ == 1:  # a scenario leaves the schedules their own uncertainty
+                self.n_draws_ = len(self.net_rates_.rates)
         combine_diagnostics(self, [total, *self.schedule_.values()])
 
     def _net_rates(self, frame: pd.DataFrame, earlier: object) -> NetRates:
@@ -201,7 +203,7 @@ class FlowDifference(BaseForecaster):
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         inward, outward = (self._shares(flow, periods, draws) for flow in FLOWS)
         for period, total, arriving, leaving in zip(
-            periods, self.total_._flows(periods, draws), inward, outward, strict=True
+            periods, self.total_._flows(periods, draws % self.total_.n_draws_), inward, outward, strict=True
         ):
             yield partial(self._by_age_group, period, draws, total, arriving, leaving)
 

@@ -119,6 +119,37 @@ def by_age():
     return cells.to_frame(index=False).assign(net_migration=net, population=1e5 / len(AGES))
 
 
+def by_age_model(**options):
+    totals = pd.DataFrame({"period": [2019, 2020], "net_migration": 600})
+    return FlowDifference(Fixed(totals), random_state=0, **options)
+
+
 def test_the_deterministic_method_reproduces_the_past(by_age):
-    model = FlowDifference(Fixed(600, target="net_migration")).fit(by_age)
-    assert model.predict(by_age) == pytest.approx(by_age["net_migration"].to_numpy(), abs=0.01)
+    predicted = by_age_model().fit(by_age).predict(by_age)
+    np.testing.assert_allclose(predicted, by_age["net_migration"], atol=0.01)
+
+
+def test_the_bayesian_method_recovers_the_pattern_and_keeps_the_total(by_age):
+    model = by_age_model(schedule=RogersCastro(retirement=True)).fit(by_age)
+    assert model.diagnostics_.converged
+    assert np.corrcoef(model.predict(by_age), by_age["net_migration"])[0, 1] > 0.97
+    weight = model.schedule_["net_migration"].posterior_["retirement_weight"].mean(axis=0)
+    assert weight[0, 0] > 2 * weight[0, 1]  # the coast's inflow against its outflow
+    draws = model.forecast(until=2021).draws
+    np.testing.assert_allclose(draws.sum("age"), 600)
+    assert draws.std("draw").min() > 1
+
+
+def test_standard_rates_move_people_towards_the_wider_areas_ages(by_age):
+    frame = by_age.drop(columns="net_migration")
+    frame.loc[(frame["region"] == "town") & (frame["age"] == 20), "population"] *= 3
+
+    def students(turnover):
+        draws = by_age_model(turnover=turnover).fit(frame).forecast(until=2021).draws
+        np.testing.assert_allclose(draws.sum("age"), 600)
+        return draws.sel(age=20).values.ravel()
+
+    usual, slow = students(0.07), students({"coast": 0.07, "town": 0.01})
+    assert usual[1] < slow[1] < 0 < usual[0] == slow[0]
+    with pytest.raises(ValueError, match="region='town'"):
+        students({"coast": 0.07})
