@@ -47,7 +47,10 @@ def outlook(frame, national):
     print(f"Fit and forecast: {time.process_time() - start:.0f} CPU s, {model.diagnostics_}")
     state = result.aggregate()
     print(state.population.select(period=2050).sum(over=["sex", "age"]).summary().round())
-    for name, area, region, published in (("King", result, KING, 98), ("State", state, "total", 79)):
+    for name, area, region, published in (
+        ("King", result, KING, 98),
+        ("State", state, "total", 79),
+    ):
         ratio = area.support_ratio().select(region=region, period=2050).draws
         print(
             f"{name}: support ratio {ratio.median():.2f}, below 3 with probability "

@@ -1,7 +1,6 @@
 """Net migration totals as a hierarchical first-order autoregression."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -18,7 +17,7 @@ from skdemog.frames import Panel, observed_rows
 from skdemog.inference import Problem, Sampler
 from skdemog.migration import _skewed
 from skdemog.migration._ar1_design import LEAST_SPREAD, NOISE_FLOOR, stan_data, units
-from skdemog.migration._columns import latest, on_grid, with_net_migration
+from skdemog.migration._columns import latest_population, with_net_migration
 from skdemog.migration._net_rates import RATE, HistoricalBounds, balanced, to_counts, with_rates
 from skdemog.migration._unpooled import draw_region
 from skdemog.priors import HalfNormal, Normal, Prior, Uniform
@@ -155,8 +154,7 @@ class NetMigrationAR1(SampledForecaster):
         self.history_, grid = panel[self.target_], panel.grid
         self.population_ = None
         if self.zero_sum or isinstance(self.small_regions, Real):
-            years = replace(grid, periods=tuple(np.unique(frame["period"])))
-            self.population_ = latest(on_grid(frame, "population", years))
+            self.population_ = latest_population(frame, grid)
             if np.isnan(self.population_).any():
                 raise ValueError(
                     "zero_sum and a numeric small_regions need the population of every region. Add "

@@ -1,5 +1,7 @@
 """Reading the columns that migration models use beside their target."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -31,3 +33,9 @@ def latest(values: FloatArray) -> FloatArray:
     """The last observed value along the last axis, or NaN."""
     last = values.shape[-1] - 1 - np.isfinite(values)[..., ::-1].argmax(axis=-1, keepdims=True)
     return np.take_along_axis(values, last, axis=-1)[..., 0]
+
+
+def latest_population(frame: pd.DataFrame, grid: Grid) -> FloatArray:
+    """The last ``(region, sex, age)`` stock in the frame, even if it is later than the grid."""
+    years = tuple(np.unique(frame["period"]))
+    return latest(on_grid(frame, "population", replace(grid, periods=years)))

@@ -17,7 +17,7 @@ from skdemog.base._walk import shares
 from skdemog.frames import Grid, observed_rows
 from skdemog.inference import Sampler
 from skdemog.migration._ar1 import NetMigrationAR1
-from skdemog.migration._columns import has_ages, latest, on_grid, with_net_migration
+from skdemog.migration._columns import has_ages, latest_population, on_grid, with_net_migration
 from skdemog.migration._gross import STANDARD_TURNOVER, GrossFlows, Turnover
 from skdemog.migration._net_schedules import MeanFlows, NetRates, NetRogersCastro, scattered
 from skdemog.migration._rogers_castro import RogersCastro
@@ -126,7 +126,7 @@ class FlowDifference(BaseForecaster):
         self.grid_ = grid = replace(total.grid_, ages=ages or has_ages(frame, "population"))
 
         stocks = on_grid(frame, "population", grid)
-        self.population_ = latest(stocks)
+        self.population_ = latest_population(frame, grid)
         self.weighted_ = self.weighting == "population" or not by_age
         if self.weighted_ and np.isnan(self.population_).any():
             raise ValueError(
@@ -203,7 +203,11 @@ class FlowDifference(BaseForecaster):
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         inward, outward = (self._shares(flow, periods, draws) for flow in FLOWS)
         for period, total, arriving, leaving in zip(
-            periods, self.total_._flows(periods, draws % self.total_.n_draws_), inward, outward, strict=True
+            periods,
+            self.total_._flows(periods, draws % self.total_.n_draws_),
+            inward,
+            outward,
+            strict=True,
         ):
             yield partial(self._by_age_group, period, draws, total, arriving, leaving)
 

@@ -13,7 +13,7 @@ from skdemog.base._series import observed_mean
 from skdemog.base._walk import shares
 from skdemog.frames import TOTAL, Grid
 from skdemog.inference import Problem, Sampler
-from skdemog.migration._columns import latest, on_grid
+from skdemog.migration._columns import latest_population, on_grid
 from skdemog.migration._gross import GrossFlows, Turnover
 from skdemog.migration._rogers_castro import RogersCastro, _curve, _nodes
 from skdemog.migration._schedule import standard_rates
@@ -38,7 +38,9 @@ class MeanFlows:
     def of(cls, frame: pd.DataFrame, grid: Grid, gross: GrossFlows | Turnover) -> "MeanFlows":
         """Read them on a grid; the sexes share net migration that is not given by sex."""
         net, stocks = (on_grid(frame, name, grid) for name in ("net_migration", "population"))
-        stocks = np.where(np.isnan(stocks), latest(stocks)[..., None], stocks) + 1e-6
+        stocks = (
+            np.where(np.isnan(stocks), latest_population(frame, grid)[..., None], stocks) + 1e-6
+        )
         if np.isnan(net).all():
             net = on_grid(frame, "net_migration", replace(grid, sexes=(TOTAL,)))
             net = net * stocks / stocks.sum(axis=1, keepdims=True)
@@ -124,6 +126,7 @@ class NetRogersCastro(SampledForecaster):
     def estimate(self, flows: MeanFlows, grid: Grid) -> NetRates:
         """Sample each observed series apart; the others keep the standard rates."""
         self.grid_, self.seed_ = grid, resolve_seed(self.random_state)
+        self.target_ = "net_migration"
         self._resolve_priors({})
         node, node_weight = _nodes(grid)
         node_weight /= grid.widths[:, None]

@@ -8,7 +8,9 @@ from skdemog.fertility import ConvergingPattern, IndirectFertility, ScaledTFR
 from skdemog.fertility._phases import convergence_years
 
 AGES = [20, 25, 30, 35]
-EARLIER, LATEST, NORM = np.array([[0.4, 0.3, 0.2, 0.1], [0.3, 0.3, 0.25, 0.15], [0.1, 0.2, 0.4, 0.3]])
+EARLIER, LATEST, NORM = np.array(
+    [[0.4, 0.3, 0.2, 0.1], [0.3, 0.3, 0.25, 0.15], [0.1, 0.2, 0.4, 0.3]]
+)
 FRAME = pd.concat(
     pd.DataFrame({"age": AGES, "period": period, "asfr": tfr * pattern / 5})
     for period, tfr, pattern in [(2010, 1.3, EARLIER), (2015, 1.4, EARLIER), (2020, 1.5, LATEST)]

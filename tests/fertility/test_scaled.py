@@ -25,7 +25,9 @@ def test_the_scale_has_the_published_persistence_and_spread(periods):
     scale = paths(ScaledTFR(FLAT, random_state=0).fit(frame), 2280) / 2
     expected = 1 + np.array([-0.4, 0, 0.4]) * 0.92464**4
     np.testing.assert_allclose(scale.sel(period=2040).mean("draw"), expected, atol=0.01)
-    assert scale.sel(period=2280).std() == pytest.approx(0.04522 / np.sqrt(1 - 0.92464**2), rel=0.04)
+    assert scale.sel(period=2280).std() == pytest.approx(
+        0.04522 / np.sqrt(1 - 0.92464**2), rel=0.04
+    )
 
 
 def test_similar_regions_stay_similar():

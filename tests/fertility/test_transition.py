@@ -53,9 +53,12 @@ def test_the_past_is_predicted_a_step_ahead_whatever_else_is_asked(model, world)
     rows = world[world["period"] > 1955]
     assert np.abs(model.predict(rows) - rows["tfr"]).mean() < 0.1
     future = pd.DataFrame({"region": "c00", "period": [1990, 2030, 2060]})
-    np.testing.assert_array_equal(model.predict_draws(future)[1], model.predict_draws(future[1:2])[0])
+    np.testing.assert_array_equal(
+        model.predict_draws(future)[1], model.predict_draws(future[1:2])[0]
+    )
 
 
+@pytest.mark.slow
 def test_annual_data_give_the_five_year_forecast(model, world):
     years = np.arange(1950, 2016)
     series = [np.interp(years, PERIODS, rows["tfr"]) for _, rows in world.groupby("region")]
@@ -69,7 +72,7 @@ def test_annual_data_give_the_five_year_forecast(model, world):
 def test_phases_follow_the_published_rules():
     series = np.array(
         [
-            [6.8, 7.0, 6.6, 6.7, 5.0, 3.0, 2.5],  # the latest peak near the highest opens the decline
+            [6.8, 7.0, 6.6, 6.7, 5.0, 3.0, 2.5],  # the latest high peak opens the decline
             [3.0, 1.9, 1.4, 1.5, 1.6, 1.5, 1.4],  # two rises below 2 open the recovery
             [3.0, 1.9, 1.8, 1.9, 2.1, 2.0, 1.9],
         ]

@@ -37,7 +37,9 @@ FRAMES = {
     "to 110": lambda: lee_carter_frame(np.arange(111)),
     "abridged": lambda: lee_carter_frame(ABRIDGED),
     "counts": lambda: make_population(n_regions=3, random_state=0).frame,
-    "sparse": lambda: make_population(3, age_width=1, open_age=100, region_size=3000, random_state=0).frame,
+    "sparse": lambda: (
+        make_population(3, age_width=1, open_age=100, region_size=3000, random_state=0).frame
+    ),
     "no rates": lambda: pd.DataFrame({"sex": ["female", "male"], "period": 2024, "e0": [82, 77]}),
 }
 

@@ -86,7 +86,7 @@ def test_annual_regions_follow_each_five_year_national_trajectory(model, world):
     ours = regional.forecast(until=2052).draws.sel(sex="female", period=2052).squeeze()
     theirs = model.forecast(until=2050).draws.sel(region="c03", sex="female", period=2050)
     assert np.corrcoef(ours, theirs)[0, 1] > 0.7
-    assert ours.mean() == pytest.approx(theirs.mean(), abs=0.6)
+    assert abs(ours.mean() - theirs.mean()) < 0.6
 
 
 def test_a_region_that_lacks_a_sex_is_refused(world):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skdemog.io._saving import load, save
+from skdemog import load, save
 from skdemog.datasets import make_population
 from skdemog.frames import combine
 from skdemog.recipes import united_nations
