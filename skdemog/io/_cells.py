@@ -230,6 +230,12 @@ def holds(column: pd.Series, test: Callable[[Any], Any]) -> pd.Series:
     return each(column, lambda cell: bool(test(cell))).astype(bool)
 
 
+def fill_down(column: pd.Series) -> pd.Series:
+    """Repeat each label into the empty cells below it."""
+    source = np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
+    return column.iloc[source].set_axis(column.index)
+
+
 def _clean(cells: pd.DataFrame) -> pd.DataFrame:
     cells = pd.DataFrame({position: each(cells[position], _trim) for position in cells})
     cells.index += 1

@@ -10,7 +10,7 @@ import pandas as pd
 from skdemog._utils import IntArray
 from skdemog.frames import TOTAL
 from skdemog.frames._labels import parse_period, parse_sex, plain, try_parse
-from skdemog.io._cells import Row, Sheet, best_row, each, holds
+from skdemog.io._cells import Row, Sheet, best_row, each, fill_down, holds
 from skdemog.io._headers import bare, is_total
 from skdemog.io._layout import PARSERS, section_keys
 from skdemog.io._numbers import readings
@@ -96,7 +96,7 @@ def _stubs(stubs: pd.DataFrame) -> list[pd.Series]:
         coded = holds(stubs[i], lambda cell: cell == "" or str(cell).isdigit()).all()
         if coded and (uncoded & named).equals(total):
             stubs[i] = stubs[i].mask(total, TOTAL)
-    return [stubs[i].mask(stubs[i] == "").ffill().fillna("") for i in stubs]
+    return [fill_down(stubs[i]) for i in stubs]
 
 
 def _sections(cells: pd.DataFrame, lines: pd.Index) -> list[pd.Series]:
@@ -106,7 +106,7 @@ def _sections(cells: pd.DataFrame, lines: pd.Index) -> list[pd.Series]:
     lone = pd.Series(cells.to_numpy()[alone][filled[alone]], cells.index[alone], object)
     lone = each(lone, lambda cell: re.sub(r"^(?:stichtag|(?:berichts)?jahr):? *", "", plain(cell)))
     sections = section_keys(lone[lone.index < lines[-1]]).values()
-    return [section.reindex(cells.index).ffill().fillna("")[lines] for section in sections]
+    return [fill_down(section.reindex(cells.index, fill_value=""))[lines] for section in sections]
 
 
 def _find_numbers(cells: pd.DataFrame) -> tuple[IntArray, list[int]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skdemog.frames import KEYS, TOTAL
 from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
-from skdemog.io._cells import Row, Sheet, best_row, each, holds
+from skdemog.io._cells import Row, Sheet, best_row, each, fill_down, holds
 from skdemog.io._headers import CORNER, VALUE, Headings, bare, is_total, slug
 from skdemog.io._numbers import is_number
 
@@ -53,8 +53,9 @@ def to_long(sheet: Sheet, headings: Headings) -> pd.DataFrame:
         if name in block:
             raise ValueError(f"Two columns are headed {header[position]!r}. Remove one.")
         block[name] = body.loc[keys.index, position]
-    tables = [keys.assign(**dict(labels), **values) for labels, values in blocks.items()]
-    return pd.concat(tables or [keys]).fillna("")
+    empty = {name: "" for values in blocks.values() for name in values}
+    tables = [keys.assign(**dict(labels), **(empty | values)) for labels, values in blocks.items()]
+    return pd.concat(tables or [keys])
 
 
 def _shift_row_names(header: list[Any], body: pd.DataFrame) -> tuple[list[Any], pd.DataFrame]:
@@ -175,7 +176,7 @@ def _data_rows(keys: pd.DataFrame, body: pd.DataFrame, across: Labels) -> pd.Dat
         fixed = {*keys, *(kind for labels in across.values() for kind in labels)}
         for key, section in section_keys(pd.Series(lone, body.index[alone], object)).items():
             if key not in fixed:
-                keys[key] = section.reindex(keys.index).ffill().fillna("")
+                keys[key] = fill_down(section.reindex(keys.index, fill_value=""))
                 numeric[section.index] = False
     labelled = keys[keys.columns.intersection(KEYS)] != ""
     has_keys = labelled.any(axis=1) | labelled.columns.empty
@@ -204,7 +205,7 @@ def _fill_outline(keys: pd.DataFrame) -> None:
     names = [k for k in blank if 3 * blank[k].sum() >= len(keys) > 0 and not blank[k].iloc[0]]
     if not names:
         return
-    filled = keys[names].mask(blank).ffill()
+    filled = keys[names].apply(fill_down)
     required = [key for key in names if key in ("region", "period")]
     # An empty sex or age is a total, unless only repeating it gives each row its own keys.
     repeats = keys.assign(**filled).duplicated().sum()
