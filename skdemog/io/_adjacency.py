@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray, check_option, import_extra
-from skdemog.io._geojson import _codes, _features, _polygons, read_polygons  # noqa: F401
+from skdemog.io._geojson import read_polygons
 
 
 def read_adjacency(
@@ -80,7 +80,3 @@ def _near(rings: list[tuple[int, FloatArray]], tolerance: float) -> IntArray:
     borders = [shapely.LineString(ring) for _, ring in rings]
     found = shapely.STRtree(borders).query(borders, predicate="dwithin", distance=tolerance)
     return np.array([i for i, _ in rings])[found.T]
-
-
-def _rings(shape: Any, code: str) -> list[FloatArray]:
-    return [ring for polygon in _polygons(shape, code) for ring in polygon]
