@@ -4,12 +4,15 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from skdemog._utils import FloatArray
+from skdemog.base._principal import PrincipalForecaster
 from skdemog.frames import Panel
 
 _AGE_REACH, _PERIOD_REACH = 2.0, 3.0  # the distances at which a neighbour's weight is 1 / e
+_HIGHEST_RATE = 5.0
 
 
 def counts_or_rates(frame: pd.DataFrame, counts: str, rates: str) -> str:
@@ -17,6 +20,23 @@ def counts_or_rates(frame: pd.DataFrame, counts: str, rates: str) -> str:
     aged = frame[frame["age"].notna()] if "age" in frame else frame
     has = [name for name in (counts, rates) if name in aged and aged[name].notna().any()]
     return has[0] if has else counts
+
+
+class PrincipalRateForecaster(PrincipalForecaster):
+    """A model that learns from the events in ``_target``, or else from its rates."""
+
+    def _choose_target(self, frame: pd.DataFrame) -> str:
+        return counts_or_rates(frame, self._target, self._quantity)
+
+    def _check(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
+        """Without a column of events, ``y`` holds events if it is whole or too large for rates."""
+        if y is not None and isinstance(X, pd.DataFrame) and self._target not in X:
+            values = np.nan_to_num(pd.to_numeric(np.ravel(y), errors="coerce"))
+            if (values > _HIGHEST_RATE).any() or not (values % 1).any():
+                X = X.drop(columns=self._quantity, errors="ignore")
+            else:
+                X = X.assign(**{self._quantity: 0.0})
+        return super()._check(X, y)
 
 
 def observed_rates(panel: Panel, target: str) -> FloatArray:

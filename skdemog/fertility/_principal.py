@@ -10,8 +10,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray, RandomState
-from skdemog.base._principal import PrincipalForecaster
-from skdemog.base._principal_rates import counts_or_rates, log_rates, observed_rates
+from skdemog.base._principal_rates import PrincipalRateForecaster, log_rates, observed_rates
 from skdemog.base._principal_series import Order
 from skdemog.frames import Grid, observed_rows, to_panel
 from skdemog.frames._schema import refuse_rows
@@ -19,7 +18,7 @@ from skdemog.frames._schema import refuse_rows
 __all__ = ["PrincipalComponentFertility"]
 
 
-class PrincipalComponentFertility(PrincipalForecaster):
+class PrincipalComponentFertility(PrincipalRateForecaster):
     """Principal components of ``logit(asfr / ceiling)``, over all ages and regions together.
 
     After Vanella and Deschermeier. The model learns from ``births`` and ``exposure``, or else from
@@ -66,9 +65,6 @@ class PrincipalComponentFertility(PrincipalForecaster):
             random_state=random_state,
         )
         self.ceiling = ceiling
-
-    def _choose_target(self, frame: pd.DataFrame) -> str:
-        return counts_or_rates(frame, "births", "asfr")
 
     def _with_derived(self, frame: pd.DataFrame) -> pd.DataFrame:
         men = (frame["sex"] == "male").to_numpy()

@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal import PrincipalForecaster
-from skdemog.base._principal_rates import counts_or_rates, log_rates
+from skdemog.base._principal_rates import PrincipalRateForecaster, log_rates
 from skdemog.frames import Grid, to_panel
 
 __all__ = ["PrincipalComponentMortality"]
 
 
-class PrincipalComponentMortality(PrincipalForecaster):
+class PrincipalComponentMortality(PrincipalRateForecaster):
     """Principal components of logit survival, over all sexes, ages and regions together.
 
     After Vanella and Deschermeier. Survival is ``exposure / (exposure + deaths)``, so its logit is
@@ -53,9 +52,6 @@ class PrincipalComponentMortality(PrincipalForecaster):
 
     _target = "deaths"
     _quantity = "mx"
-
-    def _choose_target(self, frame: pd.DataFrame) -> str:
-        return counts_or_rates(frame, "deaths", "mx")
 
     def _table(self, frame: pd.DataFrame) -> tuple[Grid, FloatArray, FloatArray]:
         panel = to_panel(frame, self.target_, also=["exposure"])

@@ -74,3 +74,10 @@ def test_no_deaths_at_all_are_refused():
     frame = pd.DataFrame({"age": 0, "period": range(2000, 2010), "deaths": 0, "exposure": 10})
     with pytest.raises(ValueError, match="no positive deaths at all"):
         fit(frame)
+
+
+def test_y_may_hold_deaths_or_rates(nation):
+    mx, X = nation["deaths"] / nation["exposure"], nation.drop(columns="deaths")
+    model = PrincipalComponentMortality(0, n_draws=5)
+    assert model.fit(X.assign(mx=mx), nation["deaths"]).target_ == "deaths"
+    assert model.fit(X, mx).target_ == "mx"
