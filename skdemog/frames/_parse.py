@@ -56,7 +56,7 @@ class Codes:
 
     def take(self, rows: BoolArray) -> "Codes":
         """The keys of some of the rows."""
-        arrays = (self.region, self.sex, self.age, self.upper, self.period)
+        arrays: tuple[Any, ...] = (self.region, self.sex, self.age, self.upper, self.period)
         return Codes(self.regions, *(array[rows] for array in arrays))
 
     def with_sex(self, sex: str) -> "Codes":

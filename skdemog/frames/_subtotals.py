@@ -35,14 +35,14 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     seen[series, label] = frame[value_columns(frame)].notna().any(axis=1).to_numpy()[aged]
     keep = np.ones_like(seen)
     for i in sorted(range(len(groups)), key=lambda i: (groups[i][0], -groups[i][1])):
-        lower, upper = groups[i]
-        parts = [j for j, (a, b) in enumerate(groups) if j != i and lower <= a and b <= upper]
+        start, end = groups[i]
+        parts = [j for j, (a, b) in enumerate(groups) if j != i and start <= a and b <= end]
         if parts:
             detailed = seen[:, parts].any(axis=1)
-            filled = _fills([groups[j] for j in parts], lower, upper)
+            filled = _fills([groups[j] for j in parts], start, end)
             whole = keep[:, i] & seen[:, i] & ~(detailed & filled)
             keep[:, i] &= whole | (~detailed & (not filled))
-            keep[np.ix_(keep[:, i], parts)] = False
+            keep[np.ix_(keep[:, i], np.array(parts))] = False
     rows = np.ones(len(frame), dtype=bool)
     rows[aged] = keep[series, label]
     return rows
