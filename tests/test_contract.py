@@ -28,7 +28,7 @@ CLASSES = {
     for name, value in vars(importlib.import_module(f"skdemog.{package}")).items()
     if isinstance(value, type) and issubclass(value, BaseEstimator)
 }
-DATA = make_population(n_regions=2, first_period=2006, region_size=2e7, random_state=0)
+DATA = make_population(n_regions=2, first_period=2006, region_size=20_000_000, random_state=0)
 FRAME = DATA.frame.merge(DATA.truth.rates[["region", "sex", "age", "period", "mx"]], how="left")
 
 
