@@ -41,7 +41,7 @@ def arguments(name):
     if name == "WithShocks":
         jumps = CLASSES["JumpLeeCarter"](sampler=TOO_SHORT, random_state=0)
         with pytest.warns(ConvergenceWarning):
-            process = jumps.fit(FRAME[FRAME["period"] <= ORIGIN]).shock_process()
+            process = jumps.fit(FRAME[FRAME["period"] <= ORIGIN]).shock_process("R01")
         assert isinstance(process, ShockProcess)
         return {"model": frozen(), "shocks": process}
     return {

@@ -14,7 +14,7 @@ from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
-from skdemog.frames import Grid, check_frame, check_keys, observed_rows
+from skdemog.frames import VALUES, Grid, check_frame, check_keys, observed_rows
 from skdemog.frames._groups import spread_groups
 from skdemog.metrics import crps
 from skdemog.results import Forecast
@@ -129,12 +129,20 @@ class BaseForecaster(BaseEstimator):
                 raise ValueError(
                     f"y has shape {np.shape(y)}, but X has {len(X)} rows. Pass one value a row."
                 )
-            target = self.target_ if self.__sklearn_is_fitted__() else self._choose_target(X)
-            X = X.assign(**{target: np.ravel(y)})
+            X = X.assign(**{self._column_of(X, y): np.ravel(y)})
         for name, column in self.get_params().items():
             if name.rpartition("__")[2] == "group" and column is not None:
                 X = spread_groups(X, column)
         return check_frame(X)
+
+    def _column_of(self, X: pd.DataFrame, y: ArrayLike) -> str:
+        """Which target ``y`` is, for models that have several: its name, or else the usual one."""
+        if self.__sklearn_is_fitted__():
+            return self.target_
+        name = getattr(y, "name", None)
+        if name in VALUES and self._choose_target(X.assign(**{name: np.ravel(y)})) == name:
+            return str(name)
+        return self._choose_target(X)
 
     def _rows(self, X: pd.DataFrame) -> Rows:
         check_is_fitted(self)

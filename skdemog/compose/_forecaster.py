@@ -24,6 +24,7 @@ from skdemog.compose._parts import (
     default_parts,
     describe,
     fit_parts,
+    require_migration,
     suits_calibration,
 )
 from skdemog.compose._run import Plan, populations
@@ -232,6 +233,8 @@ class CohortComponentForecaster(BaseForecaster):
 
     def _fit(self, frame: pd.DataFrame) -> None:
         self._check_options()
+        if self.migration is None:
+            require_migration(frame)
         self.stock_ = stock = Stock.read(frame)
         self.step_, self.width_ = self._steps(stock.ages)
         self.grid_ = replace(

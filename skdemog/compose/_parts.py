@@ -16,6 +16,7 @@ from skdemog.compose._fixed import Fixed
 from skdemog.compose._stock import births_to_mothers
 from skdemog.fertility import DirectFertility
 from skdemog.migration import FlowDifference, SharedShockMigration
+from skdemog.migration._columns import with_net_migration
 from skdemog.mortality import RenshawHaberman
 
 COMPONENTS = ("mortality", "fertility", "migration")
@@ -29,6 +30,17 @@ def default_parts() -> dict[str, BaseForecaster]:
         "fertility": DirectFertility(),
         "migration": FlowDifference(SharedShockMigration(), weighting="population"),
     }
+
+
+def require_migration(frame: pd.DataFrame) -> None:
+    """Say what to do with a frame that has no migration for the default model to learn from."""
+    net = with_net_migration(frame).get("net_migration")
+    if net is None or net.isna().all():
+        raise ValueError(
+            "The frame has no net_migration, nor in_migration and out_migration. Derive it from "
+            "the stocks with frames.combine(frame, migration.cohort_residual(frame)), or close the "
+            "population with migration=Fixed(0)."
+        )
 
 
 def suits_calibration(parts: dict[str, BaseForecaster]) -> bool:
