@@ -10,12 +10,13 @@ import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.model_selection import cross_validate
 from sklearn.utils import estimator_checks
 
 from skdemog import NUTS, Forecast, PopulationForecast, load, save
 from skdemog.baselines import FrozenRates
 from skdemog.datasets import make_population
-from skdemog.metrics import crps
+from skdemog.metrics import crps, get_scorer
 from skdemog.model_selection import RollingOrigin
 from skdemog.mortality import ShockProcess
 
@@ -149,6 +150,13 @@ def test_the_seed_decides_the_draws_whatever_the_row_order_or_y(case):
     data = (shuffled.drop(columns=target), shuffled[target]) if target in shuffled else (shuffled,)
     again, _ = fit(clone(case.model), *data)
     np.testing.assert_allclose(again.predict_draws(case.rows), case.draws)
+
+
+def test_scikit_learn_cross_validates_it(case):
+    cv = RollingOrigin(origins=[ORIGIN], horizon=5)
+    with warnings.catch_warnings(record=True):  # the convergence warning is asserted below
+        scores = cross_validate(case.model, FRAME, cv=cv, scoring=get_scorer("neg_crps"))
+    assert scores["test_score"] == pytest.approx([case.model.score(case.future)])
 
 
 def test_a_fitted_model_pickles_and_saves(case, tmp_path):
