@@ -162,10 +162,14 @@ class SampledForecaster(BaseForecaster):
         if not self.diagnostics_.converged:
             warnings.warn(
                 f"{type(self).__name__} has not converged: "
-                f"{'; '.join(self.diagnostics_.faults())}. {sampler.advice(self.diagnostics_)}",
+                f"{'; '.join(self.diagnostics_.faults())}. {self._advice(sampler)}",
                 ConvergenceWarning,
                 stacklevel=4,
             )
+
+    def _advice(self, sampler: Sampler) -> str:
+        """What to change after a fit that has not converged."""
+        return sampler.advice(self.diagnostics_)
 
     def _run(
         self, sampler: Sampler, problem: Problem, seed: int, start: Tuning | None, label: str

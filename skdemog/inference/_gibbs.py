@@ -16,6 +16,7 @@ from skdemog.priors import _BETA, _GAMMA, _LOG_NORMAL, _NORMAL, _STUDENT_T
 
 _SWEEPS = 4  # in one iteration
 _MAX_BOUNCES = 200
+_STUCK_RHAT = 1.5  # chains still this far apart in a third round are in different modes
 
 
 class Chains(Protocol):
@@ -49,6 +50,8 @@ def run_chains(
             draws = {name: np.stack([one[name] for one in kept], axis=1) for name in kept[0]}
             final = not persevere or thin == lengths.max_thin
             diagnostics = diagnose(draws, 0, screen=not final)
+            if not final and thin >= 3 and diagnostics.max_rhat > _STUCK_RHAT:
+                final, diagnostics = True, diagnose(draws, 0)
             if final or diagnostics.converged:
                 stats = {"diverging": np.zeros((lengths.chains, lengths.draws))}
                 return Posterior(draws, stats, diagnostics, "gibbs")

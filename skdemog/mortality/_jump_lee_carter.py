@@ -28,6 +28,10 @@ _POPULATION = ("region", "sex")
 _SCALARS = ("drift", "period_scale", "loading", "noise_scale", "size_mean", "size_scale", "decay")
 
 
+def _lengths(sampler: Sampler) -> NUTS:
+    return sampler if isinstance(sampler, NUTS) else NUTS()
+
+
 class JumpLeeCarter(SampledForecaster):
     r"""Lee-Carter with rare jumps that fade (Goes, Barigou and Leucht 2025).
 
@@ -162,8 +166,19 @@ class JumpLeeCarter(SampledForecaster):
     def _run(
         self, sampler: Sampler, problem: Problem, seed: int, start: Tuning | None, label: str
     ) -> Posterior:
-        lengths = sampler if isinstance(sampler, NUTS) else NUTS()
-        return run_chains(partial(JumpChains, problem.data), lengths, seed, label)
+        return run_chains(partial(JumpChains, problem.data), _lengths(sampler), seed, label)
+
+    def _advice(self, sampler: Sampler) -> str:
+        jumps = self.posterior_["jump"]
+        by_chain = jumps.reshape(self.n_chains_, -1, jumps.shape[1]).mean(axis=1)
+        disputed = np.compress(np.ptp(by_chain, axis=0) > 0.5, self.grid_.periods[1:]).tolist()
+        if not disputed:
+            return super()._advice(_lengths(sampler))
+        return (
+            f"The chains disagree on whether {disputed} had jumps, as happens in data with no "
+            "clear shock, where jumps can explain small swings. List the years that had none in "
+            "calm_periods=, or add years with a shock."
+        )
 
     def _problem(self, panel: Panel) -> Problem:
         check_option("decay", self.decay, ("ar", "ma", "none"))

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,6 +123,13 @@ def test_no_decay_calm_periods_and_rates_as_the_target():
     )
 
 
+def test_chains_that_disagree_name_the_years(model):
+    split = copy.deepcopy(model)
+    split.posterior_["jump"] = model.posterior_["jump"][:, 1:].copy()  # as the sampler gives it
+    split.posterior_["jump"][:500, 0] = 1
+    assert "whether [1982] had jumps" in split._advice(NUTS())
+
+
 def test_the_likelihood_is_that_of_the_improvements(model):
     frame = simulate()
     later = frame[frame.period > 1981]
@@ -193,10 +202,13 @@ def test_with_shocks_refuses_other_parts(small, model):
 
 @pytest.mark.slow
 def test_is_a_part_of_the_forecaster():
-    data = make_population(n_regions=1, region_size=5e7, random_state=0)
+    data = make_population(n_regions=1, region_size=50_000_000, random_state=0)
+    pandemic = (data.frame.period == 2020) & (data.frame.age >= 50)
+    frame = data.frame.assign(deaths=data.frame.deaths * (1 + 0.3 * pandemic))
     parts = JumpLeeCarter(), Fixed(data.truth.rates), Fixed(0)
-    model = CohortComponentForecaster(*parts, random_state=0).fit(data.frame)
+    model = CohortComponentForecaster(*parts, random_state=0).fit(frame)
     assert model["mortality"].diagnostics_.converged
+    assert 2020 in jump_years(model["mortality"])
     assert 75 < model.forecast(2034).life_expectancy().draws.median() < 90
 
 
