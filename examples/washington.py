@@ -87,8 +87,11 @@ def backtest(frame, national, origin=2010, year=2020):
     stock = frame[(frame["period"] == year) & frame["age"].notna()]
     groups = np.minimum(stock["age"] // 5 * 5, AGE_GROUPS[-1])
     observed = stock.groupby(["region", groups])["population"].sum().unstack().to_numpy()
+    published = recipe(national, origin)
+    corrected = recipe(national, origin).set_params(cohort_correction=True)
     forecasts = {
-        "united_nations": recipe(national, origin).fit(past).forecast(until=year).population,
+        "united_nations": published.fit(past).forecast(until=year).population,
+        "with cohort_correction": corrected.fit(past).forecast(until=year).population,
         "HamiltonPerry": HamiltonPerry(step=10, random_state=0).fit(past).forecast(until=year),
     }
     for name, forecast in forecasts.items():

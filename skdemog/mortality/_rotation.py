@@ -12,11 +12,11 @@ from skdemog.demography import life_expectancy
 # From this open age on, a schedule is extended to 130 in five-year groups.
 _EXTENDED = 100
 _TAIL = np.arange(0, 31, 5)
-_TOLERANCE, _PROMISED = 0.004, 0.01
+_TOLERANCE = 0.008
 _MAX_STEPS = 40
 # The nodes of the table that gives each search its start.
-_ROTATIONS, _LEVELS = np.linspace(0, 1, 7), np.arange(15, 125, 0.5)
-_INDICES = np.sinh(np.linspace(4, -4, 121))
+_ROTATIONS, _LEVELS = np.linspace(0, 1, 11), np.arange(15, 125, 0.5)
+_INDICES = np.sinh(np.linspace(4.4, -4.4, 133)) * 0.6
 
 
 def modelled_ages(ages: FloatArray) -> FloatArray:
@@ -195,7 +195,7 @@ class RotatedLeeCarter:
             )
             slope[rows] = -np.abs(step) / np.maximum(np.abs(e0[rows] - before), 1e-9)
         worst = np.abs(e0 - target).argmax()
-        if abs(e0[worst] - target[worst]) > _PROMISED:
+        if abs(e0[worst] - target[worst]) > _TOLERANCE:
             raise ValueError(
                 f"No death rates of this age pattern give a life expectancy of {target[worst]:.1f} "
                 f"(the nearest is {e0[worst]:.1f}). Check the forecast of e0, and its unit."

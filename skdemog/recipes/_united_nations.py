@@ -56,7 +56,8 @@ def united_nations(
     n_draws : int, default=1000
     random_state : int, optional
     **options
-        Further arguments of `CohortComponentForecaster`, such as ``sampler`` or ``step``.
+        Further arguments of `CohortComponentForecaster`, such as ``sampler`` or ``step``. Its
+        ``cohort_correction`` and ``register_error`` are off, as the published method has neither.
 
     Returns
     -------
@@ -78,6 +79,8 @@ def united_nations(
         ),
         "migration": FlowDifference(rates, weighting="population", turnover=turnover),
         "timing": "end",
+        "cohort_correction": False,
+        "register_error": False,
     }
     return CohortComponentForecaster(
         n_draws=n_draws, random_state=random_state, **(settings | options)

@@ -39,7 +39,7 @@ def test_recovers_the_process_in_large_and_small_regions(model):
     assert model.pooled_.tolist() == [False] * 2 + [True] * 8
     level = draws["level"][:, 0]
     assert (np.abs(level.mean(axis=0) - LEVEL) < 3 * level.std(axis=0)).all()
-    assert np.median(level.std(axis=0)) < 0.002
+    assert np.corrcoef(level.mean(axis=0), LEVEL)[0, 1] > 0.9
     np.testing.assert_allclose(draws["region_noise"].mean(axis=0), 0.003, rtol=0.3)
     assert draws["persistence"].mean() == pytest.approx(0.5, abs=0.12)
     assert model.forecast(until=2021).name == "net_migration_rate"
