@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
 
 from skdemog._utils import FloatArray, IntArray
 
-__all__ = ["adjacency_matrix", "bym2_scaling_factor", "structured_covariance"]
+__all__ = ["adjacency_matrix", "bym2_scaling_factor", "scaling_factors", "structured_covariance"]
+
+_BLOCK = 64  # columns of an inverse that are held at once
 
 
 def _label(region: object) -> str:
@@ -85,18 +88,40 @@ def adjacency_matrix(adjacency: Any, regions: Sequence[str] | None = None) -> sp
     return sparse.csr_array((np.ones(len(edges)), (rows, columns)), shape=(len(index),) * 2)
 
 
-def _components(matrix: sparse.csr_array) -> Iterator[tuple[IntArray, FloatArray]]:
-    """Each connected group of two or more regions, with its intrinsic CAR covariance."""
-    count, labels = csgraph.connected_components(matrix, directed=False)
-    for label in range(count):
+def _groups(matrix: sparse.csr_array) -> Iterator[tuple[IntArray, sparse.csc_array]]:
+    """Each connected group of two or more regions, with its graph Laplacian."""
+    _, labels = csgraph.connected_components(matrix, directed=False)
+    for label in np.flatnonzero(np.bincount(labels) > 1):
         members = np.flatnonzero(labels == label)
-        if members.size > 1:
-            laplacian = csgraph.laplacian(matrix[members][:, members]).toarray()
-            yield members, np.linalg.inv(laplacian + 1 / members.size) - 1 / members.size
+        yield members, sparse.csc_array(csgraph.laplacian(matrix[members][:, members]))
 
 
-def _typical_variance(covariance: FloatArray) -> float:
-    return float(np.exp(np.log(np.diag(covariance)).mean()))
+def _typical_variance(laplacian: sparse.csc_array) -> float:
+    """The geometric mean of the diagonal of the Laplacian's pseudo-inverse, never held whole."""
+    n = laplacian.shape[0]
+    # The covariance with the last region held at zero, which is then centred.
+    pinned = splu(laplacian[:-1, :-1], permc_spec="MMD_AT_PLUS_A")
+    variance, row_mean = np.zeros(n), np.append(pinned.solve(np.ones(n - 1)), 0) / n
+    for first in range(0, n - 1, _BLOCK):
+        columns = pinned.solve(np.eye(n - 1, min(_BLOCK, n - 1 - first), -first))
+        variance[first : first + columns.shape[1]] = columns.diagonal(-first)
+    return float(np.exp(np.log(variance - 2 * row_mean + row_mean.mean()).mean()))
+
+
+def scaling_factors(matrix: sparse.csr_array) -> FloatArray:
+    """For each row of an :func:`adjacency_matrix`, the BYM2 scaling factor of its connected group.
+
+    An island has the factor one.
+
+    Examples
+    --------
+    >>> scaling_factors(adjacency_matrix({"a": ["b"], "c": []})).round(2).tolist()
+    [0.25, 0.25, 1.0]
+    """
+    factors = np.ones(matrix.shape[0])
+    for members, laplacian in _groups(matrix):
+        factors[members] = _typical_variance(laplacian)
+    return factors
 
 
 def bym2_scaling_factor(adjacency: Any) -> float:
@@ -108,13 +133,13 @@ def bym2_scaling_factor(adjacency: Any) -> float:
     0.25
     """
     matrix = adjacency_matrix(adjacency)
-    groups = list(_components(matrix))
-    if len(groups) != 1 or groups[0][0].size != matrix.shape[0]:
+    count, _ = csgraph.connected_components(matrix, directed=False)
+    if count != 1:
         raise ValueError(
-            "The graph is not connected, and each connected group of regions has a scaling "
-            "factor of its own. Pass one group at a time."
+            f"The graph has {count} connected groups of regions, each with a scaling factor of "
+            "its own. Pass one group, or call scaling_factors(adjacency_matrix(adjacency))."
         )
-    return _typical_variance(groups[0][1])
+    return float(scaling_factors(matrix)[0])
 
 
 def structured_covariance(matrix: sparse.csr_array) -> FloatArray:
@@ -124,6 +149,7 @@ def structured_covariance(matrix: sparse.csr_array) -> FloatArray:
     independent with variance one (Freni-Sterrantino, Ventrucci and Rue 2018).
     """
     covariance = np.eye(matrix.shape[0])
-    for members, block in _components(matrix):
-        covariance[np.ix_(members, members)] = block / _typical_variance(block)
+    for members, laplacian in _groups(matrix):
+        block = np.linalg.inv(laplacian.toarray() + 1 / members.size) - 1 / members.size
+        covariance[np.ix_(members, members)] = block / _typical_variance(laplacian)
     return covariance
