@@ -2,7 +2,7 @@
 
 from skdemog._version import __version__
 from skdemog.compose import CohortComponentForecaster
-from skdemog.inference import NUTS
+from skdemog.inference import NUTS, Laplace
 from skdemog.io import load, save
 from skdemog.results import Forecast, PopulationForecast
 
@@ -10,6 +10,7 @@ __all__ = [
     "NUTS",
     "CohortComponentForecaster",
     "Forecast",
+    "Laplace",
     "PopulationForecast",
     "__version__",
     "load",

@@ -1,7 +1,18 @@
 """From a Stan program and its data to posterior draws. Only this package knows an engine."""
 
 from skdemog.inference._diagnostics import ConvergenceWarning, Diagnostics
+from skdemog.inference._laplace import Laplace
 from skdemog.inference._nuts import NUTS
-from skdemog.inference._problem import Posterior, Problem, Sampler, Tuning
+from skdemog.inference._problem import Hierarchy, Posterior, Problem, Sampler, Tuning
 
-__all__ = ["NUTS", "ConvergenceWarning", "Diagnostics", "Posterior", "Problem", "Sampler", "Tuning"]
+__all__ = [
+    "NUTS",
+    "ConvergenceWarning",
+    "Diagnostics",
+    "Hierarchy",
+    "Laplace",
+    "Posterior",
+    "Problem",
+    "Sampler",
+    "Tuning",
+]

@@ -1,5 +1,6 @@
 """The embedded engine: Stan's compiler, maths and NUTS in the stanli wheel."""
 
+import math
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -44,8 +45,11 @@ class Embedded:
         self._model = stanli.Model(mir=_compiled(problem.program), data=dict(problem.data))
         self._declared = parameter_names(problem.program)
         self._columns, _ = self._model._column_names()
+        # stanli would fetch and parse the names again for every run.
+        self._model._column_names = lambda names=self._columns: (names, True)
         self._outputs = _layout(self._columns)
         self.size: int = self._model.n_unconstrained
+        self.n_outputs = len(self._columns)
         self.coordinates = {
             name: span for name, (span, _) in _layout(self._model.constrained_names).items()
         }
@@ -56,7 +60,7 @@ class Embedded:
             density, gradient = self._model.log_prob_grad(point)
         except RuntimeError:
             return -np.inf, np.zeros(self.size)
-        if not np.isfinite(density + gradient.sum()):
+        if not math.isfinite(density + gradient.sum()):
             return -np.inf, np.zeros(self.size)
         return density, gradient
 

@@ -1,11 +1,13 @@
 """What the two engines have in common, the choice between them, and their share of the cores."""
 
 import os
+import sys
 from dataclasses import dataclass
 from typing import Protocol
 
 import joblib
 import numpy as np
+from tqdm.auto import tqdm
 
 from skdemog._utils import FloatArray, check_option
 
@@ -59,7 +61,17 @@ def next_seed(rng: np.random.Generator) -> int:
 
 def in_worker() -> bool:
     """Whether this code runs inside a parallel joblib task, on any backend."""
+    # joblib's Dask backend resets the nesting level in its tasks.
+    dask = sys.modules.get("distributed.worker")
+    if dask is not None and hasattr(dask.thread_state, "execution_state"):
+        return True
     return bool(getattr(joblib.parallel.get_active_backend()[0], "nesting_level", 0))
+
+
+def progress_bar(progress: bool | None, label: str, total: int | None = None) -> tqdm:
+    """A bar that by default shows on a terminal, except in a parallel task."""
+    hidden = (in_worker() or None) if progress is None else not progress
+    return tqdm(total=total, desc=label, disable=hidden, leave=False)
 
 
 def available_cores() -> int:

@@ -4,6 +4,8 @@ import re
 from functools import cache
 from pathlib import Path
 
+from skdemog._utils import FloatArray
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the programs inside the package; a checkout has them beside it.
 STAN_DIRECTORY = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
@@ -28,3 +30,8 @@ def parameter_names(program: str) -> list[str]:
     """The variables of the ``parameters`` block, one to a declaration, also those of size zero."""
     (block,) = _PARAMETERS.findall(_COMMENT.sub("", source(program)))
     return re.findall(r"(\w+)\s*;", block)
+
+
+def reported(variables: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """All but the variables that only shape the sampler's space."""
+    return {name: values for name, values in variables.items() if not name.endswith("_raw")}
