@@ -13,6 +13,13 @@ functions {
     target += log_inv_logit(8 * (2 / radius - 1)) - rows(raw) * log(radius);
     return (2 / radius - 1) * pole + basis * raw / radius;
   }
+
+  // As pooled_lp, for effects whose prior is given elsewhere.
+  vector level_lp(vector raw, vector score, vector information) {
+    vector[rows(raw)] spread = inv_sqrt(0.1 + information);
+    target += sum(log(spread));
+    return spread .* (raw + spread .* score);
+  }
 }
 data {
   #include include/counts_data.stan
@@ -23,11 +30,16 @@ data {
   matrix[A, A - 1] response_basis;     // orthonormal, at right angles to crude_response
   vector[A * R] region_score;
   vector[A * R] region_information;
+  real<lower=0> period_resolution;
+  real<lower=0> region_resolution;
   vector[4] age_scale_prior;
   vector[4] region_scale_prior;
 }
 transformed data {
   int regional = R > 1;
+  vector[R] ones = rep_vector(1, R);
+  array[A * R] int age;
+  for (i in 1:A * R) age[i] = (i - 1) % A + 1;
 }
 parameters {
   vector[A] level_raw;
@@ -44,7 +56,7 @@ transformed parameters {
   vector[A] period_response;
   vector[T] period_index;
   real drift;
-  real period_scale = positive_lp(period_scale_raw, 0.03)[1];
+  real period_scale = scale_lp(period_scale_raw, period_resolution)[1];
   {
     vector[A] response = direction_lp(response_raw, crude_response, response_basis);
     real alignment = dot_product(response, crude_response);
@@ -56,13 +68,23 @@ transformed parameters {
                                                 walk_information));
   }
   // Each age's event-weighted mean log rate is sampled, as the data fix it whatever the rest is.
-  vector[A] age_effect = crude_level + level_raw - period_response .* (period_weight * period_index);
-  vector[regional] region_scale = positive_lp(region_scale_raw, 0.05);
+  // What they say of it fades as the regions part, and its scale follows that.
+  vector[A] age_effect = crude_level - period_response .* (period_weight * period_index);
+  vector[regional] region_scale;
   matrix[A, R] region_effect = rep_matrix(0, A, R);
   if (regional) {
-    vector[A * R] level = to_vector(rep_matrix(level_raw, R));
-    region_effect = to_matrix(pooled_lp(region_raw, level, rep_vector(region_scale[1], A * R),
-                                        region_score, region_information) - level, A, R);
+    region_scale = scale_lp(region_scale_raw, region_resolution);
+    {
+      vector[A * R] fading = inv(1 + square(region_scale[1]) * region_information);
+      vector[A] level = level_lp(level_raw, to_matrix(fading .* region_score, A, R) * ones,
+                                 to_matrix(fading .* region_information, A, R) * ones);
+      region_effect = to_matrix(deviations_lp(region_raw, region_scale[1],
+                                              region_score - region_information .* level[age],
+                                              region_information), A, R);
+      age_effect += level;
+    }
+  } else {
+    age_effect += level_raw;
   }
   real noise_scale = positive_lp(noise_scale_raw, noise_resolution)[1];
 }

@@ -8,7 +8,8 @@ from numpy.polynomial import chebyshev
 
 from skdemog._utils import FloatArray, IntArray
 
-_BUNDLE = 8
+_LOG_PRICE = 6  # what a logarithm costs, in cells of a bundle
+_NO_EXPOSURE = 1e-15  # of an empty place in a bundle, whose factor is then one
 
 
 def _count_nodes(events: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -30,6 +31,27 @@ def _count_nodes(events: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.exp(low + (points + 1) * (high - low) / 2), weights
 
 
+def _bundles(events: FloatArray) -> tuple[IntArray, IntArray]:
+    """The cheapest split of the cells into bundles of equal counts and single cells.
+
+    The bundles are the columns of a table of cell numbers, in which -1 fills the empty places.
+    """
+    order = np.argsort(events, kind="stable")
+    _, first, equal = np.unique(events[order], return_index=True, return_counts=True)
+    plans = []
+    for size in (4, 8, 16):
+        price = size + _LOG_PRICE
+        whole = equal // size + (equal % size * (1 + _LOG_PRICE) > price)
+        singles = np.maximum(equal - whole * size, 0).sum()
+        plans.append((whole.sum() * price + singles * (1 + _LOG_PRICE), size, whole))
+    _, size, whole = min(plans, key=lambda plan: plan[0])
+    place = np.arange(events.size) - np.repeat(first, equal)
+    bundled = place < np.repeat(whole * size, equal)
+    table = np.full(whole.sum() * size, -1)
+    table[(np.repeat((np.cumsum(whole) - whole) * size, equal) + place)[bundled]] = order[bundled]
+    return table.reshape(-1, size).T, order[~bundled]
+
+
 def counts_data(
     events: FloatArray, exposure: FloatArray, row: IntArray, column: IntArray
 ) -> dict[str, Any]:
@@ -40,32 +62,58 @@ def counts_data(
     """
     n_rows, n_columns = int(row.max()) + 1, int(column.max()) + 1
     used = exposure > 0
-    order = np.argsort(events[used], kind="stable")
-    row, column = (np.broadcast_to(index, used.shape)[used][order] for index in (row, column))
-    events, exposure = events[used][order], exposure[used][order]
-
-    _, first, group, size = np.unique(
-        events, return_index=True, return_inverse=True, return_counts=True
-    )
-    bundled = np.arange(events.size) - first[group] < (size - size % _BUNDLE)[group]
+    row, column = (np.broadcast_to(index, used.shape)[used] for index in (row, column))
+    events, exposure = events[used], exposure[used]
+    crossed = n_rows * n_columns <= 2 * events.size
+    cell = 1 + (row + n_rows * column if crossed else np.arange(events.size))
+    bundles, singles = _bundles(events)
+    held = np.where(bundles < 0, _NO_EXPOSURE, np.maximum(exposure[bundles], _NO_EXPOSURE))
     node, node_weight = _count_nodes(events)
-    data = {
+    return {
         "n_rows": n_rows,
         "n_columns": n_columns,
         "row_events": np.bincount(row, events, n_rows),
-        "column_cells": np.bincount(column, minlength=n_columns),
-        "n_bundles": int(bundled.sum()) // _BUNDLE,
-        "bundle_events": events[bundled][::_BUNDLE],
-        "n_singles": int((~bundled).sum()),
-        "single_events": events[~bundled],
+        "column_events": np.bincount(column, events, n_columns),
+        "n_pairs": 0 if crossed else events.size,
+        "pair_row": [] if crossed else row + 1,
+        "pair_column": [] if crossed else column + 1,
+        "bundle_size": bundles.shape[0],
+        "n_bundles": bundles.shape[1],
+        "bundle_events": events[bundles[0]],
+        "bundle_exposure": held.prod(axis=0),
+        "bundle_inverse_exposure": 1 / held,
+        "bundle_cell": cell[bundles],
+        "n_singles": singles.size,
+        "single_events": events[singles],
+        "single_exposure": exposure[singles],
+        "single_cell": cell[singles],
         "n_nodes": node.size,
         "node": node,
         "node_weight": node_weight,
     }
-    for name, values in {"exposure": exposure, "row": row + 1, "column": column + 1}.items():
-        data[f"bundle_{name}"] = values[bundled].reshape(-1, _BUNDLE).T
-        data[f"single_{name}"] = values[~bundled]
-    return data
+
+
+@dataclass(frozen=True)
+class CrudeScale:
+    """A moment estimate of the spread of some effects, and the unit that the sampler moves it in.
+
+    The unit is the least spread that the data could detect, or a quarter of the estimate.
+    """
+
+    spread: float
+    resolution: float
+
+    @classmethod
+    def of(cls, score: FloatArray | float, information: FloatArray, at_most: float) -> "CrudeScale":
+        """From each effect's score and information at zero; ``at_most`` bounds the unit."""
+        squares = float(np.sum(information**2)) + 1e-9
+        spread = max(float(np.sum(score**2 - information)) / squares, 0.0) ** 0.5
+        return cls(spread, min(max((2 / squares) ** 0.25, spread / 4), at_most))
+
+    def start(self, *, long_tail: bool = True) -> list[float]:
+        """A starting value for ``scale_lp`` of stan/include/pooling.stan, or ``positive_lp``."""
+        units = float(np.clip(self.spread / self.resolution, 0.7, 20))
+        return [float(np.log(np.expm1(2 * np.arcsinh(units / 2) if long_tail else units)))]
 
 
 @dataclass(frozen=True)
@@ -78,16 +126,14 @@ class CrudeFit:
 
     information: FloatArray
     score: FloatArray
-    noise_resolution: float
+    noise: CrudeScale
 
     @classmethod
     def about(cls, events: FloatArray, expected: FloatArray) -> "CrudeFit":
         """Weigh each cell by its expected count, less what a moment estimate calls noise."""
-        squares = float(np.sum(expected**2))
-        noise = max(float(np.sum((events - expected) ** 2 - events)) / squares, 0.0)
-        weight = 1 / (1 + noise * expected)
-        resolution = max((2 / squares) ** 0.25, noise**0.5 / 4)
-        return cls(weight * expected, weight * (events - expected), min(resolution, 0.5))
+        noise = CrudeScale.of(events - expected, expected, at_most=0.5)
+        weight = 1 / (1 + noise.spread**2 * expected)
+        return cls(weight * expected, weight * (events - expected), noise)
 
 
 def leading_factor(events: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:

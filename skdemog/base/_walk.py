@@ -45,3 +45,8 @@ def walk_data(information: FloatArray, score: FloatArray, change: FloatArray) ->
         ).T,
         "period_weight": weight,
     }
+
+
+def walk_resolution(information: FloatArray) -> float:
+    """The unit in which the sampler moves the walk's scale, from the information by period."""
+    return float(np.clip(information.mean() ** -0.5 / 2, 0.01, 0.05))

@@ -1,18 +1,18 @@
 """The Stan problem of direct fertility."""
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg
 
 from skdemog._utils import FloatArray
-from skdemog.base._counts import CrudeFit, counts_data, leading_factor
-from skdemog.base._walk import shares, walk_data
-from skdemog.inference import Problem
+from skdemog.base._counts import CrudeFit, CrudeScale, counts_data, leading_factor
+from skdemog.base._walk import shares, walk_data, walk_resolution
+from skdemog.inference import Hierarchy, Problem
+
+_SCALES = ("period_scale_raw", "age_scale", "region_scale_raw", "noise_scale_raw")
 
 
-def _stan_data(births: FloatArray, exposure: FloatArray) -> dict[str, Any]:
-    """Everything but the priors, from ``(region, age, period)`` arrays with no NaN."""
+def direct_problem(births: FloatArray, exposure: FloatArray) -> Problem:
+    """The program and its data, from ``(region, age, period)`` arrays with no NaN."""
     n_regions, n_ages, n_periods = births.shape
     change, region = np.zeros((n_ages, n_periods)), np.zeros((n_regions, n_ages))
     for _ in range(4):
@@ -25,19 +25,24 @@ def _stan_data(births: FloatArray, exposure: FloatArray) -> dict[str, Any]:
     crude = CrudeFit.about(births, constant * np.exp(change))
     information, by_region = crude.information.sum(axis=0), crude.information.sum(axis=2)
     rows = np.arange(information.size).reshape(information.shape, order="F")
-    return {
+    region_score = crude.score.sum(axis=2) + by_region * region
+    regional = CrudeScale.of(region_score, by_region, at_most=0.1)
+    data = {
         **counts_data(births, exposure, rows, np.arange(region.size).reshape(n_regions, -1, 1)),
         **walk_data(information, crude.score.sum(axis=0), change),
         "R": n_regions,
         "crude_level": level + np.sum(shares(information) * change, axis=1),
         "crude_response": response,
         "response_basis": linalg.null_space(response[None]),
-        "region_score": (crude.score.sum(axis=2) + by_region * region).ravel(),
+        "region_score": region_score.ravel(),
         "region_information": by_region.ravel(),
-        "noise_resolution": crude.noise_resolution,
+        "region_resolution": regional.resolution,
+        "period_resolution": walk_resolution(response**2 @ information),
+        "noise_resolution": crude.noise.resolution,
     }
-
-
-def direct_problem(births: FloatArray, exposure: FloatArray) -> Problem:
-    """The program and its data, from ``(region, age, period)`` arrays with no NaN."""
-    return Problem("direct_fertility", _stan_data(births, exposure), inits={"age_scale": 3.0})
+    inits = {
+        "age_scale": 3.0,
+        "region_scale_raw": regional.start(),
+        "noise_scale_raw": crude.noise.start(long_tail=False),
+    }
+    return Problem("direct_fertility", data, inits, hierarchy=Hierarchy(_SCALES, ("region_raw",)))

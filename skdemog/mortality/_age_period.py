@@ -10,10 +10,11 @@ from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import CountForecaster, PriorSpec
 from skdemog.base._sampled import POSITIVE, UNIT
 from skdemog.frames import Panel
-from skdemog.inference import Problem, Sampler
-from skdemog.mortality._design import cohort_offsets, stan_data
+from skdemog.inference import Laplace, Problem, Sampler
+from skdemog.mortality._design import age_period_problem, cohort_offsets
+from skdemog.mortality._regional import ModalPrior, RegionalPrior, SparsePrior
 from skdemog.priors import Beta, HalfStudentT, Normal, Prior
-from skdemog.spatial import adjacency_matrix, structured_covariance
+from skdemog.spatial import adjacency_matrix
 
 _SCALE = PriorSpec(HalfStudentT(5, 1), POSITIVE)
 _BY_AGE = ("age_effect", "period_response", "cohort_response")
@@ -49,6 +50,7 @@ class AgePeriodModel(CountForecaster):
         *,
         region_effect: str | None = None,
         sexes: str = "separate",
+        period_start: str = "free",
         exclude_periods: Collection[int] | None = None,
         drift_prior: Prior | None = None,
         period_scale_prior: Prior | None = None,
@@ -63,6 +65,7 @@ class AgePeriodModel(CountForecaster):
         self.adjacency = adjacency
         self.region_effect = region_effect
         self.sexes = sexes
+        self.period_start = period_start
         self.exclude_periods = exclude_periods
         self.drift_prior = drift_prior
         self.period_scale_prior = period_scale_prior
@@ -91,36 +94,39 @@ class AgePeriodModel(CountForecaster):
         panel["deaths"][..., np.isin(panel.grid.periods, excluded)] = np.nan
         return panel
 
-    def _region_covariance(self) -> FloatArray | None:
-        """Set ``region_effect_``, and return the structured part's covariance under BYM2."""
+    def _regional_prior(self) -> RegionalPrior:
+        """Set ``region_effect_``, and return that prior in the form that suits the sampler."""
         check_option("region_effect", self.region_effect, (None, "bym2", "iid", "none"))
         self.region_effect_ = self.region_effect or ("iid" if self.adjacency is None else "bym2")
-        if self.region_effect_ != "bym2":
-            return None
-        if self.adjacency is None:
-            raise ValueError(
-                "region_effect='bym2' needs a graph, but adjacency is None. Pass "
-                f"{type(self).__name__}(adjacency=...), or use region_effect='iid'."
-            )
-        return structured_covariance(adjacency_matrix(self.adjacency, self.grid_.regions))
+        regions, graph = self.grid_.regions, None
+        if self.region_effect_ == "bym2":
+            if self.adjacency is None:
+                raise ValueError(
+                    "region_effect='bym2' needs a graph, but adjacency is None. Pass "
+                    f"{type(self).__name__}(adjacency=...), or use region_effect='iid'."
+                )
+            graph = adjacency_matrix(self.adjacency, regions)
+        if self.region_effect_ == "none" or len(regions) == 1:
+            return RegionalPrior()
+        return (SparsePrior if isinstance(self.sampler, Laplace) else ModalPrior)(graph)
 
     def _problem(self, panel: Panel) -> list[Problem]:
         check_option("sexes", self.sexes, ("separate", "shared"))
-        covariance = self._region_covariance()
-        deaths, exposure = self._events(panel)
+        check_option("period_start", self.period_start, ("free", "zero"))
+        regions = self._regional_prior()
+        offsets = cohort_offsets(panel.grid) if self._has_cohorts else None
         n_fits = len(panel.grid.sexes) if self.sexes == "separate" else 1
-        problems = []
-        for part in zip(np.split(deaths, n_fits, 1), np.split(exposure, n_fits, 1), strict=True):
-            data = stan_data(
+        parts = (np.split(values, n_fits, axis=1) for values in self._events(panel))
+        return [
+            age_period_problem(
                 *part,
                 responsive=self._responsive,
-                offsets=cohort_offsets(panel.grid) if self._has_cohorts else None,
-                regional=self.region_effect_ != "none",
-                covariance=covariance,
+                from_zero=self.period_start == "zero",
+                offsets=offsets,
+                regions=regions,
             )
-            data["cohort_scale_prior"] = np.zeros(4)  # unread without cohorts
-            problems.append(Problem("age_period_cohort", data, inits={"age_scale": 2.0}))
-        return problems
+            for part in zip(*parts, strict=True)
+        ]
 
     def _sample(self, problem: Problem | Sequence[Problem]) -> None:
         super()._sample(problem)
@@ -129,6 +135,10 @@ class AgePeriodModel(CountForecaster):
                 self.posterior_[name] = draws.reshape(self.n_draws_, *self.grid_.shape[1:3])
             elif self._dims[name] == ("sex",):
                 self.posterior_[name] = draws.reshape(self.n_draws_, -1)
+        # The sparse form of the regional effect leaves its mean free.
+        mean = self.posterior_["region_effect"].mean(axis=2, keepdims=True)
+        self.posterior_["region_effect"] -= mean
+        self.posterior_["age_effect"] += mean
 
     def _cohort_effects(self, until: int) -> FloatArray:
         """The fitted cohorts, followed by a new one for each period to come."""

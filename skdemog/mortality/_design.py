@@ -3,12 +3,16 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base._counts import CrudeFit, counts_data
-from skdemog.base._walk import shares, walk_data
+from skdemog.base._counts import CrudeScale, counts_data
+from skdemog.base._walk import shares, walk_data, walk_resolution
 from skdemog.frames import Grid
+from skdemog.inference import Problem
+from skdemog.mortality._crude import CrudeTerms, by_cohort, centred, crude_terms, row_precisions
+from skdemog.mortality._regional import RegionalPrior
+
+_SCALES = ("period_scale_raw", "age_scale", "cohort_scale_raw", "noise_scale_raw")
 
 
 def cohort_offsets(grid: Grid) -> IntArray:
@@ -22,100 +26,105 @@ def cohort_offsets(grid: Grid) -> IntArray:
     return (lower[-1] - lower) // grid.step
 
 
-def _crude_effects(
-    deaths: FloatArray, exposure: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Log levels by row, linear and common changes by row and period, and log levels by region."""
-    time = np.arange(deaths.shape[-1]) - (deaths.shape[-1] - 1) / 2
-    change, region = np.zeros(deaths.shape[1:]), np.zeros(len(deaths))
-    slope, index = np.zeros(deaths.shape[1]), np.zeros(time.size)
-    observed = deaths.sum(axis=0)
-    for _ in range(8):
-        at_risk = np.tensordot(np.exp(region), exposure, 1) * np.exp(change)
-        level = np.log((observed.sum(axis=1) + 0.5) / (at_risk.sum(axis=1) + 50))
-        expected = at_risk * np.exp(level)[:, None]
-        index += np.log((observed.sum(axis=0) + 5) / (expected.sum(axis=0) + 5))
-        expected *= (observed.sum(axis=0) + 5) / (expected.sum(axis=0) + 5)
-        slope += ((observed - expected) @ time - 2500 * slope) / (expected @ time**2 + 2500)
-        change = index + np.outer(slope, time)
-        by_region = np.tensordot(exposure, np.exp(level[:, None] + change), 2)
-        region = np.log((deaths.sum(axis=(1, 2)) + 5) / (by_region + 5))
-    return level, change, region
+def _slack(information: FloatArray, part: FloatArray) -> float:
+    """How closely the data fix the size of a part of the table."""
+    return float(np.sum(information * centred(part, information) ** 2) + 16) ** -0.5
+
+
+def _response_start(response: FloatArray, weight: FloatArray, n_sexes: int) -> FloatArray:
+    """The inverse of the program's ``response_lp``."""
+    mean = (response * weight).reshape(n_sexes, -1).sum(axis=1, keepdims=True)
+    return np.log(np.expm1(np.sqrt(np.exp(1) * response.reshape(n_sexes, -1) / mean))).ravel() - 1.3
 
 
 def _cohort_data(
-    information: FloatArray, score: FloatArray, offsets: IntArray | None
+    terms: CrudeTerms,
+    information: FloatArray,
+    score: FloatArray,
+    index: FloatArray,
+    cohort: IntArray | None,
 ) -> dict[str, Any]:
-    n_rows, n_periods = information.shape
-    if offsets is None:
-        empty = np.zeros((0, n_rows))
-        return {"K": 0, "cohort": [], "cohort_score": empty, "cohort_information": empty}
-    cohort = np.resize(offsets, n_rows)[:, None] + np.arange(n_periods)
-    tables = np.zeros((2, cohort.max() + 1, n_rows))
-    tables[:, cohort, np.arange(n_rows)[:, None]] = score, information * (1 - shares(information))
+    """The cohort effect in the eigenbasis of what the data say of it, given the period term."""
+    basis, modes = np.zeros((0, 0)), np.zeros((*information.shape, 0))
+    precisions = row_precisions(information)
+    if cohort is not None:
+        _, basis = np.linalg.eigh(by_cohort(precisions, cohort, terms.cohort_response))
+        modes = basis[cohort]
+    informed = precisions @ modes
+    seen = terms.change + terms.cohort_part + score / (information + 1e-9)
+    own = np.einsum("atk,atk->ka", informed, modes).clip(0)
+    crude = terms.cohort_effect @ basis
+    others = np.einsum("atk,at->ka", informed, modes @ crude) - own * crude[:, None]
     return {
-        "K": tables.shape[1],
-        "cohort": cohort.ravel(order="F") + 1,
-        "cohort_score": tables[0],
-        "cohort_information": tables[1],
+        "K": len(basis),
+        "cohort": [] if cohort is None else cohort.ravel(order="F") + 1,
+        "cohort_basis": basis,
+        "cohort_score": np.einsum("atk,at->ka", informed, seen),
+        "cohort_trend_score": np.einsum("atk,t->ka", informed, index),
+        "cohort_cross_score": others,
+        "cohort_information": own,
+        "cohort_weight": np.einsum("at,atk->ak", shares(information), modes),
+        "trend_reading": index / (index @ index + 1e-12),
+        "cohort_slack": _slack(information, terms.cohort_part),
+        "cohort_scale_prior": np.zeros(4),  # replaced by the prior, or unread without cohorts
     }
 
 
-def _region_data(
-    information: FloatArray, working: FloatArray, covariance: FloatArray | None, pooled: bool
-) -> dict[str, Any]:
-    """The regional effect in a basis that sums to zero and makes its prior diagonal."""
-    weight = shares(information)
-    basis, variance = np.zeros((weight.size, 0)), np.zeros(0)
-    informed = np.diag(information) - np.outer(information, weight)
-    if pooled and weight.size > 1:
-        centring = linalg.null_space(np.ones((1, weight.size)))
-        variance, modes = linalg.eigh(
-            centring.T @ (informed if covariance is None else covariance) @ centring
-        )
-        basis = centring @ modes
-    return {
-        "J": basis.shape[1],
-        "spatial": int(covariance is not None and basis.size > 0),
-        "region_basis": basis,
-        "spatial_variance": np.maximum(variance, 1e-9),
-        "region_score": (working - weight * working.sum()) @ basis,
-        "region_information": np.maximum(np.sum(basis * (informed @ basis), axis=0), 0),
-        "region_weight": weight,
-    }
-
-
-def stan_data(
+def age_period_problem(
     deaths: FloatArray,
     exposure: FloatArray,
     *,
     responsive: bool,
+    from_zero: bool,
     offsets: IntArray | None,
-    regional: bool,
-    covariance: FloatArray | None,
-) -> dict[str, Any]:
-    """Everything but the priors, from ``(region, sex, age, period)`` arrays with no NaN."""
+    regions: RegionalPrior,
+) -> Problem:
+    """The program and its data, from ``(region, sex, age, period)`` arrays with no NaN."""
     n_regions, n_sexes, _, n_periods = deaths.shape
     deaths, exposure = (a.reshape(n_regions, -1, n_periods) for a in (deaths, exposure))
-    level, change, region = _crude_effects(deaths, exposure)
-    crude = CrudeFit.about(
-        deaths, exposure * np.exp(level[:, None] + change + region[:, None, None])
-    )
+    cohort = None if offsets is None else np.tile(offsets, n_sexes)[:, None] + np.arange(n_periods)
+    terms = crude_terms(deaths, exposure, cohort, responsive)
+    crude = terms.about(deaths, exposure)
     information, score = crude.information.sum(axis=0), crude.score.sum(axis=0)
+    age_weight = shares(information.sum(axis=1).reshape(n_sexes, -1)).ravel()
+    index = age_weight @ terms.change / n_sexes
+    index -= index.mean()
+    bent = information * centred(index, information)
+    response = (np.sum(bent * terms.change, axis=1) + 1) / (bent @ index + 1)
+
     by_region = crude.information.sum(axis=(1, 2))
+    shift = shares(by_region) @ terms.region
+    region_score = crude.score.sum(axis=(1, 2)) + by_region * (terms.region - shift)
+    regional = CrudeScale.of(region_score, by_region, at_most=0.1)
+    cohorts = _cohort_data(terms, information, score, index, cohort)
+    detectable = CrudeScale.of(0, cohorts["cohort_information"].sum(axis=1), at_most=0.05)
+    cohortal = CrudeScale(terms.cohort_scale, max(detectable.resolution, terms.cohort_scale / 4))
+
     rows = np.arange(information.size).reshape(information.shape, order="F")
-    return {
+    moving = np.sum(shares(information) * (terms.change + terms.cohort_part), axis=1)
+    data = {
         **counts_data(deaths, exposure, rows, np.arange(n_regions)[:, None, None]),
-        **walk_data(information, score, change),
-        **_cohort_data(information, score, offsets),
-        **_region_data(
-            by_region, crude.score.sum(axis=(1, 2)) + by_region * region, covariance, regional
-        ),
+        **walk_data(information, score, terms.change),
+        **cohorts,
+        **regions.data(region_score, by_region),
         "S": n_sexes,
         "responsive": int(responsive),
-        "crude_level": level
-        + np.sum(shares(information) * change, axis=1)
-        + shares(by_region) @ region,
-        "age_weight": shares(information.sum(axis=1).reshape(n_sexes, -1)).ravel(),
-        "noise_resolution": crude.noise_resolution,
+        "from_zero": int(from_zero),
+        "crude_level": terms.level + moving + shift,
+        "age_weight": age_weight,
+        "period_slack": _slack(information, terms.change),
+        "period_resolution": walk_resolution(information.sum(axis=0)),
+        "cohort_resolution": cohortal.resolution,
+        "region_resolution": regional.resolution,
+        "noise_resolution": crude.noise.resolution,
     }
+    inits = {
+        "period_response_raw": _response_start(response.clip(0.05), age_weight, n_sexes),
+        "cohort_response_raw": _response_start(terms.cohort_response, age_weight, n_sexes),
+        "drift_raw": 100 * np.polyfit(np.arange(n_periods), index, 1)[0],
+        "age_scale": 2.0,
+        "cohort_scale_raw": cohortal.start(),
+        "region_scale_raw": regional.start(),
+        "noise_scale_raw": crude.noise.start(long_tail=False),
+    }
+    return Problem("age_period_cohort", data, inits, hierarchy=regions.hierarchy(_SCALES))

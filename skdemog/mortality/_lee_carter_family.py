@@ -42,6 +42,7 @@ class _CohortModel(AgePeriodModel):
         *,
         region_effect: str | None = None,
         sexes: str = "separate",
+        period_start: str = "free",
         exclude_periods: Collection[int] | None = None,
         drift_prior: Prior | None = None,
         period_scale_prior: Prior | None = None,
@@ -58,6 +59,7 @@ class _CohortModel(AgePeriodModel):
             adjacency,
             region_effect=region_effect,
             sexes=sexes,
+            period_start=period_start,
             exclude_periods=exclude_periods,
             drift_prior=drift_prior,
             period_scale_prior=period_scale_prior,
@@ -91,6 +93,9 @@ class RenshawHaberman(_CohortModel):
     sexes : {"separate", "shared"}, default="separate"
         Fit each sex apart, as published, or let both share the period index and the cohort and
         regional effects, so that their futures move together.
+    period_start : {"free", "zero"}, default="free"
+        ``"zero"`` adds the prior :math:`\kappa_1 \sim N(d, \sigma_\kappa)` of Goes and Engelhardt
+        (2026). As :math:`\kappa` also sums to zero, it shrinks the drift and widens the steps.
     exclude_periods : collection of int, optional
         Shock years, such as ``[2020, 2021]``, whose deaths are left out of the fit. The forecast
         still starts after the last year of the data. Years outside the data are ignored.
