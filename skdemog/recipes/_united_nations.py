@@ -72,7 +72,7 @@ def united_nations(
     """
     source: dict[str, Any] = {"nation": nation, "national_data": national_data}
     rates = NetMigrationAR1("normal", scale="rates", small_regions=small_regions)
-    settings = {
+    settings: dict[str, Any] = {
         "mortality": FromLifeExpectancy(ShiftedLifeExpectancy(national_e0, **source)),
         "fertility": IndirectFertility(
             ScaledTFR(national_tfr, **source), ConvergingPattern(base=fertility_pattern)
