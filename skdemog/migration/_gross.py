@@ -52,16 +52,15 @@ class GrossFlows:
     def estimate(cls, inflow: FloatArray, net: FloatArray) -> "GrossFlows":
         """Fit a random intercept for each region and one slope for each sex.
 
-        The arguments are ``(region, sex, 1, period)``. The slope is estimated within regions, each
-        weighted by the inverse of its mean inflow, since counts vary in proportion to their size.
+        The arguments are ``(region, sex, 1, period)``. The slope is estimated within regions.
         """
         missing = np.isnan(inflow + net)
         inflows, nets = np.ma.array(inflow, mask=missing), np.ma.array(net, mask=missing)
         size, mean_net = inflows.mean(axis=3, keepdims=True), nets.mean(axis=3, keepdims=True)
-        weight, x, y = 1 / (size + 1), nets - mean_net, inflows - size
-        # One unit of weight on the slope 1/2 settles it where net migration never varies.
-        slope = ((weight * x * y).sum(axis=(0, 3)).filled(0) + 0.5) / (
-            (weight * x * x).sum(axis=(0, 3)).filled(0) + 1
+        x, y = nets - mean_net, inflows - size
+        # One person's worth of the slope 1/2 settles it where net migration never varies.
+        slope = ((x * y).sum(axis=(0, 3)).filled(0) + 0.5) / (
+            (x * x).sum(axis=(0, 3)).filled(0) + 1
         )
         slope = np.broadcast_to(slope, inflow.shape[:3])
         years = np.maximum(inflows.count(axis=3), 1)
