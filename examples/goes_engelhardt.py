@@ -41,7 +41,7 @@ def holdout(name, model, frame, origin, last, **grouping):
 def tables(data):
     """Our scores, with the rows of `PAPER`."""
     stocks = data.frame.assign(exposure=data.frame["population"])
-    mortality = RenshawHaberman(data.adjacency, random_state=0)
+    mortality = RenshawHaberman(data.adjacency, period_start="zero", random_state=0)
     fertility = DirectFertility(dynamics="lee_carter", random_state=0)
     scores = [
         holdout("Table 1", mortality, stocks, 2014, 2017, by="sex"),

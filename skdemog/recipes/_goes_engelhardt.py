@@ -34,7 +34,7 @@ def goes_engelhardt(
     DirectFertility(dynamics='lee_carter')
     """
     return CohortComponentForecaster(
-        mortality=RenshawHaberman(adjacency),
+        mortality=RenshawHaberman(adjacency, period_start="zero"),
         fertility=DirectFertility(dynamics="lee_carter"),
         migration=FlowDifference(NetMigrationAR1("skew_normal"), DirichletSchedule()),
         cohort_correction=False,

@@ -16,6 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def test_the_recipe_has_none_of_the_additions():
     params = goes_engelhardt({"a": ["b"]}, random_state=3, step=1).get_params()
     assert params["mortality__sexes"] == "separate"
+    assert params["mortality__period_start"] == "zero"
     assert params["fertility__dynamics"] == "lee_carter"
     assert params["migration__weighting"] == "none"
     assert params["cohort_correction"] is params["register_error"] is False
