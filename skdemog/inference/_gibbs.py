@@ -53,8 +53,8 @@ def run_chains(
             if not final and thin >= 3 and diagnostics.max_rhat > _STUCK_RHAT:
                 final, diagnostics = True, diagnose(draws, 0)
             if final or diagnostics.converged:
-                stats = {"diverging": np.zeros((lengths.chains, lengths.draws))}
-                return Posterior(draws, stats, diagnostics, "gibbs")
+                never: FloatArray = np.zeros((lengths.chains, lengths.draws))
+                return Posterior(draws, {"diverging": never}, diagnostics, "gibbs")
             thin = min(max(thin + 1, round(1.4 * thin)), lengths.max_thin)
 
 
