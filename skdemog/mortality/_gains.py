@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from skdemog._utils import FloatArray, RandomState
+from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._series import Changes, change_years, redrawn, trajectories
 from skdemog.frames import Panel
@@ -22,6 +22,7 @@ _KAPPA = 2 * np.log(9)
 _NARROWEST = 10.0
 _LOWEST = 20.0
 _CRISIS = -5.0
+_BY_REGION = ("ranges", "peak_gain", "final_gain")
 _GAP = ("gap_coefficients", "gap_scale", "gap_degrees", "gap_walk_scale")
 
 
@@ -37,7 +38,7 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
     double-logistic gain :math:`g` for each country and noise that shrinks as :math:`e` rises. Men
     follow by a regression of the gap between the sexes (Raftery, Lalic and Gerland 2014). A frame
     with one sex has the gains alone. Falls of more than five years, the change after such a fall
-    and gains of more than ten years (five if annual) are left out of the fit.
+    and gains of more than ten years (five if annual) are crises, left out of the curves.
 
     It reads ``e0``, annual or five-yearly, or derives it from ``mx`` or deaths. Its strength comes
     from pooling, so fit it to many countries; `ShiftedLifeExpectancy` then serves the regions of
@@ -48,6 +49,9 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
     interval : {5, 1}, optional
         The years over which changes are fitted; annual data are forecast annually either way. By
         default 5, or 1 for annual data that span less than 15 years.
+    crisis_noise : bool, default=True
+        Count the crises, clipped to those limits, towards the noise of the forecast. ``False``
+        drops them as bayesLife does, which forecasts a future with none.
     peak_gain_mean_prior : Prior, default=Normal(2.7478, 2.7677)
         The centre over countries of the fastest gain in five years, within (0, 10).
     final_gain_mean_prior : Prior, default=Normal(0.627, 0.0714)
@@ -74,14 +78,13 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         "peak_gain_mean_prior": PriorSpec(Normal(2.7478, 2.7677), (0, 10)),
         "final_gain_mean_prior": PriorSpec(Normal(0.627, 0.0714), (0, 0.653)),
     }
-    _dims: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(
-        ("peak_gain", "final_gain", "ranges"), ("region",)
-    )
+    _dims: ClassVar[dict[str, tuple[str, ...]]] = dict.fromkeys(_BY_REGION, ("region",))
 
     def __init__(
         self,
         *,
         interval: int | None = None,
+        crisis_noise: bool = True,
         peak_gain_mean_prior: Prior | None = None,
         final_gain_mean_prior: Prior | None = None,
         sampler: Sampler | None = None,
@@ -89,6 +92,7 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         random_state: RandomState = None,
     ) -> None:
         self.interval = interval
+        self.crisis_noise = crisis_noise
         self.peak_gain_mean_prior = peak_gain_mean_prior
         self.final_gain_mean_prior = final_gain_mean_prior
         self.sampler = sampler
@@ -96,20 +100,29 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         self.random_state = random_state
 
     def _problem(self, panel: Panel) -> tuple[Problem, ...]:
+        check_option("crisis_noise", self.crisis_noise, (True, False))
         self.history_ = panel["e0"]
         self.interval_ = change_years(self.interval, panel.grid)
         e0 = self.history_[:, :, 0]
         if e0.shape[1] == 1:
-            return (self._gains(e0[:, 0]),)
-        return self._gains(e0[:, 0]), gap_problem(e0, panel.grid, self.interval_)
+            return (self._gains(),)
+        return self._gains(), gap_problem(e0, panel.grid, self.interval_)
 
-    def _gains(self, e0: FloatArray) -> Problem:
+    def _changes(self) -> tuple[Changes, FloatArray, FloatArray, BoolArray]:
+        """The first sex's changes, their levels and gains, and which of them are no crisis.
+
+        The gains are clipped to the limits of what is usual.
+        """
+        e0 = self.history_[:, 0, 0]
         changes = Changes.of(e0, self.interval_ // self.grid_.step)
         level, later = changes.ends(e0)
-        gain = later - level
+        gain = np.clip(later - level, _CRISIS, 10 if self.interval_ == 5 else 5)
         rebound = np.zeros(len(gain), dtype=bool)
-        rebound[1:] = (gain[:-1] < _CRISIS) & (np.diff(changes.region) == 0)
-        usual = (gain >= _CRISIS) & (gain <= (10 if self.interval_ == 5 else 5)) & ~rebound
+        rebound[1:] = (gain[:-1] == _CRISIS) & (np.diff(changes.region) == 0)
+        return changes, level, gain, (gain == later - level) & ~rebound
+
+    def _gains(self) -> Problem:
+        changes, level, gain, usual = self._changes()
         if not usual.any():
             raise ValueError(
                 f"No region has e0 in two periods {self.interval_} years apart that differ by a "
@@ -133,19 +146,28 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         }
         return Problem("life_expectancy_gains", data, inits)
 
-    def _gain(self, e0: FloatArray) -> FloatArray:
-        """The expected gain in five years from ``(draw, region)`` levels."""
-        ranges, peak = self.posterior_["ranges"], self.posterior_["peak_gain"]
+    def _forecast_noise(self) -> FloatArray:
+        """The noise scale of each draw, pooled with the errors of the crises if they count."""
+        scale = self.posterior_["noise_scale"]
+        if not self.crisis_noise:
+            return scale
+        changes, level, gain, usual = self._changes()
+        level, expected = level[~usual], self._gain(level[~usual], changes.region[~usual])
+        errors = (gain[~usual] - expected * self.interval_ / 5) / _relative_noise(level)
+        return np.sqrt((usual.sum() * scale**2 + np.sum(errors**2, axis=1)) / len(usual))
+
+    def _gain(self, e0: FloatArray, regions: IntArray | slice = slice(None)) -> FloatArray:
+        """The expected ``(draw, region)`` gain in five years from the regions' levels."""
+        ranges, peak, final = (self.posterior_[name][:, regions] for name in _BY_REGION)
         first, second, third, fourth = np.moveaxis(ranges, -1, 0)
         rise = (e0 - first - second / 2) / np.maximum(second, _NARROWEST)
         fall = (e0 - first - second - third - fourth / 2) / np.maximum(fourth, _NARROWEST)
-        slowing = peak - self.posterior_["final_gain"]
-        return peak * expit(_KAPPA * rise) - slowing * expit(_KAPPA * fall)
+        return peak * expit(_KAPPA * rise) - (peak - final) * expit(_KAPPA * fall)
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         grid, history = self.grid_, self.history_[:, :, 0]
         parts = self.interval_ // grid.step
-        noise = self.posterior_["noise_scale"][:, None] / parts**0.5
+        noise = self._forecast_noise()[:, None] / parts**0.5
         gap = Gap(*map(self.posterior_.__getitem__, _GAP)) if len(grid.sexes) == 2 else None
         base = base_level(history[:, 0], grid)
 
