@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 import os
 from collections.abc import Sequence
 from importlib import resources
@@ -119,7 +120,9 @@ def _template() -> Any:
 
 
 def _number(value: float | None, spec: str = "z,.0f") -> str:
-    return "\N{EN DASH}" if value is None else format(value, spec).replace("-", "\N{MINUS SIGN}")
+    if value is None or math.isnan(value):
+        return "\N{EN DASH}"
+    return format(value, spec).replace("-", "\N{MINUS SIGN}")
 
 
 def _setting(name: str, value: Any) -> tuple[str, str]:
