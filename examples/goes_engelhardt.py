@@ -65,6 +65,6 @@ def total_in_2044(data):
 
 if __name__ == "__main__":
     data = fetch_upper_franconia()
-    print(pd.concat({"ours": tables(data), "paper": PAPER}, axis=1).round(2).to_string())
+    print(pd.concat({"ours": tables(data), "paper": PAPER}, axis=1).round(3).to_string())
     print("\nTotal in 2044")
     print(pd.DataFrame({"ours": total_in_2044(data), "paper": PAPER_2044}).T.to_string())
