@@ -8,8 +8,15 @@ from skdemog._utils import FloatArray, IntArray
 from skdemog.base._series import observed_mean
 
 _NEAR_PEAK = 0.53  # a local maximum this close to the highest value can open the decline
-_LOWEST_ONSET = 5.0
+LOWEST_ONSET = 5.0
 _RECOVERY_CEILING = 2.0
+
+
+def five_year_means(tfr: FloatArray, step: int) -> FloatArray:
+    """For each observed ``(region, period)`` value, the mean of the five years that end with it."""
+    padded = np.pad(tfr, ((0, 0), (5 // step - 1, 0)), constant_values=np.nan)
+    means = observed_mean(np.lib.stride_tricks.sliding_window_view(padded, 5 // step, 1), 2)
+    return np.where(np.isnan(tfr), np.nan, means)
 
 
 def recovery_start(series: FloatArray) -> IntArray:
@@ -52,19 +59,22 @@ class Phases:
     recovery: IntArray
 
     @classmethod
-    def of(cls, tfr: FloatArray, step: int) -> "Phases":
-        """Find them in ``(region, period)`` series; annual ones are read in five-year means."""
+    def of(cls, tfr: FloatArray, step: int, lag: int = 0) -> "Phases":
+        """Find them in ``(region, period)`` series; annual ones are read in five-year means.
+
+        A start is placed ``lag`` periods before the end of its five years.
+        """
         stride, n_periods = 5 // step, tfr.shape[1]
-        padded = np.pad(tfr, ((0, 0), (stride // 2, stride // 2)), constant_values=np.nan)
-        means = observed_mean(np.lib.stride_tricks.sliding_window_view(padded, stride, 1), 2)
+        means = five_year_means(tfr, step)
         decline, recovery = np.full(len(tfr), -1), np.full(len(tfr), n_periods)
         for region, seen in enumerate(map(np.flatnonzero, np.isfinite(tfr))):
             times = seen[(seen[-1] - seen) % stride == 0]
             series = means[region, times]
+            times = np.maximum(times - lag, seen[0])
             beside = np.pad(series, 1, constant_values=-np.inf)
             peaks = (series >= beside[:-2]) & (series > beside[2:])
             peak = np.flatnonzero(peaks & (series > series.max() - _NEAR_PEAK))[-1]
-            if series[peak] >= _LOWEST_ONSET:
+            if series[peak] >= LOWEST_ONSET:
                 decline[region], times, series = times[peak], times[peak:], series[peak:]
             recovery[region] = np.append(times, n_periods)[recovery_start(series)]
         return cls(decline, recovery)

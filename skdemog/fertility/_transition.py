@@ -10,7 +10,7 @@ from skdemog._utils import FloatArray, RandomState
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._series import Changes, change_years, innovation_share, redrawn, trajectories
 from skdemog.fertility._observed import TotalFertilityModel
-from skdemog.fertility._phases import Phases
+from skdemog.fertility._phases import LOWEST_ONSET, Phases, five_year_means
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.priors import Normal, Prior, Uniform
@@ -44,7 +44,7 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
     ----------
     interval : {5, 1}, optional
         The years over which changes are fitted; annual data are forecast annually either way. By
-        default 5, or 1 for annual data that span less than 15 years.
+        default 5, between five-year means, or 1 for annual data that span less than 15 years.
     pace_mean_prior : Prior, default=Normal(-1.5, 0.6)
         The mean over countries of the logit of the fastest yearly decline, within (0.05, 0.5).
     end_level_mean_prior : Prior, default=Normal(0.3, 0.8)
@@ -102,10 +102,13 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         self.history_ = panel["tfr"]
         tfr, step = self.history_[:, 0, 0], panel.grid.step
         self.interval_ = change_years(self.interval, panel.grid)
-        self.phases_ = phases = Phases.of(tfr, step)
+        self.phases_ = phases = Phases.of(tfr, step, lag=2 if self.interval_ == 1 else 0)
+        tfr = five_year_means(tfr, step) if self.interval_ == 5 else tfr
         changes = Changes.of(tfr, self.interval_ // step)
         after = changes.start >= phases.recovery[changes.region]
-        decline = self._decline(changes[~after & (changes.start >= phases.decline[changes.region])])
+        decline = self._decline(
+            tfr, changes[~after & (changes.start >= phases.decline[changes.region])]
+        )
         if after.sum() < _FEWEST_RECOVERY_CHANGES:
             return (decline,)
         before, later = changes[after].ends(tfr)
@@ -113,16 +116,16 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         inits = {"persistence_mean": 0.8, "recovery_noise": 0.1}
         return decline, Problem("fertility_recovery", data, inits)
 
-    def _decline(self, changes: Changes) -> Problem:
+    def _decline(self, tfr: FloatArray, changes: Changes) -> Problem:
         if not len(changes):
             raise ValueError(
                 f"No region has tfr in two periods {self.interval_} years apart, from its peak on. "
                 "Add more years, or give the rates as a scenario with compose.Fixed."
             )
-        tfr, start = self.history_[:, 0, 0], self.phases_.decline
+        start = self.phases_.decline
         level, later = changes.ends(tfr)
         first, unknown = changes.start == start[changes.region], start < 0
-        peak = tfr[np.arange(len(tfr)), start]
+        peak = np.fmax(tfr[np.arange(len(tfr)), start], LOWEST_ONSET)
         data = {
             **changes.stan_data(),
             "level": level,
