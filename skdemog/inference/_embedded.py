@@ -60,7 +60,7 @@ class Embedded:
             density, gradient = self._model.log_prob_grad(point)
         except RuntimeError:
             return -np.inf, np.zeros(self.size)
-        if not math.isfinite(density + gradient.sum()):
+        if not (math.isfinite(density) and np.isfinite(gradient).all()):
             return -np.inf, np.zeros(self.size)
         return density, gradient
 

@@ -83,10 +83,11 @@ def available_cores() -> int:
 
 
 def _cmdstan_is_installed() -> bool:
+    """Whether there is a CmdStan that can compile; importing prophet names one that cannot."""
     import cmdstanpy
 
     try:
-        return os.path.isfile(os.path.join(cmdstanpy.cmdstan_path(), "makefile"))
+        return os.path.isdir(os.path.join(cmdstanpy.cmdstan_path(), "src", "cmdstan"))
     except (OSError, ValueError):
         return False
 
