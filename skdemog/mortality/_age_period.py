@@ -105,7 +105,7 @@ class AgePeriodModel(CountForecaster):
                     "region_effect='bym2' needs a graph, but adjacency is None. Pass "
                     f"{type(self).__name__}(adjacency=...), or use region_effect='iid'."
                 )
-            graph = adjacency_matrix(self.adjacency, regions)
+            graph = adjacency_matrix(self.adjacency, regions) if len(regions) > 1 else None
         if self.region_effect_ == "none" or len(regions) == 1:
             return RegionalPrior()
         return (SparsePrior if isinstance(self.sampler, Laplace) else ModalPrior)(graph)
