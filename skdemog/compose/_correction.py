@@ -14,6 +14,11 @@ _PRIOR_CELLS = 50  # the prior weights count for as much as this many typical ce
 _DF = 5  # a few overlapping windows leave the size of the errors uncertain
 
 
+def t_inflation(df: int, shape: tuple[int, ...], rng: np.random.Generator) -> FloatArray:
+    """Factors that turn normal errors into Student's t, capped so that no draw is absurd."""
+    return np.minimum(np.sqrt(df / rng.chisquare(df, shape)), 3)
+
+
 def _predictors(errors: FloatArray) -> FloatArray:
     """The last window's errors and the mean of all, from ``(window, ...)``; zero where unknown."""
     known = np.isfinite(errors)
@@ -108,4 +113,4 @@ class CohortCorrection:
 
     def inflation(self, n_draws: int, rng: np.random.Generator) -> FloatArray:
         """A factor on each trajectory's errors in each region, which makes them Student's t."""
-        return np.sqrt(_DF / rng.chisquare(_DF, (n_draws, len(self.mean), 1, 1)))
+        return t_inflation(_DF, (n_draws, len(self.mean), 1, 1), rng)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
+from skdemog.compose._correction import t_inflation
 from skdemog.compose._hindcast import Hindcast, mean_rates
 from skdemog.compose._run import Plan
 from skdemog.compose._stock import births_to_mothers
@@ -143,7 +144,7 @@ class RegisterError:
             held |= (year >= first) & ((year - first) % interval == 0)
         errors, n = rng(years[-1]), int(held.sum())
         relative = np.zeros(shape)
-        relative[held] = np.sqrt(_DF / errors.chisquare(_DF, (n, 1, 1, 1))) * (
+        relative[held] = t_inflation(_DF, (n, 1, 1, 1), errors) * (
             self.common * errors.standard_normal((n, 1, 1, 1))
             + self.regional * errors.standard_normal((n, shape[1], 1, 1))
             + self.by_age * errors.standard_normal((n, *shape[1:]))

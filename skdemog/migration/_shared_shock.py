@@ -20,6 +20,7 @@ from skdemog.priors import Beta, HalfNormal, LogNormal, Prior
 __all__ = ["SharedShockMigration"]
 
 _DF = 5
+_LARGEST_SHOCK = 6  # scales; it trims one draw in 500, whose tail would empty or double a region
 _MEAN_ABSOLUTE_T = 2 * _DF * stats.t.pdf(0, _DF) / (_DF - 1)
 
 
@@ -152,7 +153,8 @@ class SharedShockMigration(SampledForecaster):
         observed, swing = self.history_.shared, mean
         for t in range(n_periods):
             rng = self._rng("shock", t)
-            size, up = np.abs(rng.standard_t(_DF, mean.shape)), rng.random(mean.shape)
+            size = np.minimum(np.abs(rng.standard_t(_DF, mean.shape)), _LARGEST_SHOCK)
+            up = rng.random(mean.shape)
             error = np.where(up < skew**2 / (1 + skew**2), size * skew, -size / skew)
             predicted = (
                 mean + phi * (swing - mean) + scale * (error - _MEAN_ABSOLUTE_T * (skew - 1 / skew))
