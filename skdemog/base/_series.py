@@ -24,6 +24,13 @@ def observed_mean(values: FloatArray, axis: int, weights: ArrayLike = 1.0) -> Fl
     return np.nansum(weights * values, axis) / np.where(total > 0, total, np.nan)
 
 
+def five_year_means(series: FloatArray, step: int) -> FloatArray:
+    """For each observed ``(region, period)`` value, the mean of the five years that end with it."""
+    padded = np.pad(series, ((0, 0), (5 // step - 1, 0)), constant_values=np.nan)
+    means = observed_mean(np.lib.stride_tricks.sliding_window_view(padded, 5 // step, 1), 2)
+    return np.where(np.isnan(series), np.nan, means)
+
+
 def redrawn(
     centre: FloatArray,
     scale: ArrayLike,

@@ -5,18 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base._series import observed_mean
+from skdemog.base._series import five_year_means
 
 _NEAR_PEAK = 0.53  # a local maximum this close to the highest value can open the decline
 LOWEST_ONSET = 5.0
 _RECOVERY_CEILING = 2.0
-
-
-def five_year_means(tfr: FloatArray, step: int) -> FloatArray:
-    """For each observed ``(region, period)`` value, the mean of the five years that end with it."""
-    padded = np.pad(tfr, ((0, 0), (5 // step - 1, 0)), constant_values=np.nan)
-    means = observed_mean(np.lib.stride_tricks.sliding_window_view(padded, 5 // step, 1), 2)
-    return np.where(np.isnan(tfr), np.nan, means)
 
 
 def recovery_start(series: FloatArray) -> IntArray:

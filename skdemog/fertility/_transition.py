@@ -8,9 +8,16 @@ from scipy.special import expit
 
 from skdemog._utils import FloatArray, RandomState
 from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._series import Changes, change_years, innovation_share, redrawn, trajectories
+from skdemog.base._series import (
+    Changes,
+    change_years,
+    five_year_means,
+    innovation_share,
+    redrawn,
+    trajectories,
+)
 from skdemog.fertility._observed import TotalFertilityModel
-from skdemog.fertility._phases import LOWEST_ONSET, Phases, five_year_means
+from skdemog.fertility._phases import LOWEST_ONSET, Phases
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.priors import Normal, Prior, Uniform

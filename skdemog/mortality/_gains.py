@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
 from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._series import Changes, change_years, redrawn, trajectories
+from skdemog.base._series import Changes, change_years, five_year_means, redrawn, trajectories
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.mortality._gap import Gap, base_level, gap_problem
@@ -48,7 +48,7 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
     ----------
     interval : {5, 1}, optional
         The years over which changes are fitted; annual data are forecast annually either way. By
-        default 5, or 1 for annual data that span less than 15 years.
+        default 5, between five-year means, or 1 for annual data that span less than 15 years.
     crisis_noise : bool, default=True
         Count the crises, clipped to those limits, towards the noise of the forecast. ``False``
         drops them as bayesLife does, which forecasts a future with none.
@@ -114,6 +114,7 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         The gains are clipped to the limits of what is usual.
         """
         e0 = self.history_[:, 0, 0]
+        e0 = five_year_means(e0, self.grid_.step) if self.interval_ == 5 else e0
         changes = Changes.of(e0, self.interval_ // self.grid_.step)
         level, later = changes.ends(e0)
         gain = np.clip(later - level, _CRISIS, 10 if self.interval_ == 5 else 5)
