@@ -4,6 +4,7 @@ from skdemog.inference._diagnostics import ConvergenceWarning, Diagnostics
 from skdemog.inference._laplace import Laplace
 from skdemog.inference._nuts import NUTS
 from skdemog.inference._problem import Hierarchy, Posterior, Problem, Sampler, Tuning
+from skdemog.inference._threads import one_blas_thread
 
 __all__ = [
     "NUTS",
@@ -15,4 +16,5 @@ __all__ = [
     "Problem",
     "Sampler",
     "Tuning",
+    "one_blas_thread",
 ]

@@ -16,6 +16,7 @@ from skdemog.inference._marginal import Marginal
 from skdemog.inference._nuts import NUTS
 from skdemog.inference._problem import Posterior, Problem, Sampler, Tuning
 from skdemog.inference._programs import reported
+from skdemog.inference._threads import one_blas_thread
 from skdemog.inference._warmup import initial_point
 
 _KNOTS = np.array([-3, -1.5, 0, 1.5, 3])  # along each axis, in standard deviations
@@ -72,6 +73,7 @@ class Laplace(Sampler):
             progress=self.progress,
         )
 
+    @one_blas_thread()
     def sample(
         self, problem: Problem, seed: int, *, start: Tuning | None = None, label: str = ""
     ) -> Posterior:

@@ -14,6 +14,7 @@ from skdemog.inference._limits import check_limit, check_memory
 from skdemog.inference._metric import estimate_metric
 from skdemog.inference._problem import Posterior, Problem, Sampler, Tuning
 from skdemog.inference._programs import reported, source
+from skdemog.inference._threads import one_blas_thread
 from skdemog.inference._warmup import tune_step, warm_up
 
 _CHUNK = 100  # iterations between looks at the divergences and updates of the progress bar
@@ -77,6 +78,7 @@ class NUTS(Sampler):
         if not (isinstance(self.target_accept, Real) and 0 < self.target_accept < 1):
             raise ValueError(f"target_accept={self.target_accept!r} must lie between 0 and 1.")
 
+    @one_blas_thread()
     def sample(
         self, problem: Problem, seed: int, *, start: Tuning | None = None, label: str = ""
     ) -> Posterior:

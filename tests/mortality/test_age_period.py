@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skdemog import Laplace
 from skdemog.datasets import make_population
@@ -89,6 +90,19 @@ def test_shared_sexes_have_one_index_and_their_own_ages():
     np.testing.assert_allclose(model.posterior_["period_response"].sum(axis=2), 1)
     e0 = model.forecast(2040).life_expectancy().draws.sel(period=2040, region="R01")
     assert np.corrcoef(e0.sel(sex="female"), e0.sel(sex="male"))[0, 1] > 0.5
+
+
+def test_draws_do_not_depend_on_the_threads_of_linear_algebra():
+    frame = make_population(2, random_state=0).frame.query("sex == 'male'")
+    drifts = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            model = RenshawHaberman(sampler=Laplace(draws=400), random_state=0).fit(frame)
+            assert threads in {
+                p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"
+            }
+        drifts.append(model.posterior_["drift"])
+    np.testing.assert_array_equal(*drifts)
 
 
 def test_infants_share_the_cohort_of_ages_one_to_four():
