@@ -35,6 +35,7 @@ def recipe(national, origin):
         nation=UNITED_STATES,
         fertility_pattern=MEAN_AGE_OF_CHILDBEARING[origin],
         small_regions=25_000,
+        detail="compact",
         random_state=0,
     )
 
