@@ -16,6 +16,7 @@ from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
 from skdemog.frames import VALUES, Grid, check_frame, check_keys, observed_rows
 from skdemog.frames._groups import spread_groups
+from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps
 from skdemog.results import Forecast
 
@@ -114,7 +115,8 @@ class BaseForecaster(BaseEstimator):
             frame = self._check(X, y)
             self.target_ = self._choose_target(frame)
             self.seed_ = resolve_seed(getattr(self, "random_state", 0))
-            self._fit(frame)
+            with one_blas_thread():  # else the last digits, and so the draws, vary with n_jobs
+                self._fit(frame)
         except BaseException:
             self.__dict__.pop("n_draws_", None)
             raise
