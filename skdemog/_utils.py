@@ -38,3 +38,9 @@ def check_integer(name: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name}={value!r} must be a whole number of at least {minimum}.")
     return int(value)
+
+
+def latest(values: FloatArray) -> FloatArray:
+    """Return the last observed value along the last axis, or NaN."""
+    back = values[..., ::-1]
+    return np.take_along_axis(back, np.isnan(back).argmin(axis=-1, keepdims=True), -1)[..., 0]

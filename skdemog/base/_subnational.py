@@ -17,7 +17,7 @@ from skdemog.base._forecaster import BaseForecaster
 from skdemog.base._national import National
 from skdemog.base._series import first_observed, observed_mean, trajectories
 from skdemog.frames import TOTAL, Grid, Panel, check_frame
-from skdemog.frames._panel import _fill
+from skdemog.frames._panel import on_grid
 from skdemog.inference import Sampler
 from skdemog.results import Forecast
 
@@ -100,7 +100,7 @@ class SubnationalModel(BaseForecaster):
             raise ValueError(f"persistence={rho!r} must be at least 0 and below 1, such as 0.95.")
         panel = self._panel(frame)
         self.grid_, self.history_, self.persistence_ = panel.grid, panel[self._quantity], float(rho)
-        stocks = _fill(frame, "population", replace(panel.grid, sexes=(TOTAL,)))
+        stocks = on_grid(frame, "population", replace(panel.grid, sexes=(TOTAL,)))
         weights = np.nan_to_num(observed_mean(stocks, 3), nan=1)[..., None]
         overall = observed_mean(self.history_, 0, weights + 1e-9)[:, 0]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.demography._ages import ratio
 
 _POOLED_WEIGHT = 3  # a cell's own errors count against this many from the pool
 _LEAST_DEGREES = 4
@@ -71,11 +72,6 @@ class ErrorModel:
 
 def _mirror(half: FloatArray, n_draws: int, sign: int) -> FloatArray:
     return np.concatenate([half, sign * half, np.zeros((n_draws % 2, *half.shape[1:]))])
-
-
-def ratio(top: FloatArray, bottom: FloatArray, otherwise: float = 0.0) -> FloatArray:
-    """``top / bottom``, and ``otherwise`` where ``bottom`` is not positive."""
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
 def mean_of_known(values: FloatArray, axis: int | tuple[int, ...]) -> FloatArray:

@@ -14,9 +14,9 @@ from sklearn.utils.metaestimators import available_if
 from skdemog._utils import FloatArray, IntArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
 from skdemog.baselines._errors import ErrorModel
-from skdemog.baselines._history import describe_cells
 from skdemog.baselines._latest import drift_variances, frozen_rates, latest_sum, past_errors
 from skdemog.frames import to_panel
+from skdemog.frames._grid import describe_cells
 
 _RATES = {"deaths": "mx", "births": "asfr"}
 _FLOWS = ("net_migration", "net_migration_rate")
@@ -98,7 +98,7 @@ class FrozenRates(BaseForecaster):
         self.frozen_ = frozen_rates(total, weight, counted=target in _RATES)
         if (never := np.isnan(self.frozen_)).any():
             raise ValueError(
-                f"There is no {self._quantity} to hold in {describe_cells(never, self.grid_)}. "
+                f"There is no {self._quantity} to hold in {describe_cells(self.grid_, never)}. "
                 f"Add {target} for them, or choose a model that pools over ages and regions."
             )
         if target in _FLOWS:

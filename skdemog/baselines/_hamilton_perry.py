@@ -13,9 +13,11 @@ from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
 from skdemog.baselines._cohort_change import CohortChange, choose_step
 from skdemog.baselines._control import controlled, read_controls
-from skdemog.baselines._errors import ErrorModel, mean_of_known, ratio
-from skdemog.baselines._history import describe_cells, fill_gaps
+from skdemog.baselines._errors import ErrorModel, mean_of_known
+from skdemog.baselines._history import fill_gaps
+from skdemog.demography._ages import ratio
 from skdemog.frames import to_panel
+from skdemog.frames._grid import describe_cells
 
 _ASSUMED_ERROR = 0.04  # of a cell, after five years
 
@@ -86,14 +88,14 @@ class HamiltonPerry(BaseForecaster):
         missing = np.isnan(panel["population"])
         if (never := missing.all(axis=-1)).any():
             raise ValueError(
-                f"population is never observed in {describe_cells(never, self.grid_)}. "
+                f"population is never observed in {describe_cells(self.grid_, never)}. "
                 "Give every region all its ages and sexes, with 0 where nobody lives."
             )
         if (filled := missing[..., -1] | missing[..., -1 - self._lag]).any():
             last = self.grid_.periods[-1]
             warnings.warn(
                 f"The stock of {last - self.step_} or {last} is missing in "
-                f"{describe_cells(filled, self.grid_)}; it is taken from the nearest years.",
+                f"{describe_cells(self.grid_, filled)}; it is taken from the nearest years.",
                 stacklevel=3,
             )
         self.change_ = self._change_until(-1)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray, check_option
 from skdemog.base import BaseForecaster
-from skdemog.compose._stock import describe_cells
 from skdemog.frames import TOTAL, Grid, check_frame, to_panel
+from skdemog.frames._grid import describe_cells
 from skdemog.frames._schema import SIGNED
 from skdemog.results import Forecast
 

@@ -12,7 +12,7 @@ from skdemog.compose._hindcast import Hindcast, mean_rates
 from skdemog.compose._run import Plan
 from skdemog.compose._stock import births_to_mothers
 from skdemog.demography import graduate_mortality
-from skdemog.frames._panel import _fill
+from skdemog.frames._panel import on_grid
 from skdemog.migration._columns import with_net_migration
 
 _SMALLEST_BREAK = 0.002  # of the population, adding up the regions' gaps whatever their sign
@@ -30,9 +30,9 @@ def find_breaks(frame: pd.DataFrame, plan: Plan) -> dict[int, FloatArray]:
         return {}
     frame, totals = with_net_migration(births_to_mothers(frame)), replace(grid, ages=None)
     deaths, net = (
-        _fill(frame, name, totals).sum(axis=(1, 2)) for name in ("deaths", "net_migration")
+        on_grid(frame, name, totals).sum(axis=(1, 2)) for name in ("deaths", "net_migration")
     )
-    births = _fill(frame, "births", replace(totals, sexes=grid.sexes[:1]))[:, 0, 0]
+    births = on_grid(frame, "births", replace(totals, sexes=grid.sexes[:1]))[:, 0, 0]
     persons = stocks.sum(axis=(1, 2))
     gap = np.diff(persons, prepend=np.nan) - births - net
     lacking = np.flatnonzero((np.isnan(deaths) & np.isfinite(gap)).any(axis=0))

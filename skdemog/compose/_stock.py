@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from skdemog._utils import BoolArray, FloatArray
+from skdemog._utils import FloatArray, latest
 from skdemog.frames import Grid, to_panel
+from skdemog.frames._grid import describe_cells
 
 USUAL_SEX_RATIO = 1.05
 # The weight of the usual ratio, in children: it decides for a village and is nothing to a nation.
@@ -87,20 +88,6 @@ class Stock:
         coords = dict(zip(("region", "sex", "age", "period"), map(list, labels), strict=True))
         history = xr.DataArray(self.observed.copy(), coords, list(coords), "population")
         return history.isel(period=-1).copy(data=self.jump_off.copy()), history
-
-
-def latest(values: FloatArray) -> FloatArray:
-    """Return the last observed value along the last axis, or NaN."""
-    back = values[..., ::-1]
-    return np.take_along_axis(back, np.isnan(back).argmin(axis=-1, keepdims=True), -1)[..., 0]
-
-
-def describe_cells(grid: Grid, cells: BoolArray) -> str:
-    """Count the marked ``(region, sex, age)`` cells and name the first."""
-    region, sex, age = np.argwhere(cells)[0]
-    first = f"region={grid.regions[region]!r}, sex={grid.sexes[sex]!r}"
-    first += "" if grid.ages is None else f", age={grid.ages[age]}"
-    return f"1 cell, at {first}" if cells.sum() == 1 else f"{cells.sum():,} cells, first at {first}"
 
 
 def estimate_sex_ratio(frame: pd.DataFrame, stock: Stock) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import BoolArray, FloatArray, IntArray
 from skdemog.frames._schema import MAX_PERIOD, MAX_YEARS, refuse_rows
 
 
@@ -122,3 +122,11 @@ def locate(grid: Grid, keys: pd.DataFrame) -> Cells:
     else:
         age = positions(grid.ages, keys["age"])
     return Cells(region, positions(grid.sexes, keys["sex"]), age, keys["period"].to_numpy())
+
+
+def describe_cells(grid: Grid, cells: BoolArray | np.bool_) -> str:
+    """Count the marked ``(region, sex, age)`` cells and name the first."""
+    region, sex, age = np.argwhere(cells)[0]
+    first = f"region={grid.regions[region]!r}, sex={grid.sexes[sex]!r}"
+    first += "" if grid.ages is None else f", age={grid.ages[age]}"
+    return f"1 cell, at {first}" if cells.sum() == 1 else f"{cells.sum():,} cells, first at {first}"

@@ -67,9 +67,9 @@ def to_panel(
     [[[[7.0]]]]
     """
     grid = _span(frame, target, by_age)
-    values = {name: _fill(frame, name, grid, target) for name in (target, *also)}
+    values = {name: on_grid(frame, name, grid, target) for name in (target, *also)}
     if by_age and target in EVENTS:  # no events among an unknown number say nothing
-        exposure = values["exposure"] if "exposure" in values else _fill(frame, "exposure", grid)
+        exposure = values["exposure"] if "exposure" in values else on_grid(frame, "exposure", grid)
         values[target][np.isnan(exposure) & (values[target] == 0)] = np.nan
     seen = ~np.isnan(values[target])
     if not seen.any():
@@ -169,7 +169,7 @@ def _scatter(frame: pd.DataFrame, name: str, grid: Grid) -> FloatArray:
     return array
 
 
-def _fill(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> FloatArray:
+def on_grid(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> FloatArray:
     """One column on a grid, summing counts over whatever the grid does not distinguish."""
     if not is_count(name) or name not in frame:
         return _scatter(frame, name, grid)
@@ -185,7 +185,7 @@ def _fill(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> Float
         end = grid.ages[-1] + grid.widths[-1] if target in FERTILITY else np.inf
         array = _regroup(_scatter(frame, name, replace(grid, ages=ages)), ages, (*grid.ages, end))
     if grid.sexes == (TOTAL,) and name != target and np.isnan(array).any():
-        parts = _fill(frame, name, replace(grid, sexes=SEXES[:2]), target)
+        parts = on_grid(frame, name, replace(grid, sexes=SEXES[:2]), target)
         array = np.where(np.isnan(array), parts.sum(axis=1, keepdims=True), array)
     return array
 

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from skdemog._files import check_target, replacing
 from skdemog._version import __version__
-from skdemog.io._saving_atomic import check_target, replacing
 from skdemog.io._saving_classes import UnknownNameError
 from skdemog.io._saving_values import Encoder, decode
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, latest
 from skdemog.frames import Grid
 from skdemog.frames._ages import column_ages
-from skdemog.frames._panel import _fill
+from skdemog.frames._panel import on_grid
 
 
 def with_net_migration(frame: pd.DataFrame) -> pd.DataFrame:
@@ -22,17 +22,6 @@ def with_net_migration(frame: pd.DataFrame) -> pd.DataFrame:
 def has_ages(frame: pd.DataFrame, name: str) -> tuple[int, ...]:
     """The age groups in which a column is observed; none if it is absent or holds only totals."""
     return tuple(column_ages(frame, name)) if name in frame else ()
-
-
-def on_grid(frame: pd.DataFrame, name: str, grid: Grid) -> FloatArray:
-    """A column of counts on another column's grid, NaN where it is not observed."""
-    return _fill(frame, name, grid)
-
-
-def latest(values: FloatArray) -> FloatArray:
-    """The last observed value along the last axis, or NaN."""
-    last = values.shape[-1] - 1 - np.isfinite(values)[..., ::-1].argmax(axis=-1, keepdims=True)
-    return np.take_along_axis(values, last, axis=-1)[..., 0]
 
 
 def latest_population(frame: pd.DataFrame, grid: Grid) -> FloatArray:

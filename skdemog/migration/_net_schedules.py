@@ -12,8 +12,9 @@ from skdemog.base._random import resolve_seed
 from skdemog.base._series import observed_mean
 from skdemog.base._walk import shares
 from skdemog.frames import TOTAL, Grid
+from skdemog.frames._panel import on_grid
 from skdemog.inference import Problem, Sampler
-from skdemog.migration._columns import latest_population, on_grid
+from skdemog.migration._columns import latest_population
 from skdemog.migration._gross import GrossFlows, Turnover
 from skdemog.migration._rogers_castro import RogersCastro, _curve, _nodes
 from skdemog.migration._schedule import standard_rates

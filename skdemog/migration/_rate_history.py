@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import BoolArray, FloatArray
-from skdemog.migration._columns import latest
+from skdemog._utils import BoolArray, FloatArray, latest
 
 
 def _mean(values: FloatArray, axis: int, weights: Any = 1.0) -> FloatArray:

@@ -9,9 +9,9 @@ from importlib import resources
 from numbers import Integral, Real
 from typing import Any
 
+from skdemog._files import check_target, replacing
 from skdemog._utils import import_extra
 from skdemog._version import __version__
-from skdemog.io._saving_atomic import check_target, replacing
 from skdemog.plotting import _draws
 from skdemog.plotting._names import Names, panel_titles, quantity_label
 from skdemog.plotting._report_data import describe_axes, describe_regions

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from skdemog._files import check_target, replacing
 from skdemog._utils import FloatArray, import_extra
 
 _BLOCK = 2**21  # values copied at a time
@@ -56,7 +57,8 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     safe = table.copy()
     for column in table.select_dtypes(exclude="number"):
         safe[column] = table[column].astype(str).str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-    safe.to_csv(path, index=False, encoding="utf-8")
+    with replacing(check_target(path, 'to_csv("forecast.csv")')) as stream:
+        safe.to_csv(stream, index=False, encoding="utf-8")
 
 
 def write_excel(tables: dict[str, pd.DataFrame], path: str | PathLike[str]) -> None:
@@ -68,7 +70,8 @@ def write_excel(tables: dict[str, pd.DataFrame], path: str | PathLike[str]) -> N
                 f"The summary of {name} has {len(table):,} rows; a sheet holds {_EXCEL_ROWS:,}. "
                 "Aggregate it first, or write it with to_csv."
             )
-    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+    target = check_target(path, 'to_excel("forecast.xlsx")')
+    with replacing(target) as stream, pd.ExcelWriter(stream, engine="openpyxl") as writer:
         for name, table in tables.items():
             table.to_excel(writer, sheet_name=name[:31], index=False, freeze_panes=(1, 0))
             for row in writer.sheets[name[:31]].iter_rows():
