@@ -60,8 +60,8 @@ def test_the_past_is_predicted_a_step_ahead_whatever_else_is_asked(model, world)
 
 @pytest.mark.slow
 def test_annual_data_give_the_five_year_forecast(model, world):
-    years = np.arange(1950, 2016)
-    series = [np.interp(years, PERIODS, rows["tfr"]) for _, rows in world.groupby("region")]
+    years = np.arange(1946, 2016)  # with the same five-year means
+    series = [np.repeat(rows["tfr"], 5) for _, rows in world.groupby("region")]
     annual = TransitionTFR(random_state=0).fit(as_frame(series, years)).forecast(until=2040)
     assert annual.draws["period"].values.tolist() == list(range(2016, 2041))
     ours, theirs = (f.draws.sel(period=2040) for f in (annual, model.forecast(until=2040)))
