@@ -5,11 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
-from tqdm.auto import tqdm
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.inference._diagnostics import MIN_ESS, diagnose
-from skdemog.inference._engine import in_worker
+from skdemog.inference._engine import progress_bar
 from skdemog.inference._nuts import NUTS
 from skdemog.inference._problem import Posterior
 from skdemog.priors import _BETA, _GAMMA, _LOG_NORMAL, _NORMAL, _STUDENT_T
@@ -35,10 +34,9 @@ def run_chains(
     """Run ``build(n_chains, rng)``; like `NUTS`, run on and thin until the draws have converged."""
     chains = build(lengths.chains, np.random.default_rng(seed))
     persevere = lengths.chains * lengths.draws >= 2 * MIN_ESS
-    hidden = (in_worker() or None) if lengths.progress is None else not lengths.progress
     visited: list[dict[str, FloatArray]] = []
     thin = 1
-    with tqdm(desc=label, disable=hidden, leave=False) as bar:
+    with progress_bar(lengths.progress, label) as bar:
         while True:
             bar.total = iterations = lengths.warmup + thin * lengths.draws
             while len(visited) < iterations:

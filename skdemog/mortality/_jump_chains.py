@@ -12,6 +12,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.inference._gibbs import Moves, truncated_normal
+from skdemog.mortality._jump_lone import move_lone_jump
 from skdemog.mortality._jump_moves import Jumps
 from skdemog.mortality._jump_trend import Trend
 
@@ -80,6 +81,10 @@ class JumpChains(Moves):
         shock = changes[..., None] * jump[:, :, None]
         self.response = self._move_response(trend, self.steps, self.values - shock, None)
         rest = self.values - self.steps[..., None] * self.response[:, :, None]
+        jump = move_lone_jump(
+            self.jumps, jump, rest, self.seen / self.noise_scale[..., None, None] ** 2
+        )
+        changes = self.jumps.changes()
         self.jump_response = self._move_response(jump, changes, rest, self.data["concentration"])
         rest -= changes[..., None] * self.jump_response[:, :, None]
         self._move_noise(np.sum(self.seen * rest**2, axis=(2, 3)))

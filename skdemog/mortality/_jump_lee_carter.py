@@ -14,10 +14,11 @@ from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._sampled import POSITIVE, UNIT
 from skdemog.frames import Panel
-from skdemog.inference import NUTS, Posterior, Problem, Sampler, Tuning
+from skdemog.inference import NUTS, Laplace, Posterior, Problem, Sampler, Tuning
 from skdemog.inference._gibbs import run_chains
 from skdemog.mortality._jump_chains import JumpChains
 from skdemog.mortality._jump_data import concentration, log_rates, possible_jumps
+from skdemog.mortality._jump_screen import unusual_periods
 from skdemog.mortality._shock_process import ShockProcess
 from skdemog.priors import Beta, HalfNormal, Normal, Prior
 from skdemog.results import Forecast
@@ -29,6 +30,8 @@ _SCALARS = ("drift", "period_scale", "loading", "noise_scale", "size_mean", "siz
 
 
 def _lengths(sampler: Sampler) -> NUTS:
+    if isinstance(sampler, Laplace):
+        return sampler.fallback
     return sampler if isinstance(sampler, NUTS) else NUTS()
 
 
@@ -57,6 +60,10 @@ class JumpLeeCarter(SampledForecaster):
         much as many others in the drift; ``False`` treats all steps alike.
     calm_periods : sequence of int, default=()
         Years known to have no new jump. The first never has one.
+    jump_threshold : float or None, default=4.0
+        A jump needs a rise of the rates by this many standard deviations of their ordinary yearly
+        changes, or such a rise that has not yet passed. ``None`` allows one in any year, as
+        published; that may not converge on data with no clear shock.
     jump_concentration : float or array-like of shape (n_ages,), default=1.0
         The Dirichlet prior of :math:`\beta^{(J)}`; that of :math:`\beta` is uniform.
     jump_rate_prior : Prior, default=Beta(1, 20)
@@ -73,7 +80,7 @@ class JumpLeeCarter(SampledForecaster):
         of their loadings.
     noise_scale_prior : Prior, default=HalfNormal(2)
         The standard deviation of :math:`\varepsilon`.
-    sampler : NUTS, default=NUTS()
+    sampler : NUTS or Laplace, default=NUTS()
         Sets the number and length of the chains. The jump years are discrete, so the draws always
         come from a Gibbs sampler.
     random_state : int, optional
@@ -82,6 +89,8 @@ class JumpLeeCarter(SampledForecaster):
     ----------
     jump_probability_ : DataFrame
         ``period`` and ``probability``.
+    candidate_periods_ : tuple of int
+        The years that ``jump_threshold`` and ``calm_periods`` leave open to a jump.
     posterior_ : dict of ndarray
         ``jump_rate`` of shape (draw,) and ``jump`` (draw, period). The others begin with the axes
         (draw, region, sex): ``period_response`` and ``jump_response`` by age, ``period_step`` and
@@ -123,6 +132,7 @@ class JumpLeeCarter(SampledForecaster):
         *,
         anchor_drift: bool = True,
         calm_periods: Sequence[int] = (),
+        jump_threshold: float | None = 4.0,
         jump_concentration: ArrayLike = 1.0,
         jump_rate_prior: Prior | None = None,
         decay_prior: Prior | None = None,
@@ -138,6 +148,7 @@ class JumpLeeCarter(SampledForecaster):
         self.decay = decay
         self.anchor_drift = anchor_drift
         self.calm_periods = calm_periods
+        self.jump_threshold = jump_threshold
         self.jump_concentration = jump_concentration
         self.jump_rate_prior = jump_rate_prior
         self.decay_prior = decay_prior
@@ -175,9 +186,9 @@ class JumpLeeCarter(SampledForecaster):
         if not disputed:
             return super()._advice(_lengths(sampler))
         return (
-            f"The chains disagree on whether {disputed} had jumps, as happens in data with no "
-            "clear shock, where jumps can explain small swings. List the years that had none in "
-            "calm_periods=, or add years with a shock."
+            f"The chains disagree on whether {disputed} had jumps, as happens where jumps can "
+            "explain small swings. List the years that had none in calm_periods=, or pass a "
+            f"jump_threshold such as {(self.jump_threshold or 2) + 2:g}."
         )
 
     def _problem(self, panel: Panel) -> Problem:
@@ -185,11 +196,16 @@ class JumpLeeCarter(SampledForecaster):
         check_option("anchor_drift", self.anchor_drift, (True, False))
         self.decay_, self.log_rates_ = self.decay, log_rates(panel, self.target_)
         _, _, n_ages, n_periods = panel.grid.shape
+        improvement = np.diff(self.log_rates_.reshape(-1, n_ages, n_periods)).swapaxes(1, 2)
+        possible = possible_jumps(self.calm_periods, panel.grid)
+        candidate = possible & unusual_periods(improvement, self.jump_threshold)
+        self.candidate_periods_ = tuple(np.compress(candidate, panel.grid.periods[1:]).tolist())
         data = {
-            "improvement": np.diff(self.log_rates_.reshape(-1, n_ages, n_periods)).swapaxes(1, 2),
+            "improvement": improvement,
             "decay": self.decay,
             "random_step": (np.arange(n_periods - 1) >= self.anchor_drift) * 1.0,
-            "possible": possible_jumps(self.calm_periods, panel.grid),
+            "possible": possible,
+            "candidate": candidate,
             "concentration": concentration(self.jump_concentration, panel.grid),
             "size_unit": n_ages / 10,
         }

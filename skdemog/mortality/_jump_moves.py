@@ -95,7 +95,7 @@ class Jumps(Moves):
         constant = np.sum(np.log(spread / prior_scale) - ratio**2 / 2 - special.log_ndtr(ratio), 1)
         constant += special.logit(self.rate)[:, None]
         threshold = -self.rng.standard_exponential(self.jump.shape)
-        pending = np.broadcast_to(self.data["possible"], self.jump.shape)
+        pending = np.broadcast_to(self.data["candidate"], self.jump.shape)
         while True:
             pull = _apply(transposed, score - known * self.changes()) + own * self.size
             z = (pull + ratio / prior_scale) * spread

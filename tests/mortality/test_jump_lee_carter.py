@@ -6,14 +6,16 @@ import pytest
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV
 
-from skdemog import NUTS, CohortComponentForecaster
+from skdemog import NUTS, CohortComponentForecaster, Laplace
 from skdemog.checks import waic
 from skdemog.compose import Fixed
 from skdemog.datasets import fetch_mortality_shocks, make_population
 from skdemog.metrics import crps
+from skdemog.model_selection import PriorSearchCV, RollingOrigin
 from skdemog.mortality import JumpLeeCarter, LeeCarter, ShockProcess, WithShocks
-from skdemog.priors import Uniform
+from skdemog.priors import Beta, Normal, Uniform
 
 AGES = [0, 15, 35, 55, 65, 75, 85]
 RESPONSE = np.array([0.3, 0.2, 0.15, 0.12, 0.1, 0.08, 0.05])
@@ -123,6 +125,34 @@ def test_no_decay_calm_periods_and_rates_as_the_target():
     )
 
 
+def nation(n_regions=1, rise=0.0):
+    frame = make_population(n_regions=n_regions, region_size=50_000_000, random_state=0).frame
+    pandemic = (frame.period == 2020) & (frame.age >= 50)
+    return frame.assign(deaths=frame.deaths * (1 + rise * pandemic))
+
+
+def test_converges_with_no_shock_in_the_data():
+    model = JumpLeeCarter(random_state=0).fit(nation())
+    assert model.diagnostics_.converged
+    assert model.candidate_periods_ == ()
+    assert not model.jump_probability_.probability.any()
+    # The 24 years without a jump still count as evidence on how rare jumps are.
+    assert model.posterior_["jump_rate"].mean() == pytest.approx(1 / (21 + 24), rel=0.15)
+
+
+def test_the_threshold_opens_the_years_of_a_shock_and_none_opens_all(model):
+    assert set(JUMPS) | {1993, 2007} <= set(model.candidate_periods_)
+    assert not set(range(1981, 1991)) & set(model.candidate_periods_)
+    published = glance(simulate(), jump_threshold=None, calm_periods=[1982])
+    assert published.candidate_periods_ == tuple(range(1983, 2021))
+
+
+def test_laplace_sets_the_number_of_draws():
+    with pytest.warns(ConvergenceWarning):
+        model = JumpLeeCarter(sampler=Laplace(draws=40), random_state=0).fit(simulate())
+    assert (model.n_draws_, model.engine_) == (40, "gibbs")
+
+
 def test_chains_that_disagree_name_the_years(model):
     split = copy.deepcopy(model)
     split.posterior_["jump"] = model.posterior_["jump"][:, 1:].copy()  # as the sampler gives it
@@ -146,6 +176,8 @@ def test_the_likelihood_is_that_of_the_improvements(model):
         (lambda X: X[X.period % 2 == 0], {}, "two changes"),
         (lambda X: X, {"decay": "fast"}, "'ar', 'ma', 'none'"),
         (lambda X: X, {"calm_periods": "2020"}, "calendar years"),
+        (lambda X: X, {"jump_threshold": -1}, "jump_threshold=4"),
+        (lambda X: X, {"jump_threshold": "auto"}, "jump_threshold=4"),
         (lambda X: X, {"jump_concentration": [1, 2]}, "each of the 7 age groups"),
     ],
 )
@@ -210,6 +242,38 @@ def test_is_a_part_of_the_forecaster():
     assert model["mortality"].diagnostics_.converged
     assert 2020 in jump_years(model["mortality"])
     assert 75 < model.forecast(2034).life_expectancy().draws.median() < 90
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n_regions", "rise"), [(2, 0.0), (1, 0.05)])
+def test_converges_with_several_regions_or_a_doubtful_shock(n_regions, rise):
+    model = JumpLeeCarter(random_state=0).fit(nation(n_regions, rise))
+    assert model.diagnostics_.converged
+    assert model.candidate_periods_ == ((2020,) if rise else ())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("region", ["United States", "Spain"])
+def test_converges_before_covid(offline_data, region):
+    frame = fetch_mortality_shocks().frame
+    model = JumpLeeCarter(random_state=0).fit(
+        frame[(frame.region == region) & (frame.period < 2020)]
+    )
+    assert model.diagnostics_.converged
+
+
+@pytest.mark.slow
+def test_a_search_over_priors_agrees_with_refitting():
+    # The priors must differ enough to stand out from the scores' Monte Carlo error of about 2%.
+    grid = {"drift_prior": [Normal(0, 3), Normal(-0.075, 0.017)], "decay_prior": [Beta(2, 2)]}
+    options = {"cv": RollingOrigin(n_splits=1, horizon=5), "refit": False}
+    searched, refitted = (
+        search(JumpLeeCarter(anchor_drift=False, random_state=0), grid, **options).fit(simulate())
+        for search in (PriorSearchCV, GridSearchCV)
+    )
+    assert searched.n_fits_ == 1
+    scores = [search.cv_results_["mean_test_score"] for search in (searched, refitted)]
+    assert np.abs(scores[0] - scores[1]).max() < np.ptp(scores[1]) / 3
 
 
 @pytest.mark.slow
