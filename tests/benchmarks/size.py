@@ -27,7 +27,7 @@ def job(name):
     if name == "upper_franconia":
         data = fetch_upper_franconia()
         return CohortComponentForecaster(RenshawHaberman(data.adjacency)), data.frame, 2044
-    data = make_population(int(name), first_period=2005, random_state=0)
+    data = make_population(int(name), first_period=2015, random_state=0)
     if name == "400":
         model = CohortComponentForecaster(RenshawHaberman(data.adjacency), sampler=Laplace())
         return model, data.frame, 2044
