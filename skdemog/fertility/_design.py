@@ -6,12 +6,11 @@ from scipy import linalg
 from skdemog._utils import FloatArray
 from skdemog.base._counts import CrudeFit, CrudeScale, counts_data, leading_factor
 from skdemog.base._walk import shares, walk_data, walk_resolution
-from skdemog.inference import Hierarchy, Problem, one_blas_thread
+from skdemog.inference import Hierarchy, Problem
 
 _SCALES = ("period_scale_raw", "age_scale", "region_scale_raw", "noise_scale_raw")
 
 
-@one_blas_thread()
 def direct_problem(births: FloatArray, exposure: FloatArray) -> Problem:
     """The program and its data, from ``(region, age, period)`` arrays with no NaN."""
     n_regions, n_ages, n_periods = births.shape

@@ -8,7 +8,7 @@ from skdemog._utils import FloatArray, IntArray
 from skdemog.base._counts import CrudeScale, counts_data
 from skdemog.base._walk import shares, walk_data, walk_resolution
 from skdemog.frames import Grid
-from skdemog.inference import Problem, one_blas_thread
+from skdemog.inference import Problem
 from skdemog.mortality._crude import CrudeTerms, by_cohort, centred, crude_terms, row_precisions
 from skdemog.mortality._regional import RegionalPrior
 
@@ -70,7 +70,6 @@ def _cohort_data(
     }
 
 
-@one_blas_thread()
 def age_period_problem(
     deaths: FloatArray,
     exposure: FloatArray,
