@@ -22,7 +22,7 @@ class CountForecaster(SampledForecaster):
     _also = ("exposure",)
 
     def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        """Log rates before the cell noise, one ``(draw, region, sex, age)`` array a period."""
+        """Log rates before the cell noise, a new ``(draw, region, sex, age)`` array a period."""
         raise NotImplementedError
 
     def _events(self, panel: Panel) -> tuple[FloatArray, FloatArray]:
@@ -45,7 +45,8 @@ class CountForecaster(SampledForecaster):
         shape = self._noise_shape()
         for period, log_rate in zip(periods, self._log_rates(periods), strict=True):
             rate = self._rng("noise", period).standard_gamma(shape, log_rate.shape)
-            rate *= np.exp(log_rate) / shape
+            rate *= np.exp(log_rate, out=log_rate)
+            rate /= shape
             yield rate
 
     def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
