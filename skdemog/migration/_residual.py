@@ -12,11 +12,13 @@ from skdemog.demography import graduate, graduate_fertility, graduate_mortality
 from skdemog.demography._ages import ratio
 from skdemog.demography._projection import _sex_shares, _survival
 from skdemog.frames import KEYS, Grid, Panel, check_frame, to_panel
+from skdemog.inference import one_blas_thread
 from skdemog.migration._ageing import one_older, without_cohort_waves
 
 __all__ = ["cohort_residual"]
 
 
+@one_blas_thread()  # as inside a fit, so that both give the same digits
 def cohort_residual(
     X: pd.DataFrame, *, sex_ratio_at_birth: float = 1.05, death_age: str = "death"
 ) -> pd.DataFrame:
