@@ -44,7 +44,7 @@ def arguments(name):
         with pytest.warns(ConvergenceWarning):
             process = jumps.fit(FRAME[FRAME["period"] <= ORIGIN]).shock_process("R01")
         assert isinstance(process, ShockProcess)
-        return {"model": frozen(), "shocks": process}
+        return {"estimator": frozen(), "shocks": process}
     return {
         "Fixed": {"values": DATA.truth.rates, "target": "mx"},
         "FrozenRates": {"target": "deaths"},

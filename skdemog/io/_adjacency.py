@@ -10,7 +10,11 @@ from skdemog.io._geojson import read_polygons
 
 
 def read_adjacency(
-    geometry: Any, *, region: str | None = None, contiguity: str = "queen", tolerance: float = 0.0
+    geometry: Any,
+    *,
+    geometry_key: str | None = None,
+    contiguity: str = "queen",
+    tolerance: float = 0.0,
 ) -> pd.DataFrame:
     """List the pairs of regions that share a border.
 
@@ -19,7 +23,7 @@ def read_adjacency(
     geometry : path, mapping or GeoDataFrame
         Polygons, as a GeoJSON file, its contents, or anything with ``__geo_interface__``.
         Features with the same code are parts of one region.
-    region : str, optional
+    geometry_key : str, optional
         The property or column that holds the region codes. By default ``"region"``, or else
         the features' ``id`` (the index of a GeoDataFrame).
     contiguity : {"queen", "rook"}, default="queen"
@@ -47,7 +51,7 @@ def read_adjacency(
         raise ValueError(
             f"tolerance={tolerance!r} must be a distance of at least 0, and 0 for rook contiguity."
         )
-    shapes = read_polygons(geometry, region)
+    shapes = read_polygons(geometry, geometry_key)
     codes = pd.Index(sorted(shapes))
     rings = [(i, ring) for i, code in enumerate(codes) for part in shapes[code] for ring in part]
     pairs = _near(rings, tolerance) if tolerance else _touching(rings, contiguity == "rook")

@@ -56,13 +56,13 @@ def _codes(features: list[Any], region: str | None) -> list[str]:
         if not plain(code):
             raise ValueError(
                 f"Feature {number} has no {region or 'region'!r}; its properties are "
-                f"{list(properties)}. Name the one that holds the codes with region=."
+                f"{list(properties)}. Name the one that holds the codes with geometry_key=."
             )
         codes.append(parse_region(code))
     if region is None and codes == list(map(str, range(len(codes)))) and "region" not in named:
         raise ValueError(
             f"The features are only numbered 0, 1, ...; their properties are {list(properties)}. "
-            "Name the one that holds the region codes with region=."
+            "Name the one that holds the region codes with geometry_key=."
         )
     return codes
 

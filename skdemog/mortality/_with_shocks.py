@@ -48,7 +48,7 @@ class WithShocks(BaseForecaster):
 
     Parameters
     ----------
-    model : estimator
+    estimator : estimator
         Any model of ``mx`` by age.
     shocks : ShockProcess
         From `JumpLeeCarter.shock_process`. It is not fitted again, so for a backtest take it from
@@ -61,7 +61,7 @@ class WithShocks(BaseForecaster):
 
     Attributes
     ----------
-    model_ : estimator
+    estimator_ : estimator
         The fitted model, which forecasts without shocks.
     shocks_ : ShockProcess
         The shocks on the model's ages, with one draw for each of the model's.
@@ -75,11 +75,11 @@ class WithShocks(BaseForecaster):
 
     _quantity = "mx"
 
-    model_: BaseForecaster
+    estimator_: BaseForecaster
 
     def __init__(
         self,
-        model: BaseForecaster,
+        estimator: BaseForecaster,
         shocks: ShockProcess,
         *,
         sampler: Sampler | None = None,
@@ -87,7 +87,7 @@ class WithShocks(BaseForecaster):
         warm_start: bool = False,
         random_state: RandomState = None,
     ) -> None:
-        self.model = model
+        self.estimator = estimator
         self.shocks = shocks
         self.sampler = sampler
         self.n_draws = n_draws
@@ -95,7 +95,7 @@ class WithShocks(BaseForecaster):
         self.random_state = random_state
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
-        return hand_down(self, self.model)._choose_target(frame)
+        return hand_down(self, self.estimator)._choose_target(frame)
 
     def _fit(self, frame: pd.DataFrame) -> None:
         shocks = self.shocks
@@ -104,12 +104,12 @@ class WithShocks(BaseForecaster):
                 f"shocks={shocks!r} is not a ShockProcess. Pass "
                 "JumpLeeCarter().fit(national_frame).shock_process()."
             )
-        model = hand_down(self, self.model, getattr(self, "model_", None)).fit(frame)
+        model = hand_down(self, self.estimator, getattr(self, "estimator_", None)).fit(frame)
         grid = model.grid_
         if model._quantity != "mx" or grid.ages is None:
             raise TypeError(
-                f"model={self.model!r} forecasts {model._quantity}, but shocks act on mx by age. "
-                "Pass a model such as LeeCarter()."
+                f"estimator={self.estimator!r} forecasts {model._quantity}, but shocks act on mx "
+                "by age. Pass a model such as LeeCarter()."
             )
         if grid.step % shocks.step:
             raise ValueError(
@@ -129,7 +129,7 @@ class WithShocks(BaseForecaster):
             decay=shocks.decay[chosen],
             response=shocks.response[chosen] @ _age_weights(shocks.ages, grid),
         )
-        self.model_, self.grid_, self.target_ = model, grid, model.target_
+        self.estimator_, self.grid_, self.target_ = model, grid, model.target_
         combine_diagnostics(self, [model])
         self.n_draws_ = n_draws
 
@@ -146,7 +146,7 @@ class WithShocks(BaseForecaster):
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         for rates, factor in zip(
-            self.model_._simulate(periods), self._factors(periods), strict=True
+            self.estimator_._simulate(periods), self._factors(periods), strict=True
         ):
             yield rates * factor
 
@@ -158,6 +158,6 @@ class WithShocks(BaseForecaster):
         return Forecast.from_periods(excess, grid, periods, "excess_mortality_share")
 
     def to_arviz(self) -> xr.DataTree:
-        """The draws of the model, under ``model``."""
+        """The draws of the model, under ``estimator``."""
         check_is_fitted(self)
-        return parts_to_arviz({"model": self.model_})
+        return parts_to_arviz({"estimator": self.estimator_})

@@ -27,9 +27,9 @@ def test_corners_sides_and_islands():
 def test_files_and_geo_interfaces(tmp_path):
     layer = squares("AGS", a=(0, 0), b=(1, 0))
     (tmp_path / "map.json").write_text(json.dumps(layer), encoding="utf-8-sig")
-    assert pairs(tmp_path / "map.json", region="AGS") == ["ab"]
-    assert pairs(SimpleNamespace(__geo_interface__=layer), region="AGS") == ["ab"]
-    with pytest.raises(ValueError, match=r"\['AGS'\].*region="):
+    assert pairs(tmp_path / "map.json", geometry_key="AGS") == ["ab"]
+    assert pairs(SimpleNamespace(__geo_interface__=layer), geometry_key="AGS") == ["ab"]
+    with pytest.raises(ValueError, match=r"\['AGS'\].*geometry_key="):
         read_adjacency(layer)
 
 

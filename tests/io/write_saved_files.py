@@ -55,7 +55,7 @@ def nation():
 
 def arguments(name, data):
     if name == "WithShocks":
-        return {"model": frozen("deaths"), "shocks": with_jumps().shock_process()}
+        return {"estimator": frozen("deaths"), "shocks": with_jumps().shock_process()}
     cv = RollingOrigin(origins=[2021], horizon=2)
     own = {
         "Fixed": {"values": frozen("births").fit(data.frame).forecast(2026)},

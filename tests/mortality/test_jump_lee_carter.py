@@ -201,11 +201,11 @@ def small():
 def test_shocks_are_mapped_to_the_models_ages_and_only_to_its_future(small):
     model = WithShocks(Fixed(small.truth.rates, target="mx"), every_year(), n_draws=3)
     model.fit(small.frame)
-    ratio = model.forecast(2026).draws.to_numpy() / model.model_.forecast(2026).draws.to_numpy()
+    ratio = model.forecast(2026).draws.to_numpy() / model.estimator_.forecast(2026).draws.to_numpy()
     expected = np.array([1] * 12 + [2**0.6] + [2] * 5)[:, None]
     np.testing.assert_allclose(ratio, np.broadcast_to(expected, (3, 2, 2, 18, 2)))
     np.testing.assert_allclose(model.excess_mortality(2026).draws[0, 0] + 1, ratio[0, 0])
-    np.testing.assert_array_equal(model.fitted().draws[0], model.model_.fitted().draws[0])
+    np.testing.assert_array_equal(model.fitted().draws[0], model.estimator_.fitted().draws[0])
 
 
 def test_shocks_survive_cloning_and_kill_people_in_a_projection(small, model):
