@@ -27,7 +27,7 @@ def simulate_year(
         expected = (survivors * (leaving + net)).sum(axis=2, keepdims=True)
         arrivals = rng.poisson(np.maximum(expected, 0) * regime.in_share)
         for name, counts in zip(_FLOWS, (deaths, arrivals, departures, people / 2), strict=True):
-            result[name] += counts
+            result[name] += np.asarray(counts, dtype=float)
         return survivors - departures + arrivals
 
     before = half_year(stock)
