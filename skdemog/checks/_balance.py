@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames import check_frame, to_panel
+from skdemog.frames._derived import with_net_migration
 
 
 def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:
@@ -33,10 +34,7 @@ def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:
        period  change  residual
     0    2011   -10.0     -10.0
     """
-    frame = check_frame(X)
-    if {"in_migration", "out_migration"} <= set(frame):
-        difference = frame["in_migration"] - frame["out_migration"]
-        frame["net_migration"] = frame.get("net_migration", difference).fillna(difference)
+    frame = with_net_migration(check_frame(X))
     totals = {name: _totals(frame, name) for name in ("births", "deaths", "net_migration")}
     stock = _totals(frame, "population")
     before = stock.rename(lambda year: year + 1, level="period")

@@ -15,8 +15,8 @@ from skdemog.compose._feeds import ROLES
 from skdemog.compose._fixed import Fixed
 from skdemog.compose._stock import births_to_mothers
 from skdemog.fertility import DirectFertility
+from skdemog.frames._derived import with_net_migration
 from skdemog.migration import FlowDifference, SharedShockMigration
-from skdemog.migration._columns import with_net_migration
 from skdemog.mortality import RenshawHaberman
 
 COMPONENTS = ("mortality", "fertility", "migration")

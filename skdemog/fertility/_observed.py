@@ -8,19 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray
 from skdemog.base import BaseForecaster
-from skdemog.frames import KEYS, Grid, Panel, check_frame, observed_rows, to_panel
+from skdemog.frames import KEYS, Panel, check_frame, observed_rows, to_panel
+from skdemog.frames._derived import as_rows, first_by_age
 
 SHARE = "fertility_share"
 
 
 def rate_source(frame: pd.DataFrame) -> str | None:
     """The column that gives fertility by age: ``births`` if there are any, else ``asfr``."""
-    for name in ("births", "asfr"):
-        if name in frame and "age" in frame and (frame[name].notna() & frame["age"].notna()).any():
-            return name
-    return None
+    return first_by_age(frame, "births", "asfr")
 
 
 def observed_rates(frame: pd.DataFrame) -> Panel:
@@ -61,20 +58,13 @@ def observed_shares(frame: pd.DataFrame) -> Panel:
     )
 
 
-def _as_rows(grid: Grid, name: str, values: FloatArray) -> pd.DataFrame:
-    ages = np.array(grid.ages or [np.nan], dtype=float)
-    cells = pd.MultiIndex.from_product([grid.regions, grid.sexes, ages, grid.periods], names=KEYS)
-    rows = cells.to_frame(index=False).assign(**{name: values.ravel()})
-    return rows.dropna(subset=name).reset_index(drop=True)
-
-
 def with_total_fertility(frame: pd.DataFrame) -> pd.DataFrame:
     """The ``tfr`` rows of a checked frame; where it gives none, the sum over a full set of ages."""
     if rate_source(frame) is None:
         return frame
     rates = observed_rates(frame)
     total = np.sum(rates["asfr"] * rates.grid.widths[:, None], axis=2)
-    rows = _as_rows(replace(rates.grid, ages=None), "tfr", total)
+    rows = as_rows(replace(rates.grid, ages=None), "tfr", total)
     if "tfr" in frame:
         given = frame.loc[frame["tfr"].notna() & frame["age"].isna(), [*KEYS, "tfr"]]
         if len(given):
@@ -126,4 +116,4 @@ class PatternModel(BaseForecaster):
         """The observed shares of ``X``, in the column ``fertility_share``."""
         check_is_fitted(self)
         panel = observed_shares(self._check(X, y))
-        return _as_rows(panel.grid, SHARE, panel[SHARE])
+        return as_rows(panel.grid, SHARE, panel[SHARE])

@@ -14,10 +14,11 @@ from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_o
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.base._sampled import POSITIVE
 from skdemog.frames import Panel, observed_rows
+from skdemog.frames._derived import with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration import _skewed
 from skdemog.migration._ar1_design import LEAST_SPREAD, NOISE_FLOOR, stan_data, units
-from skdemog.migration._columns import latest_population, with_net_migration
+from skdemog.migration._columns import latest_population
 from skdemog.migration._net_rates import RATE, HistoricalBounds, balanced, to_counts, with_rates
 from skdemog.migration._unpooled import draw_region
 from skdemog.priors import HalfNormal, Normal, Prior, Uniform

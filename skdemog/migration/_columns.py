@@ -11,14 +11,6 @@ from skdemog.frames._ages import column_ages
 from skdemog.frames._panel import on_grid
 
 
-def with_net_migration(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with ``net_migration`` filled in from the two flows where it is empty."""
-    if "in_migration" not in frame or "out_migration" not in frame:
-        return frame
-    net = frame["in_migration"] - frame["out_migration"]
-    return frame.assign(net_migration=frame.get("net_migration", net).fillna(net))
-
-
 def has_ages(frame: pd.DataFrame, name: str) -> tuple[int, ...]:
     """The age groups in which a column is observed; none if it is absent or holds only totals."""
     return tuple(column_ages(frame, name)) if name in frame else ()

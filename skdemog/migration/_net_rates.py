@@ -7,8 +7,8 @@ import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.frames import KEYS, Grid, check_frame, to_panel
+from skdemog.frames._derived import with_net_migration
 from skdemog.frames._panel import on_grid
-from skdemog.migration._columns import with_net_migration
 
 RATE = "net_migration_rate"
 _LARGEST_OUTFLOW = -0.8

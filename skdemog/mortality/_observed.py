@@ -12,14 +12,12 @@ from skdemog.base import BaseForecaster
 from skdemog.base._series import observed_mean
 from skdemog.demography import life_expectancy
 from skdemog.frames import KEYS, Panel, check_frame, observed_rows, to_panel
+from skdemog.frames._derived import as_rows, first_by_age
 
 
 def rate_source(frame: pd.DataFrame) -> str | None:
     """The column that gives mortality by age: ``deaths`` if there are any, else ``mx``."""
-    aged = frame["age"].notna() if "age" in frame else False
-    return next(
-        (n for n in ("deaths", "mx") if n in frame and (frame[n].notna() & aged).any()), None
-    )
+    return first_by_age(frame, "deaths", "mx")
 
 
 def observed_rates(frame: pd.DataFrame, source: str) -> Panel:
@@ -50,10 +48,7 @@ def with_life_expectancy(frame: pd.DataFrame) -> pd.DataFrame:
     e0 = life_expectancy(
         rates["mx"].swapaxes(2, 3), rates.grid.ages or (), sex=np.array(grid.sexes)[:, None]
     )
-    cells = pd.MultiIndex.from_product(
-        [grid.regions, grid.sexes, [np.nan], grid.periods], names=KEYS
-    )
-    rows = cells.to_frame(index=False).assign(e0=e0.ravel())
+    rows = as_rows(grid, "e0", e0)
     if "e0" in frame:
         rows = pd.concat([frame.loc[frame["age"].isna(), [*KEYS, "e0"]], rows])
     rows = rows.dropna(subset="e0").drop_duplicates(list(KEYS))
