@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 # The numbering of stan/include/priors.stan.
-_NORMAL, _STUDENT_T, _BETA, _GAMMA, _LOG_NORMAL, _UNIFORM = range(1, 7)
+NORMAL, STUDENT_T, BETA, GAMMA, LOG_NORMAL, UNIFORM = range(1, 7)
 _SIGNED_FIELDS = ("loc", "lower", "upper")
 
 
@@ -91,7 +91,7 @@ class Normal(Prior):
         return stats.norm(self.loc, self.scale)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _NORMAL, self.loc, self.scale, 0
+        return NORMAL, self.loc, self.scale, 0
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class HalfNormal(Prior):
         return stats.halfnorm(0, self.scale)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _NORMAL, 0, self.scale, 0
+        return NORMAL, 0, self.scale, 0
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class StudentT(Prior):
         return stats.t(self.df, self.loc, self.scale)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _STUDENT_T, self.df, self.loc, self.scale
+        return STUDENT_T, self.df, self.loc, self.scale
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class HalfStudentT(Prior):
         return stats.t(self.df, 0, self.scale)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _STUDENT_T, self.df, 0, self.scale
+        return STUDENT_T, self.df, 0, self.scale
 
     @property
     def support(self) -> tuple[float, float]:
@@ -156,7 +156,7 @@ class Beta(Prior):
         return stats.beta(self.a, self.b)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _BETA, self.a, self.b, 0
+        return BETA, self.a, self.b, 0
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ class Gamma(Prior):
         return stats.gamma(self.shape, scale=1 / self.rate)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _GAMMA, self.shape, self.rate, 0
+        return GAMMA, self.shape, self.rate, 0
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ class Exponential(Prior):
         return stats.expon(scale=1 / self.rate)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _GAMMA, 1, self.rate, 0
+        return GAMMA, 1, self.rate, 0
 
 
 @dataclass(frozen=True)
@@ -197,7 +197,7 @@ class LogNormal(Prior):
         return stats.lognorm(self.scale, scale=math.exp(self.loc))
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _LOG_NORMAL, self.loc, self.scale, 0
+        return LOG_NORMAL, self.loc, self.scale, 0
 
 
 @dataclass(frozen=True)
@@ -216,4 +216,4 @@ class Uniform(Prior):
         return stats.uniform(self.lower, self.upper - self.lower)
 
     def _encode(self) -> tuple[float, float, float, float]:
-        return _UNIFORM, self.lower, self.upper, 0
+        return UNIFORM, self.lower, self.upper, 0

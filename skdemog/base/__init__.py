@@ -2,8 +2,11 @@
 
 from skdemog.base._composite import combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.base._forecaster import BaseForecaster
+from skdemog.base._random import resolve_seed as resolve_seed, stream as stream
 from skdemog.base._rates import CountForecaster
-from skdemog.base._sampled import PriorSpec, SampledForecaster
+from skdemog.base._repr import as_call as as_call
+from skdemog.base._rows import Rows as Rows
+from skdemog.base._sampled import POSITIVE as POSITIVE, UNIT as UNIT, PriorSpec, SampledForecaster
 
 __all__ = [
     "BaseForecaster",

@@ -14,8 +14,7 @@ from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
-from skdemog.frames import VALUES, Grid, check_frame, check_keys, observed_rows
-from skdemog.frames._groups import spread_groups
+from skdemog.frames import VALUES, Grid, check_frame, check_keys, observed_rows, spread_groups
 from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps
 from skdemog.results import Forecast

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, IntArray
-from skdemog.frames import TOTAL, Grid, locate
-from skdemog.frames._schema import refuse_rows
+from skdemog.frames import TOTAL, Grid, locate, refuse_rows
 
 Simulation = Callable[[Sequence[int]], Iterable[FloatArray]]
 

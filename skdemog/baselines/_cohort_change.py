@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
 from skdemog.frames import Grid
 
 _PARENT_AGES = (15, 50)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.baselines._history import fill_gaps
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
 from skdemog.frames import TOTAL, Grid, check_frame, describe_row, locate
 
 Controls = dict[int, FloatArray]

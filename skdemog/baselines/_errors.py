@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
 
 _POOLED_WEIGHT = 3  # a cell's own errors count against this many from the pool
 _LEAST_DEGREES = 4

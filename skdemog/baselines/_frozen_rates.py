@@ -15,8 +15,7 @@ from skdemog._utils import FloatArray, IntArray, RandomState, check_integer, che
 from skdemog.base import BaseForecaster
 from skdemog.baselines._errors import ErrorModel
 from skdemog.baselines._latest import drift_variances, frozen_rates, latest_sum, past_errors
-from skdemog.frames import to_panel
-from skdemog.frames._grid import describe_cells
+from skdemog.frames import describe_cells, to_panel
 
 _RATES = {"deaths": "mx", "births": "asfr"}
 _FLOWS = ("net_migration", "net_migration_rate")

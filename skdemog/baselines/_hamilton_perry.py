@@ -15,9 +15,8 @@ from skdemog.baselines._cohort_change import CohortChange, choose_step
 from skdemog.baselines._control import controlled, read_controls
 from skdemog.baselines._errors import ErrorModel, mean_of_known
 from skdemog.baselines._history import fill_gaps
-from skdemog.demography._ages import ratio
-from skdemog.frames import to_panel
-from skdemog.frames._grid import describe_cells
+from skdemog.demography import ratio
+from skdemog.frames import describe_cells, to_panel
 
 _ASSUMED_ERROR = 0.04  # of a cell, after five years
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.baselines._errors import mean_of_known
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
 
 _LEAD = 5  # the years ahead over which past errors are measured
 

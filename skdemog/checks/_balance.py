@@ -5,8 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import check_frame, to_panel
-from skdemog.frames._derived import with_net_migration
+from skdemog.frames import check_frame, to_panel, with_net_migration
 
 
 def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.metrics._log_score import log_mean_exp
-from skdemog.metrics._outcomes import KEYS, rows_to_score, unwrap
-from skdemog.metrics._validation import check_finite
-from skdemog.model_selection._importance import pareto_limit, smooth_weights
+from skdemog.metrics import KEYS, check_finite, log_mean_exp, rows_to_score, unwrap
+from skdemog.model_selection import pareto_limit, smooth_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skdemog._utils import check_integer
-from skdemog.metrics._outcomes import KEYS, Names, Outcomes, check_names, rows_to_score, unwrap
-from skdemog.metrics._validation import check_draws
+from skdemog.metrics import KEYS, Names, Outcomes, check_draws, check_names, rows_to_score, unwrap
 
 
 def pit(y: ArrayLike, draws: ArrayLike, *, bins: int = 10) -> pd.DataFrame:

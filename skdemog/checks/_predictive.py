@@ -7,8 +7,15 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, check_option
-from skdemog.metrics import prediction_interval
-from skdemog.metrics._outcomes import KEYS, Names, Outcomes, check_names, rows_to_score, unwrap
+from skdemog.metrics import (
+    KEYS,
+    Names,
+    Outcomes,
+    check_names,
+    prediction_interval,
+    rows_to_score,
+    unwrap,
+)
 
 _STATISTICS: dict[str, Callable[[FloatArray], FloatArray]] = {
     "zeros": lambda values: np.mean(values == 0, axis=0),

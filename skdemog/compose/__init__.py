@@ -1,9 +1,9 @@
 """Estimators made of other estimators."""
 
-from skdemog.compose._accounts import OutflowWarning
 from skdemog.compose._fixed import Fixed
 from skdemog.compose._forecaster import CohortComponentForecaster
 from skdemog.compose._per_region import PerRegion
-from skdemog.compose._stacking import Stacking
+from skdemog.compose._stacking._model import Stacking
+from skdemog.projection import OutflowWarning
 
 __all__ = ["CohortComponentForecaster", "Fixed", "OutflowWarning", "PerRegion", "Stacking"]

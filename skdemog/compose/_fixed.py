@@ -9,9 +9,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray, check_option
 from skdemog.base import BaseForecaster
-from skdemog.frames import TOTAL, Grid, check_frame, to_panel
-from skdemog.frames._grid import describe_cells
-from skdemog.frames._schema import SIGNED
+from skdemog.frames import SIGNED, TOTAL, Grid, check_frame, describe_cells, to_panel
 from skdemog.results import Forecast
 
 __all__ = ["Fixed"]

@@ -14,10 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
-from skdemog.compose._accounts import collect
-from skdemog.compose._benchmark import Total
-from skdemog.compose._calibration import Adjustment, calibrate
-from skdemog.compose._feeds import Feed
 from skdemog.compose._parts import (
     COMPONENTS,
     assign_targets,
@@ -27,9 +23,18 @@ from skdemog.compose._parts import (
     require_migration,
     suits_calibration,
 )
-from skdemog.compose._run import Plan, populations
-from skdemog.compose._stock import Stock, estimate_sex_ratio
-from skdemog.demography._projection import TIMINGS
+from skdemog.demography import TIMINGS
+from skdemog.projection import (
+    Adjustment,
+    Feed,
+    Plan,
+    Stock,
+    Total,
+    calibrate,
+    collect,
+    estimate_sex_ratio,
+    populations,
+)
 from skdemog.results import PopulationForecast
 
 __all__ = ["CohortComponentForecaster"]

@@ -9,15 +9,13 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
-from skdemog.base import BaseForecaster
-from skdemog.base._repr import as_call
-from skdemog.compose._feeds import ROLES
+from skdemog.base import BaseForecaster, as_call
 from skdemog.compose._fixed import Fixed
-from skdemog.compose._stock import births_to_mothers
 from skdemog.fertility import DirectFertility
-from skdemog.frames._derived import with_net_migration
+from skdemog.frames import with_net_migration
 from skdemog.migration import FlowDifference, SharedShockMigration
 from skdemog.mortality import RenshawHaberman
+from skdemog.projection import ROLES, births_to_mothers
 
 COMPONENTS = ("mortality", "fertility", "migration")
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}

@@ -9,8 +9,7 @@ from sklearn.utils import Bunch
 from skdemog.datasets._download import select
 from skdemog.datasets._geometry import feature_collection, utm32_to_degrees
 from skdemog.datasets._sources import BAVARIA, UPPER_FRANCONIA
-from skdemog.frames import combine
-from skdemog.frames._labels import parse_sex
+from skdemog.frames import combine, parse_sex
 from skdemog.io import read_adjacency
 
 _BOUNDARIES = "© GeoBasis-DE / BKG 2020 (VG250, data modified), dl-de/by-2-0"

@@ -12,8 +12,7 @@ from skdemog.datasets._geometry import feature_collection
 from skdemog.datasets._hexagons import edge_frame, hexagon_edges, hexagon_rings
 from skdemog.datasets._regime import AGES, FERTILE, KINDS, SEX_RATIO_AT_BIRTH, Regime
 from skdemog.datasets._simulate import simulate_year
-from skdemog.frames import KEYS, MAX_CELLS, VALUES
-from skdemog.frames._exposure import person_years
+from skdemog.frames import KEYS, MAX_CELLS, VALUES, person_years
 
 _BURN_IN = 12  # years in which migration gives each kind of region its age structure
 _MOVES = ["in_migration", "out_migration", "net_migration"]

@@ -7,8 +7,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skdemog.datasets._sources import WASHINGTON
-from skdemog.io import read_bayespop
-from skdemog.io._bayespop import INPUT_NAMES, read_locations
+from skdemog.io import INPUT_NAMES, read_bayespop, read_locations
 
 _DESCR = """Washington State, United States: 39 counties by FIPS code, single ages 0-100
 

@@ -96,7 +96,7 @@ def project_step(
     by_move = _by_move(timing, migration_age)
     rates = np.broadcast_to(_non_negative("mx", mx), start.shape)
     given = np.broadcast_to(np.asarray(net_migration, dtype=float), start.shape)
-    reach, stay = _survival(rates, bounds, width, sexes, death_age)
+    reach, stay = triangle_survival(rates, bounds, width, sexes, death_age)
     early, late = _parts(given, timing, by_move)
 
     # Until survival is done, a cohort is held under its age at the start of the step.
@@ -118,7 +118,7 @@ def project_step(
     end[..., -1] += cohorts[..., -1]
 
     born = width * _non_negative("asfr", asfr) * (women + end[..., 0, :]) / 2
-    births = born[..., None, :] * _sex_shares(sex_ratio_at_birth, sexes)[..., None]
+    births = born[..., None, :] * sex_shares(sex_ratio_at_birth, sexes)[..., None]
     if rng is not None:
         births = rng.poisson(births).astype(float)
     end[..., 0] = births.sum(axis=-1)
@@ -188,7 +188,7 @@ def _add_late(end: FloatArray, parts: list[_Part]) -> FloatArray:
     return cut
 
 
-def _survival(
+def triangle_survival(
     mx: FloatArray, ages: FloatArray, width: float, sexes: Sequence[str], death_age: str
 ) -> tuple[FloatArray, FloatArray]:
     """Return survival through the two Lexis triangles of each age group.
@@ -222,7 +222,7 @@ def _die(stock: FloatArray, survival: FloatArray, rng: np.random.Generator | Non
     return deaths
 
 
-def _sex_shares(sex_ratio: ArrayLike, sexes: Sequence[str]) -> FloatArray:
+def sex_shares(sex_ratio: ArrayLike, sexes: Sequence[str]) -> FloatArray:
     girls = 1 / (1 + _non_negative("sex_ratio_at_birth", sex_ratio))
     shares = {"female": girls, "male": 1 - girls, "total": np.ones_like(girls)}
     return np.stack([shares[sex] for sex in sexes], axis=-1)

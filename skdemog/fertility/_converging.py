@@ -11,10 +11,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray, check_integer
-from skdemog.base._national import HorizonError
-from skdemog.base._series import first_observed, observed_mean
-from skdemog.base._subnational import up_to
-from skdemog.base._walk import shares
+from skdemog.families import HorizonError, first_observed, observed_mean, shares, up_to
 from skdemog.fertility._observed import (
     SHARE,
     PatternModel,
@@ -23,8 +20,7 @@ from skdemog.fertility._observed import (
     with_total_fertility,
 )
 from skdemog.fertility._phases import convergence_years
-from skdemog.frames import Grid, Panel, to_panel
-from skdemog.frames._grid import positions
+from skdemog.frames import Grid, Panel, positions, to_panel
 
 __all__ = ["ConvergingPattern"]
 

@@ -4,8 +4,15 @@ import numpy as np
 from scipy import linalg
 
 from skdemog._utils import FloatArray
-from skdemog.base._counts import CrudeFit, CrudeScale, counts_data, leading_factor
-from skdemog.base._walk import shares, walk_data, walk_resolution
+from skdemog.families import (
+    CrudeFit,
+    CrudeScale,
+    counts_data,
+    leading_factor,
+    shares,
+    walk_data,
+    walk_resolution,
+)
 from skdemog.inference import Hierarchy, Problem
 
 _SCALES = ("period_scale_raw", "age_scale", "region_scale_raw", "noise_scale_raw")

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import CountForecaster, PriorSpec
-from skdemog.base._sampled import POSITIVE
+from skdemog.base import POSITIVE, CountForecaster, PriorSpec
 from skdemog.fertility._design import direct_problem
 from skdemog.fertility._local import LocalTrend
 from skdemog.frames import Panel

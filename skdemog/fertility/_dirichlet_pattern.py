@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE
+from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
 from skdemog.fertility._observed import SHARE, PatternModel
 from skdemog.fertility._pattern_design import stan_data
 from skdemog.frames import Panel

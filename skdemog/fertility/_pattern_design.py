@@ -6,8 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.base._counts import leading_factor
-from skdemog.base._walk import shares, walk_data
+from skdemog.families import leading_factor, shares, walk_data
 
 # With this bound, a thin cell is about as likely to be empty as its Poisson count is to be zero.
 _EMPTY_BELOW = 0.25

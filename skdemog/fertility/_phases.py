@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base._series import five_year_means
+from skdemog.families import five_year_means
 
 _NEAR_PEAK = 0.53  # a local maximum this close to the highest value can open the decline
 LOWEST_ONSET = 5.0

@@ -10,10 +10,8 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray, RandomState
-from skdemog.base._principal_rates import PrincipalRateForecaster, log_rates, observed_rates
-from skdemog.base._principal_series import Order
-from skdemog.frames import Grid, observed_rows, to_panel
-from skdemog.frames._schema import refuse_rows
+from skdemog.families import Order, PrincipalRateForecaster, log_rates, observed_rates
+from skdemog.frames import Grid, observed_rows, refuse_rows, to_panel
 
 __all__ = ["PrincipalComponentFertility"]
 

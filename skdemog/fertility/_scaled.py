@@ -4,8 +4,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.base import BaseForecaster
-from skdemog.base._series import innovation_share, redrawn
-from skdemog.base._subnational import SubnationalModel
+from skdemog.families import SubnationalModel, innovation_share, redrawn
 from skdemog.fertility._observed import TotalFertilityModel
 from skdemog.fertility._transition import LOWEST_TFR, TransitionTFR
 

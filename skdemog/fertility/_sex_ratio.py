@@ -5,10 +5,9 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal import PrincipalForecaster
-from skdemog.base._rows import Rows
-from skdemog.frames import TOTAL, Grid, check_keys, observed_rows, to_panel
-from skdemog.frames._schema import refuse_rows
+from skdemog.base import Rows
+from skdemog.families import PrincipalForecaster
+from skdemog.frames import TOTAL, Grid, check_keys, observed_rows, refuse_rows, to_panel
 
 __all__ = ["SexRatioAtBirth"]
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE
+from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
 from skdemog.fertility._observed import TotalFertilityModel
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler

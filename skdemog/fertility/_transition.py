@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from skdemog._utils import FloatArray, RandomState
 from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._series import (
+from skdemog.families import (
     Changes,
     change_years,
     five_year_means,

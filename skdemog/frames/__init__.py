@@ -1,12 +1,60 @@
 """The tidy frame that every estimator takes: its labels, its validation and its dense form."""
 
-from skdemog.frames._check import check_frame, check_keys
-from skdemog.frames._collapse import collapse_ages
+from skdemog.frames._ages import check_labels as check_labels, column_ages as column_ages
+from skdemog.frames._check import (
+    check_frame,
+    check_keys,
+    check_span as check_span,
+    parse_rows as parse_rows,
+)
+from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
-from skdemog.frames._grid import Cells, Grid, locate
-from skdemog.frames._groups import spread_groups
-from skdemog.frames._panel import Panel, observed_rows, to_panel
-from skdemog.frames._schema import KEYS, MAX_CELLS, TOTAL, VALUES, describe_row
+from skdemog.frames._derived import (
+    as_rows as as_rows,
+    first_by_age as first_by_age,
+    with_net_migration as with_net_migration,
+)
+from skdemog.frames._exposure import person_years as person_years
+from skdemog.frames._grid import (
+    Cells,
+    Grid,
+    describe_cells as describe_cells,
+    locate,
+    positions as positions,
+    regular_periods as regular_periods,
+)
+from skdemog.frames._groups import group_columns as group_columns, spread_groups
+from skdemog.frames._join import join as join
+from skdemog.frames._labels import (
+    parse_age as parse_age,
+    parse_period as parse_period,
+    parse_region as parse_region,
+    parse_sex as parse_sex,
+    plain as plain,
+    try_parse as try_parse,
+)
+from skdemog.frames._panel import Panel, observed_rows, on_grid as on_grid, to_panel
+from skdemog.frames._parse import (
+    SUPPRESSED as SUPPRESSED,
+    dash_value as dash_value,
+    known_columns as known_columns,
+    parse_values as parse_values,
+)
+from skdemog.frames._schema import (
+    COUNTS as COUNTS,
+    KEYS,
+    MAX_CELLS,
+    RATES as RATES,
+    SIGNED as SIGNED,
+    TOTAL,
+    VALUES,
+    describe_row,
+    refuse_rows as refuse_rows,
+)
+from skdemog.frames._subtotals import (
+    finest_rows as finest_rows,
+    groupings_differ as groupings_differ,
+)
 
 __all__ = [
     "KEYS",

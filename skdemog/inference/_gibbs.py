@@ -11,7 +11,7 @@ from skdemog.inference._diagnostics import MIN_ESS, diagnose
 from skdemog.inference._engine import progress_bar
 from skdemog.inference._nuts import NUTS
 from skdemog.inference._problem import Posterior
-from skdemog.priors import _BETA, _GAMMA, _LOG_NORMAL, _NORMAL, _STUDENT_T
+from skdemog.priors import BETA, GAMMA, LOG_NORMAL, NORMAL, STUDENT_T
 
 _SWEEPS = 4  # in one iteration
 _MAX_BOUNCES = 200
@@ -59,15 +59,15 @@ def run_chains(
 def _log_prior(x: FloatArray, encoded: tuple[float, ...]) -> FloatArray:
     """What stan/include/priors.stan computes, for ``x`` inside the prior's support."""
     family, a, b, c = encoded
-    if family == _NORMAL:
+    if family == NORMAL:
         return -0.5 * ((x - a) / b) ** 2
-    if family == _STUDENT_T:
+    if family == STUDENT_T:
         return -(a + 1) / 2 * np.log1p(((x - b) / c) ** 2 / a)
-    if family == _BETA:
+    if family == BETA:
         return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x)
-    if family == _GAMMA:
+    if family == GAMMA:
         return (a - 1) * np.log(x) - b * x
-    if family == _LOG_NORMAL:
+    if family == LOG_NORMAL:
         return -0.5 * ((np.log(x) - a) / b) ** 2 - np.log(x)
     return np.zeros_like(x)
 

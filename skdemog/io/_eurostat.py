@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from skdemog._utils import check_option
-from skdemog.frames import KEYS, VALUES
-from skdemog.frames._labels import parse_age, plain, try_parse
+from skdemog.frames import KEYS, VALUES, parse_age, plain, try_parse
 from skdemog.io._cells import (
     File,
     Row,

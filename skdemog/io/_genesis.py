@@ -7,9 +7,18 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import check_option
-from skdemog.frames import KEYS, TOTAL, VALUES
-from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
-from skdemog.frames._schema import COUNTS, refuse_rows
+from skdemog.frames import (
+    COUNTS,
+    KEYS,
+    TOTAL,
+    VALUES,
+    parse_age,
+    parse_period,
+    parse_sex,
+    plain,
+    refuse_rows,
+    try_parse,
+)
 from skdemog.io._cells import File, Row, each, holds, naming, read_sheets
 from skdemog.io._genesis_layout import Table, flat_header, read_flat, read_printed
 from skdemog.io._headers import VALUE, is_total

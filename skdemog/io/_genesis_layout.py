@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import IntArray
-from skdemog.frames import TOTAL
-from skdemog.frames._labels import parse_period, parse_sex, plain, try_parse
+from skdemog.frames import TOTAL, parse_period, parse_sex, plain, try_parse
 from skdemog.io._cells import Row, Sheet, best_row, each, fill_down, holds
 from skdemog.io._headers import bare, is_total
 from skdemog.io._layout import PARSERS, section_keys

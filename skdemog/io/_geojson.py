@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.frames._labels import parse_region, plain
+from skdemog.frames import parse_region, plain
 from skdemog.io._text import decode
 
 Polygon = list[FloatArray]  # (n, 2) rings, the exterior first

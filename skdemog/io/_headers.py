@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from skdemog.frames import KEYS, TOTAL, VALUES
-from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
+from skdemog.frames import KEYS, TOTAL, VALUES, parse_age, parse_period, parse_sex, plain, try_parse
 
 VALUE = "value"  # a value column whose meaning the file does not give
 CORNER = "(empty)"  # stands for an empty heading over the first column

@@ -5,8 +5,7 @@ import re
 import pandas as pd
 
 from skdemog._utils import check_option
-from skdemog.frames import KEYS, VALUES
-from skdemog.frames._labels import plain
+from skdemog.frames import KEYS, VALUES, plain
 from skdemog.io._cells import File, Row, best_row, each, file_name, holds, naming, read_sheets
 from skdemog.io._numbers import is_number, read_numbers
 from skdemog.io._tidy import tidy

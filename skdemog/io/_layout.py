@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from skdemog.frames import KEYS, TOTAL
-from skdemog.frames._labels import parse_age, parse_period, parse_sex, plain, try_parse
+from skdemog.frames import KEYS, TOTAL, parse_age, parse_period, parse_sex, plain, try_parse
 from skdemog.io._cells import Row, Sheet, best_row, each, fill_down, holds
 from skdemog.io._headers import CORNER, VALUE, Headings, bare, is_total, slug
 from skdemog.io._numbers import is_number

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, check_option
-from skdemog.frames._labels import plain
-from skdemog.frames._parse import SUPPRESSED, dash_value
-from skdemog.frames._schema import RATES
+from skdemog.frames import RATES, SUPPRESSED, dash_value, plain
 
 _FORMS = {
     mark: re.compile(

@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from skdemog._utils import check_option
-from skdemog.frames import KEYS, VALUES
-from skdemog.frames._schema import refuse_rows
+from skdemog.frames import KEYS, VALUES, refuse_rows
 from skdemog.io._cells import File, Sheet, each, naming, read_sheets
 from skdemog.io._headers import VALUE, Headings
 from skdemog.io._layout import to_long

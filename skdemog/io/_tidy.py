@@ -7,13 +7,18 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import KEYS, VALUES
-from skdemog.frames._ages import check_labels
-from skdemog.frames._check import check_span, parse_rows
-from skdemog.frames._collapse import collapse
-from skdemog.frames._join import join
-from skdemog.frames._labels import plain
-from skdemog.frames._subtotals import finest_rows, groupings_differ
+from skdemog.frames import (
+    KEYS,
+    VALUES,
+    check_labels,
+    check_span,
+    collapse,
+    finest_rows,
+    groupings_differ,
+    join,
+    parse_rows,
+    plain,
+)
 from skdemog.io._cells import each, holds
 from skdemog.io._headers import VALUE
 

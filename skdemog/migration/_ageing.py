@@ -13,8 +13,8 @@ import numpy as np
 from scipy import linalg
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal_svd import interpolate
-from skdemog.demography._ages import membership
+from skdemog.demography import membership
+from skdemog.families import interpolate
 
 _MOST_YEARS = 20  # over which an age pattern is taken to last
 

@@ -11,10 +11,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE
-from skdemog.frames import Panel, observed_rows
-from skdemog.frames._derived import with_net_migration
+from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
+from skdemog.frames import Panel, observed_rows, with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration import _skewed
 from skdemog.migration._ar1_design import LEAST_SPREAD, NOISE_FLOOR, stan_data, units

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, latest
-from skdemog.frames import Grid
-from skdemog.frames._ages import column_ages
-from skdemog.frames._panel import on_grid
+from skdemog.frames import Grid, column_ages, on_grid
 
 
 def has_ages(frame: pd.DataFrame, name: str) -> tuple[int, ...]:

@@ -13,10 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
-from skdemog.base._walk import shares
-from skdemog.frames import Grid, observed_rows
-from skdemog.frames._derived import with_net_migration
-from skdemog.frames._panel import on_grid
+from skdemog.families import shares
+from skdemog.frames import Grid, observed_rows, on_grid, with_net_migration
 from skdemog.inference import Sampler
 from skdemog.migration._ar1 import NetMigrationAR1
 from skdemog.migration._columns import has_ages, latest_population

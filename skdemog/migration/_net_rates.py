@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.frames import KEYS, Grid, check_frame, to_panel
-from skdemog.frames._derived import with_net_migration
-from skdemog.frames._panel import on_grid
+from skdemog.frames import KEYS, Grid, check_frame, on_grid, to_panel, with_net_migration
 
 RATE = "net_migration_rate"
 _LARGEST_OUTFLOW = -0.8

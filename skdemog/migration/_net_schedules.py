@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._random import resolve_seed
-from skdemog.base._series import observed_mean
-from skdemog.base._walk import shares
-from skdemog.frames import TOTAL, Grid
-from skdemog.frames._panel import on_grid
+from skdemog.base import PriorSpec, SampledForecaster, resolve_seed
+from skdemog.families import observed_mean, shares
+from skdemog.frames import TOTAL, Grid, on_grid
 from skdemog.inference import Problem, Sampler
 from skdemog.migration._columns import latest_population
 from skdemog.migration._gross import GrossFlows, Turnover

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base._principal import PrincipalForecaster
-from skdemog.base._principal_series import Order
-from skdemog.frames import Grid, check_keys, to_panel
-from skdemog.frames._derived import with_net_migration
-from skdemog.frames._groups import group_columns
-from skdemog.frames._schema import refuse_rows
+from skdemog.families import Order, PrincipalForecaster
+from skdemog.frames import (
+    Grid,
+    check_keys,
+    group_columns,
+    refuse_rows,
+    to_panel,
+    with_net_migration,
+)
 from skdemog.migration._columns import has_ages
 from skdemog.migration._residual import cohort_residual
 

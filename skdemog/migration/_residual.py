@@ -7,10 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from skdemog._utils import FloatArray, check_option
-from skdemog.base._principal_rates import counts_or_rates, observed_rates
-from skdemog.demography import graduate, graduate_fertility, graduate_mortality
-from skdemog.demography._ages import ratio
-from skdemog.demography._projection import _sex_shares, _survival
+from skdemog.demography import (
+    graduate,
+    graduate_fertility,
+    graduate_mortality,
+    ratio,
+    sex_shares,
+    triangle_survival,
+)
+from skdemog.families import counts_or_rates, observed_rates
 from skdemog.frames import KEYS, Grid, Panel, check_frame, to_panel
 from skdemog.inference import one_blas_thread
 from skdemog.migration._ageing import one_older, without_cohort_waves
@@ -153,7 +158,7 @@ def _by_cohort(deaths: FloatArray, steps: _Steps) -> FloatArray:
     """From age at death to age at the end, sharing each group as the projection would."""
     ages, width = np.array(steps.ages, dtype=float), steps.grid.step
     rates = np.minimum(np.nan_to_num(deaths / steps.person_years), 2)
-    reach, stay = _survival(rates, ages, width, steps.grid.sexes, death_age="death")
+    reach, stay = triangle_survival(rates, ages, width, steps.grid.sexes, death_age="death")
     members, entrants = steps.start * (1 - reach), steps.end * (1 / stay - 1)
     older = deaths * ratio(members, members + entrants, 0.5)
     return deaths - older + one_older(older)
@@ -182,4 +187,4 @@ def _births(frame: pd.DataFrame, steps: _Steps, sex_ratio: float) -> FloatArray:
             "The cohort residual of the youngest age needs 'births' or 'asfr', and the frame has "
             "neither. Add one with frames.combine; births need no age."
         )
-    return born[..., None] * _sex_shares(sex_ratio, sexes)
+    return born[..., None] * sex_shares(sex_ratio, sexes)

@@ -9,9 +9,8 @@ from scipy import linalg, special
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE
-from skdemog.base._walk import shares
+from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
+from skdemog.families import shares
 from skdemog.frames import Grid
 from skdemog.inference import Problem, Sampler
 from skdemog.migration._schedule import DirichletSchedule, Schedule

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import BaseForecaster
-from skdemog.base._walk import shares
+from skdemog.families import shares
 from skdemog.frames import Grid, to_panel
 
 __all__ = ["DirichletSchedule"]

@@ -9,10 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from skdemog._utils import FloatArray, IntArray, RandomState, latest
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE, UNIT
-from skdemog.frames import Panel
-from skdemog.frames._derived import with_net_migration
+from skdemog.base import POSITIVE, UNIT, PriorSpec, SampledForecaster
+from skdemog.frames import Panel, with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration._rate_history import RateHistory
 from skdemog.priors import Beta, HalfNormal, LogNormal, Prior

@@ -9,9 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skdemog._utils import IntArray
-from skdemog.metrics import evaluate
-from skdemog.metrics._evaluate import check_request
-from skdemog.metrics._outcomes import Names
+from skdemog.metrics import Names, check_request, evaluate
 from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._rolling_origin import RollingOrigin
 from skdemog.model_selection._targets import check_for, splitter_for

@@ -9,8 +9,7 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from skdemog._utils import IntArray, check_integer, check_option
-from skdemog.frames import KEYS, VALUES, check_keys
-from skdemog.frames._parse import known_columns, parse_values
+from skdemog.frames import KEYS, VALUES, check_keys, known_columns, parse_values
 
 _TARGETS = tuple(name for name in VALUES if name not in ("exposure", "group_quarters"))
 _DEFAULT_SPLITS = 3

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 from sklearn.model_selection import check_cv
 
-from skdemog.frames import check_frame
-from skdemog.frames._groups import spread_groups
+from skdemog.frames import check_frame, spread_groups
 from skdemog.model_selection._rolling_origin import RollingOrigin
 
 

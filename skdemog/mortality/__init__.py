@@ -2,12 +2,12 @@
 
 from skdemog.mortality._from_life_expectancy import FromLifeExpectancy
 from skdemog.mortality._gains import LifeExpectancyGains
-from skdemog.mortality._jump_lee_carter import JumpLeeCarter
 from skdemog.mortality._lee_carter_family import AgePeriodCohort, LeeCarter, RenshawHaberman
 from skdemog.mortality._principal import PrincipalComponentMortality
 from skdemog.mortality._shifted import ShiftedLifeExpectancy
-from skdemog.mortality._shock_process import ShockProcess
-from skdemog.mortality._with_shocks import WithShocks
+from skdemog.mortality.shocks._lee_carter import JumpLeeCarter
+from skdemog.mortality.shocks._process import ShockProcess
+from skdemog.mortality.shocks._with_shocks import WithShocks
 
 __all__ = [
     "AgePeriodCohort",

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import CountForecaster, PriorSpec
-from skdemog.base._sampled import POSITIVE, UNIT
+from skdemog.base import POSITIVE, UNIT, CountForecaster, PriorSpec
 from skdemog.frames import Panel
 from skdemog.inference import Laplace, Problem, Sampler
 from skdemog.mortality._design import age_period_problem, cohort_offsets

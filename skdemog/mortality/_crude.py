@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base._counts import CrudeFit
-from skdemog.base._walk import shares
+from skdemog.families import CrudeFit, shares
 
 
 @dataclass

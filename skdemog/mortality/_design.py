@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base._counts import CrudeScale, counts_data
-from skdemog.base._walk import shares, walk_data, walk_resolution
+from skdemog.families import CrudeScale, counts_data, shares, walk_data, walk_resolution
 from skdemog.frames import Grid
 from skdemog.inference import Problem
 from skdemog.mortality._crude import CrudeTerms, by_cohort, centred, crude_terms, row_precisions

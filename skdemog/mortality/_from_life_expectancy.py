@@ -10,11 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
-from skdemog.base._series import observed_mean
-from skdemog.base._subnational import up_to
-from skdemog.frames import Grid, Panel
-from skdemog.frames._ages import column_ages
-from skdemog.frames._grid import positions
+from skdemog.families import observed_mean, up_to
+from skdemog.frames import Grid, Panel, column_ages, positions
 from skdemog.inference import Sampler
 from skdemog.mortality import _rotation
 from skdemog.mortality._observed import observed_rates, rate_source

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
 from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._series import Changes, change_years, five_year_means, redrawn, trajectories
+from skdemog.families import Changes, change_years, five_year_means, redrawn, trajectories
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.mortality._gap import Gap, base_level, gap_problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.base._series import Changes, first_observed, redrawn
+from skdemog.families import Changes, first_observed, redrawn
 from skdemog.frames import Grid
 from skdemog.inference import Problem
 

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog.base import BaseForecaster
-from skdemog.base._series import observed_mean
 from skdemog.demography import life_expectancy
-from skdemog.frames import KEYS, Panel, check_frame, observed_rows, to_panel
-from skdemog.frames._derived import as_rows, first_by_age
+from skdemog.families import observed_mean
+from skdemog.frames import KEYS, Panel, as_rows, check_frame, first_by_age, observed_rows, to_panel
 
 
 def rate_source(frame: pd.DataFrame) -> str | None:

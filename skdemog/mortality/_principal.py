@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal_rates import PrincipalRateForecaster, log_rates
+from skdemog.families import PrincipalRateForecaster, log_rates
 from skdemog.frames import Grid, to_panel
 
 __all__ = ["PrincipalComponentMortality"]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from skdemog._utils import FloatArray
-from skdemog.base._walk import shares
+from skdemog.families import shares
 from skdemog.inference import Hierarchy
 from skdemog.spatial import scaling_factors, structured_covariance
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray
-from skdemog.base._series import observed_mean
 from skdemog.demography import life_expectancy
+from skdemog.families import observed_mean
 
 # From this open age on, a schedule is extended to 130 in five-year groups.
 _EXTENDED = 100

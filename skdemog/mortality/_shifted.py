@@ -4,8 +4,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.base import BaseForecaster
-from skdemog.base._series import innovation_share
-from skdemog.base._subnational import SubnationalModel
+from skdemog.families import SubnationalModel, innovation_share
 from skdemog.mortality._gains import LifeExpectancyGains
 from skdemog.mortality._gap import Gap, base_level
 from skdemog.mortality._observed import LifeExpectancyModel

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skdemog._utils import check_integer
 from skdemog.plotting import _draws, _style
 from skdemog.plotting._names import Names, region_names
-from skdemog.results._forecast import LEVELS
+from skdemog.results import LEVELS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from skdemog.frames import KEYS, TOTAL
-from skdemog.results import Forecast, PopulationForecast
-from skdemog.results._forecast import _NOT_COUNTS
+from skdemog.results import NOT_COUNTS, Forecast, PopulationForecast
 
 
 def as_forecast(forecast: object, function: str) -> Forecast:
@@ -27,7 +26,7 @@ def as_forecast(forecast: object, function: str) -> Forecast:
 
 def is_count(forecast: Forecast) -> bool:
     """Whether the quantity can be added over ages, sexes and regions."""
-    return not _NOT_COUNTS.fullmatch(forecast.name)
+    return not NOT_COUNTS.fullmatch(forecast.name)
 
 
 def with_keys(forecast: Forecast, region: Any = None) -> Forecast:

@@ -8,8 +8,7 @@ import xarray as xr
 from skdemog.plotting import _draws, _style
 from skdemog.plotting._history import History, observed
 from skdemog.plotting._names import Names, panel_titles, quantity_label
-from skdemog.results import Forecast, PopulationForecast
-from skdemog.results._forecast import LEVELS
+from skdemog.results import LEVELS, Forecast, PopulationForecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,9 +9,7 @@ import xarray as xr
 from skdemog._utils import FloatArray
 from skdemog.frames import TOTAL, VALUES, Grid, check_frame, to_panel
 from skdemog.plotting._draws import is_count, one_draw, with_keys
-from skdemog.results import Forecast
-from skdemog.results._forecast import labelled
-from skdemog.results._labels import add_up, age_groups, listed
+from skdemog.results import Forecast, add_up, age_groups, labelled, listed
 
 History: TypeAlias = pd.DataFrame | xr.DataArray | None
 

@@ -13,8 +13,7 @@ from skdemog.plotting import _style
 from skdemog.plotting._map_values import by_region
 from skdemog.plotting._names import Names, region_names
 from skdemog.plotting._shapes import Shapes
-from skdemog.results import Forecast, PopulationForecast
-from skdemog.results._labels import listed
+from skdemog.results import Forecast, PopulationForecast, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,7 @@ import pandas as pd
 from skdemog.frames import KEYS
 from skdemog.plotting import _draws
 from skdemog.plotting._names import quantity_label
-from skdemog.results import Forecast, PopulationForecast
-from skdemog.results._labels import listed
+from skdemog.results import Forecast, PopulationForecast, listed
 
 
 def by_region(values: Any, period: int | None) -> tuple[pd.Series, str]:

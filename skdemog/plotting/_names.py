@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from skdemog.frames import TOTAL
-from skdemog.results._labels import listed
+from skdemog.results import listed
 
 Names: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, str] | None
 

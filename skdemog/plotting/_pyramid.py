@@ -10,8 +10,7 @@ from skdemog.demography import group_widths
 from skdemog.plotting import _draws, _style
 from skdemog.plotting._history import History, observed
 from skdemog.plotting._names import Names, panel_titles, quantity_label
-from skdemog.results import Forecast, PopulationForecast
-from skdemog.results._forecast import LEVELS
+from skdemog.results import LEVELS, Forecast, PopulationForecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

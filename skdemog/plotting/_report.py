@@ -17,8 +17,7 @@ from skdemog.plotting._names import Names, panel_titles, quantity_label
 from skdemog.plotting._report_data import describe_axes, describe_regions
 from skdemog.plotting._report_map import svg_map
 from skdemog.plotting._shapes import Shapes
-from skdemog.results import PopulationForecast
-from skdemog.results._forecast import LEVELS
+from skdemog.results import LEVELS, PopulationForecast
 
 _SETTINGS = {
     "benchmarked": "Scaled to an outside total",

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.io._geojson import read_polygons
-from skdemog.results._labels import listed
+from skdemog.io import read_polygons
+from skdemog.results import listed
 
 
 @dataclass(frozen=True)

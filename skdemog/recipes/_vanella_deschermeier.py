@@ -3,11 +3,10 @@
 from typing import Any
 
 from skdemog._utils import RandomState
-from skdemog.compose._forecaster import CohortComponentForecaster
-from skdemog.fertility._principal import PrincipalComponentFertility
-from skdemog.fertility._sex_ratio import SexRatioAtBirth
-from skdemog.migration._principal import PrincipalComponentMigration
-from skdemog.mortality._principal import PrincipalComponentMortality
+from skdemog.compose import CohortComponentForecaster
+from skdemog.fertility import PrincipalComponentFertility, SexRatioAtBirth
+from skdemog.migration import PrincipalComponentMigration
+from skdemog.mortality import PrincipalComponentMortality
 
 __all__ = ["vanella_deschermeier"]
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from skdemog.frames import Grid
 
 LEVELS = (0.8, 0.95)
-_NOT_COUNTS = re.compile(r"mx|asfr|tfr|e\d+|median_age|(.*_)?(rate|ratio|share)(_.*)?")
+NOT_COUNTS = re.compile(r"mx|asfr|tfr|e\d+|median_age|(.*_)?(rate|ratio|share)(_.*)?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,7 +171,7 @@ class Forecast:
             raise ValueError("Draws are alternative futures and cannot be added. Use summary().")
         if len(labels_of(self.draws, key)) == 1:
             return
-        if _NOT_COUNTS.fullmatch(self.name):
+        if NOT_COUNTS.fullmatch(self.name):
             hint = {"mx": "life_expectancy()", "asfr": "total_fertility()"}.get(self.name)
             raise ValueError(
                 f"{self.name} is not a count, so its sum over {key} has no meaning. "

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from skdemog import demography
-from skdemog.demography._ages import containing, ratio
+from skdemog.demography import containing, ratio
 from skdemog.results import _labels, _tables
 from skdemog.results._forecast import LEVELS, Forecast
 from skdemog.results._labels import RegionGroups, labels_of, listed

@@ -1,4 +1,4 @@
-// Event counts whose log rate is a row effect plus a column effect (skdemog.base._counts).
+// Event counts whose log rate is a row effect plus a column effect (skdemog.families._counts).
 int<lower=1> n_rows;
 int<lower=1> n_columns;
 vector[n_rows] row_events;

@@ -1,5 +1,5 @@
 // A period index that is a random walk with drift and sums to zero, in the eigenbasis of the walk
-// (skdemog.base._walk). A rows of the table (ages, or sexes by ages) respond to it.
+// (skdemog.families._walk). A rows of the table (ages, or sexes by ages) respond to it.
 int<lower=1> A;
 int<lower=2> T;
 matrix[T, T - 1] walk_basis;

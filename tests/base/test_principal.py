@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from skdemog.base._principal_series import fit_series
-from skdemog.base._principal_trend import Trend, choose_trend
-from skdemog.base._principal_walks import fit_walks
+from skdemog.families.principal._series import fit_series
+from skdemog.families.principal._trend import Trend, choose_trend
+from skdemog.families.principal._walks import fit_walks
 from skdemog.migration import PrincipalComponentMigration as Model
 
 

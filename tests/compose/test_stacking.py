@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from skdemog.baselines import FrozenRates, HamiltonPerry
 from skdemog.compose import CohortComponentForecaster, Fixed, Stacking
-from skdemog.compose._stacking_weights import best_weights, validation_terms
+from skdemog.compose._stacking._weights import best_weights, validation_terms
 from skdemog.datasets import make_population
 from skdemog.metrics import crps
 from skdemog.model_selection import RollingOrigin

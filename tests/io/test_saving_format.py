@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skdemog.baselines import FrozenRates
-from skdemog.io import _saving_classes, load, save
+from skdemog.persistence import load, save
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def test_an_argument_newer_than_the_file_takes_its_default(path):
 @pytest.mark.parametrize("name", ["skdemog.elsewhere.FrozenRates", "skdemog.baselines.Old"])
 def test_a_moved_or_renamed_class_is_found(name, path, monkeypatch):
     renamed = "skdemog.baselines.Old", "skdemog.baselines.FrozenRates"
-    monkeypatch.setitem(_saving_classes.RENAMED, *renamed)
+    monkeypatch.setitem(_classes.RENAMED, *renamed)
     save(FrozenRates(), path)
     edit(path, lambda manifest: manifest["content"].update({"class": name}))
     assert type(load(path)) is FrozenRates

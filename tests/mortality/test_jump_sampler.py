@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skdemog.mortality._jump_chains import JumpChains
-from skdemog.mortality._jump_lone import move_lone_jump
-from skdemog.mortality._jump_moves import Jumps
+from skdemog.mortality.shocks._chains import JumpChains
+from skdemog.mortality.shocks._lone import move_lone_jump
+from skdemog.mortality.shocks._moves import Jumps
 from skdemog.priors import Beta, Gamma, Normal
 
 PRIORS = {

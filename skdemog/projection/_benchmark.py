@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.compose._feeds import match_draws
-from skdemog.compose._run import Plan, Run
-from skdemog.demography._ages import containing, membership, ratio, transform
+from skdemog.demography import containing, membership, ratio, transform
+from skdemog.projection._feeds import match_draws
+from skdemog.projection._run import Plan, Run
 from skdemog.results import Forecast, PopulationForecast
 
 Total: TypeAlias = float | Mapping[int, float] | pd.Series | Forecast | PopulationForecast

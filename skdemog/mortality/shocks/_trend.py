@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.inference._gibbs import Moves
+from skdemog.inference import Moves
 
 
 class Trend(Moves):

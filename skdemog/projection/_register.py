@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.compose._correction import t_inflation
-from skdemog.compose._hindcast import Hindcast, mean_rates
-from skdemog.compose._run import Plan
-from skdemog.compose._stock import births_to_mothers
 from skdemog.demography import graduate_mortality
-from skdemog.frames._derived import with_net_migration
-from skdemog.frames._panel import on_grid
+from skdemog.frames import on_grid, with_net_migration
+from skdemog.projection._correction import t_inflation
+from skdemog.projection._hindcast import Hindcast, mean_rates
+from skdemog.projection._run import Plan
+from skdemog.projection._stock import births_to_mothers
 
 _SMALLEST_BREAK = 0.002  # of the population, adding up the regions' gaps whatever their sign
 _CENSUS_INTERVAL = 10, 1  # its mean and standard deviation in years

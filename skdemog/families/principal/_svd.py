@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.base._principal_walks import last_observed
+from skdemog.families.principal._walks import last_observed
 
 # A cell with this much sampling variance, that of the logarithm of 100 events, has half weight.
 _HALF_WEIGHT = 0.01

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
-from skdemog.base._forecaster import BaseForecaster
-from skdemog.base._principal_paths import Paths
-from skdemog.base._principal_series import Order, fit_series
-from skdemog.base._principal_svd import decompose
-from skdemog.base._principal_trend import CRITERIA, TRENDS, choose_trend
-from skdemog.base._principal_walks import fit_walks
+from skdemog.base import BaseForecaster
+from skdemog.families.principal._paths import Paths
+from skdemog.families.principal._series import Order, fit_series
+from skdemog.families.principal._svd import decompose
+from skdemog.families.principal._trend import CRITERIA, TRENDS, choose_trend
+from skdemog.families.principal._walks import fit_walks
 from skdemog.frames import Grid
 from skdemog.results import Forecast
 

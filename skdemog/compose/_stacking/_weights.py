@@ -10,9 +10,8 @@ from scipy.special import softmax
 
 from skdemog._utils import FloatArray
 from skdemog.base import BaseForecaster
-from skdemog.compose._feeds import match_draws
-from skdemog.metrics import crps
-from skdemog.metrics._outcomes import Outcomes, rows_to_score
+from skdemog.metrics import Outcomes, crps, rows_to_score
+from skdemog.projection import match_draws
 
 
 def validation_terms(

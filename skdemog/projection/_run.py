@@ -7,8 +7,6 @@ from itertools import islice
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.compose._feeds import Feed
-from skdemog.compose._stock import Stock
 from skdemog.demography import (
     Step,
     graduate,
@@ -17,6 +15,8 @@ from skdemog.demography import (
     migrate,
     project_step,
 )
+from skdemog.projection._feeds import Feed
+from skdemog.projection._stock import Stock
 
 # Cells advanced at a time: enough to hide Python's overhead, and few beside the whole population.
 _CHUNK_RANGE = 2**14, 2**17

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.inference._gibbs import Moves, truncated_normal
-from skdemog.mortality._jump_lone import move_lone_jump
-from skdemog.mortality._jump_moves import Jumps
-from skdemog.mortality._jump_trend import Trend
+from skdemog.inference import Moves, truncated_normal
+from skdemog.mortality.shocks._lone import move_lone_jump
+from skdemog.mortality.shocks._moves import Jumps
+from skdemog.mortality.shocks._trend import Trend
 
 _MIN_NOISE = 1e-4  # keeps rates with no noise at all from a scale of zero
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.base._forecaster import BaseForecaster
-from skdemog.frames import TOTAL, Grid, check_keys
-from skdemog.frames._grid import regular_periods
+from skdemog.base import BaseForecaster
+from skdemog.frames import TOTAL, Grid, check_keys, regular_periods
 from skdemog.results import Forecast
 
 # The headings of bayesPop's files of trajectories.

@@ -14,8 +14,7 @@ import numpy as np
 from sklearn.metrics import check_scoring
 from sklearn.utils import Bunch
 
-from skdemog.io import _saving_classes as classes
-from skdemog.io import _saving_tables as tables
+from skdemog.persistence import _classes as classes, _tables as tables
 
 _COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _BIT_GENERATORS = {

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skdemog._utils import BoolArray, FloatArray, import_extra
-from skdemog.base._principal_trend import TRENDS, Trend, penalty
+from skdemog.families.principal._trend import TRENDS, Trend, penalty
 
 Order: TypeAlias = tuple[int, int, int]
 

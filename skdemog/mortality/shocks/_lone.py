@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from skdemog._utils import FloatArray
-from skdemog.inference._gibbs import truncated_normal
-from skdemog.mortality._jump_moves import Jumps
+from skdemog.inference import truncated_normal
+from skdemog.mortality.shocks._moves import Jumps
 
 _SIZES = np.geomspace(0.03, 10, 16)  # the mixture's mean sizes, in units of `size_unit`
 _LOG_WEIGHTS = np.log(_SIZES / _SIZES.sum())

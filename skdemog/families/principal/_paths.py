@@ -7,9 +7,9 @@ from itertools import count
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal_series import Series
-from skdemog.base._principal_svd import Components
-from skdemog.base._principal_walks import Walks, unit_columns
+from skdemog.families.principal._series import Series
+from skdemog.families.principal._svd import Components
+from skdemog.families.principal._walks import Walks, unit_columns
 
 
 @dataclass(frozen=True, eq=False)

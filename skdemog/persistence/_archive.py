@@ -11,8 +11,8 @@ import numpy as np
 
 from skdemog._files import check_target, replacing
 from skdemog._version import __version__
-from skdemog.io._saving_classes import UnknownNameError
-from skdemog.io._saving_values import Encoder, decode
+from skdemog.persistence._classes import UnknownNameError
+from skdemog.persistence._values import Encoder, decode
 
 __all__ = ["load", "save"]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from skdemog._utils import FloatArray
-from skdemog.base._principal import PrincipalForecaster
+from skdemog.families.principal._model import PrincipalForecaster
 from skdemog.frames import Panel
 
 _AGE_REACH, _PERIOD_REACH = 2.0, 3.0  # the distances at which a neighbour's weight is 1 / e

@@ -9,12 +9,18 @@ from functools import partial
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.compose._benchmark import Total, benchmark, read_total
-from skdemog.compose._run import Plan, Run
-from skdemog.demography import Step, graduate_fertility, graduate_mortality, group_widths
-from skdemog.demography._ages import containing, membership, transform
-from skdemog.results import Forecast
-from skdemog.results._forecast import labelled
+from skdemog.demography import (
+    Step,
+    containing,
+    graduate_fertility,
+    graduate_mortality,
+    group_widths,
+    membership,
+    transform,
+)
+from skdemog.projection._benchmark import Total, benchmark, read_total
+from skdemog.projection._run import Plan, Run
+from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]
 

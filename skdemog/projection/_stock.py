@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from skdemog._utils import FloatArray, latest
-from skdemog.frames import Grid, to_panel
-from skdemog.frames._grid import describe_cells
+from skdemog.frames import Grid, describe_cells, to_panel
 
 USUAL_SEX_RATIO = 1.05
 # The weight of the usual ratio, in children: it decides for a village and is nothing to a nation.

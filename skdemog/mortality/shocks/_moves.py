@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.inference._gibbs import Moves, positive_normal_step, truncated_normal
+from skdemog.inference import Moves, positive_normal_step, truncated_normal
 
 
 def _apply(matrix: FloatArray, vector: FloatArray) -> FloatArray:

@@ -11,15 +11,13 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_option
-from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.base._sampled import POSITIVE, UNIT
+from skdemog.base import POSITIVE, UNIT, PriorSpec, SampledForecaster
 from skdemog.frames import Panel
-from skdemog.inference import NUTS, Laplace, Posterior, Problem, Sampler, Tuning
-from skdemog.inference._gibbs import run_chains
-from skdemog.mortality._jump_chains import JumpChains
-from skdemog.mortality._jump_data import concentration, log_rates, possible_jumps
-from skdemog.mortality._jump_screen import unusual_periods
-from skdemog.mortality._shock_process import ShockProcess
+from skdemog.inference import NUTS, Laplace, Posterior, Problem, Sampler, Tuning, run_chains
+from skdemog.mortality.shocks._chains import JumpChains
+from skdemog.mortality.shocks._data import concentration, log_rates, possible_jumps
+from skdemog.mortality.shocks._process import ShockProcess
+from skdemog.mortality.shocks._screen import unusual_periods
 from skdemog.priors import Beta, HalfNormal, Normal, Prior
 from skdemog.results import Forecast
 

@@ -12,12 +12,10 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer
-from skdemog.base._composite import combine_diagnostics, hand_down, parts_to_arviz
-from skdemog.base._forecaster import BaseForecaster
-from skdemog.base._national import National
-from skdemog.base._series import first_observed, observed_mean, trajectories
-from skdemog.frames import TOTAL, Grid, Panel, check_frame
-from skdemog.frames._panel import on_grid
+from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.families._national import National
+from skdemog.families._series import first_observed, observed_mean, trajectories
+from skdemog.frames import TOTAL, Grid, Panel, check_frame, on_grid
 from skdemog.inference import Sampler
 from skdemog.results import Forecast
 

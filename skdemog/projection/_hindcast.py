@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.compose._feeds import Feed
-from skdemog.compose._run import Plan, Run
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
+from skdemog.projection._feeds import Feed
+from skdemog.projection._run import Plan, Run
 
 _YEARS = 20  # how far back the replay goes
 _DRAWS = 100

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize
 
 from skdemog._utils import FloatArray
-from skdemog.compose._hindcast import Hindcast
-from skdemog.demography._ages import ratio
+from skdemog.demography import ratio
+from skdemog.projection._hindcast import Hindcast
 
 _PRIOR_WEIGHTS = np.array([1 / 3, 1 / 3])
 _PRIOR_CELLS = 50  # the prior weights count for as much as this many typical cells

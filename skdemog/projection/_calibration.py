@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.compose._correction import CohortCorrection
-from skdemog.compose._hindcast import Hindcast
-from skdemog.compose._register import RegisterError, find_breaks, separate_breaks
-from skdemog.compose._run import Plan
-from skdemog.demography import graduate
-from skdemog.demography._ages import containing
+from skdemog.demography import containing, graduate
+from skdemog.projection._correction import CohortCorrection
+from skdemog.projection._hindcast import Hindcast
+from skdemog.projection._register import RegisterError, find_breaks, separate_breaks
+from skdemog.projection._run import Plan
 
 
 def calibrate(

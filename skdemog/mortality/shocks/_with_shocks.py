@@ -12,7 +12,7 @@ from skdemog._utils import FloatArray, RandomState
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.frames import TOTAL, Grid
 from skdemog.inference import Sampler
-from skdemog.mortality._shock_process import ShockProcess
+from skdemog.mortality.shocks._process import ShockProcess
 from skdemog.results import Forecast
 
 __all__ = ["WithShocks"]

@@ -14,14 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
 from skdemog.base import BaseForecaster, hand_down
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
-from skdemog.compose._feeds import match_draws
-from skdemog.compose._stacking_members import NamedMembers, check_weights
-from skdemog.compose._stacking_weights import best_weights, validation_terms
-from skdemog.model_selection import RollingOrigin
-from skdemog.model_selection._backtest import forward_folds
-from skdemog.model_selection._importance import resample
-from skdemog.model_selection._parallel import run_all
-from skdemog.model_selection._targets import splitter_for
+from skdemog.compose._stacking._members import NamedMembers, check_weights
+from skdemog.compose._stacking._weights import best_weights, validation_terms
+from skdemog.model_selection import RollingOrigin, forward_folds, resample, run_all, splitter_for
+from skdemog.projection import match_draws
 from skdemog.results import Forecast
 
 __all__ = ["Stacking"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.inference._gibbs import truncated_normal
+from skdemog.inference import truncated_normal
 
 __all__ = ["ShockProcess"]
 

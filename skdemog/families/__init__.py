@@ -1,0 +1,34 @@
+"""Machinery that the models of several components share."""
+
+from skdemog.families._counts import (
+    CrudeFit as CrudeFit,
+    CrudeScale as CrudeScale,
+    counts_data as counts_data,
+    leading_factor as leading_factor,
+)
+from skdemog.families._national import HorizonError as HorizonError
+from skdemog.families._series import (
+    Changes as Changes,
+    change_years as change_years,
+    first_observed as first_observed,
+    five_year_means as five_year_means,
+    innovation_share as innovation_share,
+    observed_mean as observed_mean,
+    redrawn as redrawn,
+    trajectories as trajectories,
+)
+from skdemog.families._subnational import SubnationalModel as SubnationalModel, up_to as up_to
+from skdemog.families._walk import (
+    shares as shares,
+    walk_data as walk_data,
+    walk_resolution as walk_resolution,
+)
+from skdemog.families.principal._model import PrincipalForecaster as PrincipalForecaster
+from skdemog.families.principal._rates import (
+    PrincipalRateForecaster as PrincipalRateForecaster,
+    counts_or_rates as counts_or_rates,
+    log_rates as log_rates,
+    observed_rates as observed_rates,
+)
+from skdemog.families.principal._series import Order as Order
+from skdemog.families.principal._svd import interpolate as interpolate

@@ -1,0 +1,1 @@
+"""Principal components of rates by age, forecast as time series."""

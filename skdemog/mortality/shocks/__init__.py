@@ -1,0 +1,1 @@
+"""The jump model of mortality shocks, and its sampler."""
