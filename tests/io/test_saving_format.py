@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skdemog.baselines import FrozenRates
-from skdemog.persistence import load, save
+from skdemog.persistence import _classes, load, save
 
 
 @pytest.fixture(scope="module")
