@@ -1,6 +1,7 @@
 """From a Stan program and its data to posterior draws. Only this package knows an engine."""
 
 from skdemog.inference._diagnostics import ConvergenceWarning, Diagnostics
+from skdemog.inference._engine import progress_bar as progress_bar
 from skdemog.inference._gibbs import (
     Moves as Moves,
     positive_normal_step as positive_normal_step,

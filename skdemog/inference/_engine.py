@@ -7,12 +7,13 @@ from typing import Protocol
 
 import joblib
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from skdemog._utils import FloatArray, check_option
 
 ENGINES = ("auto", "cmdstan", "embedded")
 MAX_TREE_DEPTH = 10
+PATIENCE = 2.0  # seconds before a progress bar that nobody asked for appears
 # Stan's sampler columns under the names that ArviZ gives them.
 STATISTICS = {
     "lp__": "lp",
@@ -68,10 +69,22 @@ def in_worker() -> bool:
     return bool(getattr(joblib.parallel.get_active_backend()[0], "nesting_level", 0))
 
 
+def _is_watched() -> bool:
+    """Whether messages go to a terminal or a notebook, and not to a log."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 def progress_bar(progress: bool | None, label: str, total: int | None = None) -> tqdm:
-    """A bar that by default shows on a terminal, except in a parallel task."""
-    hidden = (in_worker() or None) if progress is None else not progress
-    return tqdm(total=total, desc=label, disable=hidden, leave=False)
+    """A bar that by default shows once a job proves long, to someone who is watching.
+
+    It is plain text, which every notebook can draw without widgets.
+    """
+    shown = _is_watched() and not in_worker() if progress is None else progress
+    delay = 0 if progress else PATIENCE
+    return tqdm(total=total, desc=label, disable=not shown, leave=False, delay=delay)
 
 
 def available_cores() -> int:

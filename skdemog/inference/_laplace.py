@@ -46,7 +46,8 @@ class Laplace(Sampler):
     max_memory_gb : float, default=8
         A fit that would need more is refused before it starts.
     progress : bool, optional
-        Show progress bars. By default they show on a terminal, except in parallel searches.
+        Show progress bars. By default long fits show them on a terminal or in a notebook, except
+        in parallel searches.
 
     Examples
     --------

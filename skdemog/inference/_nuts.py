@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from skdemog._utils import FloatArray, IntArray, check_integer, check_option
 from skdemog.inference._diagnostics import MIN_ESS, Diagnostics, diagnose, least_ess
@@ -53,7 +53,8 @@ class NUTS(Sampler):
     max_memory_gb : float, default=8
         A fit that would need more is refused before it starts.
     progress : bool, optional
-        Show progress bars. By default they show on a terminal, except in parallel searches.
+        Show progress bars. By default long fits show them on a terminal or in a notebook, except
+        in parallel searches.
 
     Examples
     --------
