@@ -1,6 +1,7 @@
 """The tidy frame that every estimator takes: its labels, its validation and its dense form."""
 
 from skdemog.frames._ages import check_labels as check_labels, column_ages as column_ages
+from skdemog.frames._boundaries import BoundaryChanges, boundary_changes
 from skdemog.frames._check import (
     check_frame,
     check_keys,
@@ -36,6 +37,7 @@ from skdemog.frames._labels import (
 from skdemog.frames._panel import Panel, observed_rows, on_grid as on_grid, to_panel
 from skdemog.frames._parse import (
     SUPPRESSED as SUPPRESSED,
+    as_pandas as as_pandas,
     dash_value as dash_value,
     known_columns as known_columns,
     parse_values as parse_values,
@@ -55,15 +57,18 @@ from skdemog.frames._subtotals import (
     finest_rows as finest_rows,
     groupings_differ as groupings_differ,
 )
+from skdemog.frames._wholes import adds_up as adds_up, wholes
 
 __all__ = [
     "KEYS",
     "MAX_CELLS",
     "TOTAL",
     "VALUES",
+    "BoundaryChanges",
     "Cells",
     "Grid",
     "Panel",
+    "boundary_changes",
     "check_frame",
     "check_keys",
     "collapse_ages",
@@ -73,4 +78,5 @@ __all__ = [
     "observed_rows",
     "spread_groups",
     "to_panel",
+    "wholes",
 ]

@@ -63,19 +63,37 @@ class Codes:
         """The same keys for another sex."""
         return replace(self, sex=np.full_like(self.sex, SEXES.index(sex)))
 
+    def with_region(self, position: int) -> "Codes":
+        """The same keys for another region."""
+        return replace(self, region=np.full_like(self.region, position))
+
     def to_frame(self) -> pd.DataFrame:
         """The four canonical key columns."""
         columns = (self.regions.take(self.region), pd.Index(SEXES).take(self.sex))
         return pd.DataFrame(dict(zip(KEYS, (*columns, self.age, self.period), strict=True)))
 
 
-def known_columns(X: object, names: Collection[str] = KEYS + VALUES) -> pd.DataFrame:
-    """The columns of ``X`` among ``names``, whatever their case; keys may be in the index."""
-    if not isinstance(X, pd.DataFrame):
-        raise TypeError(
-            f"Expected a pandas DataFrame with the columns {', '.join(KEYS)} and values such as "
-            f"deaths, but got {type(X).__name__}. For a data set, pass its frame: data.frame."
-        )
+def as_pandas(X: Any) -> pd.DataFrame:
+    """A table of pandas, polars or pyarrow as a pandas DataFrame; anything else is refused."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    library = type(X).__module__.partition(".")[0]
+    if library == "polars" and hasattr(X, "collect"):
+        X = X.collect()
+    if library == "polars" and hasattr(X, "get_columns"):  # its to_pandas would need pyarrow
+        return pd.DataFrame({column.name: column.to_numpy() for column in X.get_columns()})
+    if library == "pyarrow" and hasattr(X, "column_names"):
+        return X.to_pandas()
+    raise TypeError(
+        f"Expected a table of pandas, polars or pyarrow with the columns {', '.join(KEYS)} and "
+        f"values such as deaths, but got {type(X).__name__}. For a data set, pass its frame: "
+        "data.frame."
+    )
+
+
+def known_columns(table: object, names: Collection[str] = KEYS + VALUES) -> pd.DataFrame:
+    """The columns of a table among ``names``, whatever their case; keys may be in the index."""
+    X = as_pandas(table)
     columns: dict[str, Any] = {}
     for position, label in enumerate(X.columns):
         name = label if is_group(label) else plain(label)

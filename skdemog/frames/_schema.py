@@ -1,5 +1,8 @@
 """The columns of the tidy frame, its limits, and how an error points at a row."""
 
+import warnings
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -55,6 +58,16 @@ def describe_row(frame: pd.DataFrame, i: int) -> str:
         elif not pd.isna(label):
             parts.append(f"{key}={label:g}" if isinstance(label, float) else f"{key}={label}")
     return ", ".join(parts)
+
+
+def listed(items: Sequence[str], most: int = 10) -> str:
+    """The first few items for a message, and how many more there are."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
+
+
+def warn(message: str) -> None:
+    """Tell the user how their tables were read."""
+    warnings.warn(message, UserWarning, stacklevel=4)
 
 
 def refuse_rows(frame: pd.DataFrame, bad: BoolArray, problem: str, remedy: str) -> None:

@@ -150,3 +150,13 @@ def test_what_is_no_frame():
         check_frame(table().rename(columns={"period": "year"}))
     with pytest.raises(ValueError, match="no rows"):
         check_frame(table()[:0])
+
+
+@pytest.mark.parametrize(("library", "kind"), [("pyarrow", "table"), ("polars", "DataFrame")])
+def test_tables_of_other_libraries(library, kind):
+    X = table(["0-4", "5+", None])
+    X.loc[2, "deaths"] = np.nan
+    columns = {name: [None if pd.isna(v) else v for v in X[name].tolist()] for name in X}
+    other = getattr(pytest.importorskip(library), kind)(columns)
+    pd.testing.assert_frame_equal(check_frame(other), check_frame(X))
+    pd.testing.assert_frame_equal(combine(other), combine(X))
