@@ -3,7 +3,8 @@
 import json
 import os
 import zipfile
-from functools import cache, partial
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,8 +14,6 @@ from skdemog._files import check_target, replacing
 from skdemog._version import __version__
 from skdemog.persistence._classes import UnknownNameError
 from skdemog.persistence._values import Encoder, decode
-
-__all__ = ["load", "save"]
 
 FORMAT_VERSION = 1
 _MANIFEST = "skdemog.json"
@@ -31,7 +30,8 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     ----------
     obj : estimator, Forecast or PopulationForecast
         Fitted or not; also a list or dict of them. A libpysal graph among the arguments is stored
-        as a mapping of neighbours, and a ``joblib.Memory`` as its folder.
+        as a mapping of neighbours, and a ``joblib.Memory`` as its folder. Draws in a store
+        are copied a chunk at a time, and `load` reads the file into memory.
     path : str or path
         By convention it ends in ``.skdemog``.
 
@@ -51,14 +51,20 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     """
     target = check_target(path, "save(model, 'model.skdemog')")
     encoder = Encoder()
+    write(target, encoder.encode(obj, type(obj).__name__), encoder.arrays)
+
+
+def write(target: Path, content: Any, arrays: Mapping[str, Any]) -> None:
+    """Write what an `Encoder` made."""
     manifest = {
         "format_version": FORMAT_VERSION,
         "skdemog_version": __version__,
-        "content": encoder.encode(obj, type(obj).__name__),
+        "content": content,
     }
     with replacing(target) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_member(_MANIFEST, True), json.dumps(manifest, allow_nan=False))
-        for name, array in encoder.arrays.items():
+        for name, values in arrays.items():
+            array = np.asarray(values)  # reads a chunk of a store
             member = _member(name, array.nbytes < _LARGE or array.dtype.kind != "f")
             with archive.open(member, "w", force_zip64=array.nbytes > 2**30) as file:
                 np.lib.format.write_array(file, array, allow_pickle=False)
@@ -71,30 +77,8 @@ def _member(name: str, compress: bool) -> zipfile.ZipInfo:
     return member
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a file written by :func:`save`.
-
-    It runs no code from the file, and builds only skdemog's classes, tables, arrays and plain
-    values. An argument that a class has gained since the file was written takes its default.
-
-    Parameters
-    ----------
-    path : str or path
-
-    Returns
-    -------
-    estimator, Forecast or PopulationForecast
-        What was saved. A fitted model gives the same draws as before.
-
-    Raises
-    ------
-    ValueError
-        If the file is cut short, damaged, of another kind, or from a release that is too new.
-
-    Examples
-    --------
-    >>> result = load("model.skdemog").forecast(until=2044)  # doctest: +SKIP
-    """
+def read(path: str | os.PathLike[str], read_stored: Callable[[str], Any] | None = None) -> Any:
+    """The object in a file. `read_stored` gives the arrays that it only refers to."""
     with Path(path).expanduser().open("rb") as stream, _open(stream, path) as archive:
         release = "an unknown release"
         try:
@@ -105,7 +89,7 @@ def load(path: str | os.PathLike[str]) -> Any:
                     f"it has the newer format version {version}, and this release reads up to "
                     f"version {FORMAT_VERSION}"
                 )
-            return decode(manifest["content"], cache(partial(_read_array, archive)))
+            return decode(manifest["content"], partial(_read_array, archive), read_stored)
         except UnknownNameError as error:
             raise ValueError(
                 f"Cannot load {path}: {error}. It was written by {release}, and this is skdemog "

@@ -19,7 +19,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 # When a class is renamed, its old name in files goes here, with the new one as the value.
 RENAMED: dict[str, str] = {}
-_HOLD_NO_STATE = ("datasets", "io", "plotting", "recipes")
+_HOLD_NO_STATE = ("datasets", "io", "persistence", "plotting", "recipes")
 
 
 class UnknownNameError(ValueError):
@@ -49,10 +49,14 @@ def find(name: str) -> type:
 
 def take_apart(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The constructor arguments of an object, and its other attributes."""
-    arguments = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
     held = dict(getattr(value, "__dict__", {}))
+    arguments = {  # what it holds, and not what it would derive in place of a missing argument
+        name: held[name] if name in held else getattr(value, name)
+        for name in inspect.signature(type(value)).parameters
+    }
     if dataclasses.is_dataclass(value):  # and not what its properties have cached
-        held = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        names = [field.name for field in dataclasses.fields(value) if field.name not in arguments]
+        held = {name: getattr(value, name) for name in names}
     return arguments, {name: item for name, item in held.items() if name not in arguments}
 
 

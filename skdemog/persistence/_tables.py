@@ -42,7 +42,7 @@ def describe(value: Any) -> tuple[str, dict[str, Any]] | None:
             return "timestamp", {"value": value.isoformat()}
         case xr.DataArray():
             coords = {name: [coord.dims, coord.values] for name, coord in value.coords.items()}
-            parts = {"values": value.values, "dims": value.dims, "coords": coords}
+            parts = {"values": value.data, "dims": value.dims, "coords": coords}
             return "labelled_array", parts | {"name": value.name, "attrs": value.attrs}
     return next((("missing", {"kind": k}) for k, na in _MISSING.items() if value is na), None)
 

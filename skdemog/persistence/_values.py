@@ -5,12 +5,15 @@ JSON's own values stand for themselves. Anything else is an object with a ``type
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import accumulate, pairwise, product, starmap
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
+import xarray as xr
 from sklearn.metrics import check_scoring
 from sklearn.utils import Bunch
 
@@ -26,8 +29,14 @@ class Encoder:
     """Turns a value into JSON, and collects the `arrays` that it refers to by file name."""
 
     def __init__(self) -> None:
-        self.arrays: dict[str, np.ndarray] = {}
-        self._seen: dict[int, tuple[np.ndarray, dict[str, Any]]] = {}
+        self.arrays: dict[str, Any] = {}
+        self._seen: dict[int, tuple[Any, dict[str, Any]]] = {}
+        self._stored: dict[int, dict[str, Any]] = {}
+
+    def refer(self, array: xr.DataArray, name: str, layout: Sequence[str]) -> None:
+        """Leave out the values of `array`, which a store keeps under `name` in that layout."""
+        axes = [layout.index(str(dim)) for dim in array.dims]
+        self._stored[id(array)] = {"type": "stored_array", "name": name, "axes": axes}
 
     def encode(self, value: Any, where: str) -> Any:
         """`where` is the way to `value` from the object being saved, for errors."""
@@ -59,10 +68,23 @@ class Encoder:
             return {"type": "bunch" if isinstance(value, Bunch) else "dict", "items": items}
         if isinstance(value, np.memmap):  # as read from a joblib cache
             return self._array(np.asarray(value))
+        if type(value).__module__.startswith("dask.array."):
+            return self._tiles(value)
         if (plain := _stand_in(value)) is not value:
             return self.encode(plain, where)
         tag, parts = tables.describe(value) or _describe(value, where)
-        return {"type": tag} | {name: self.encode(part, where) for name, part in parts.items()}
+        given = {"values": self._stored[id(value)]} if id(value) in self._stored else {}
+        nodes = {name: given.get(name) or self.encode(part, where) for name, part in parts.items()}
+        return {"type": tag} | nodes
+
+    def _tiles(self, array: Any) -> dict[str, Any]:
+        """A file for each chunk of a Dask array, which is computed only when it is written."""
+        files = []
+        for index in np.ndindex(array.numblocks):
+            files.append(f"arrays/{len(self.arrays)}.npy")
+            self.arrays[files[-1]] = array.blocks[index]
+        chunks = [list(map(int, sizes)) for sizes in array.chunks]
+        return {"type": "tiled_array", "files": files, "chunks": chunks, "dtype": array.dtype.str}
 
     def _array(self, array: np.ndarray) -> dict[str, Any]:
         """Keep the order in memory: that needs no copy, and sums then round as they did before."""
@@ -115,26 +137,51 @@ def _describe(value: Any, where: str) -> tuple[str, dict[str, Any]]:
     )
 
 
-def decode(node: Any, read_array: Callable[[str], np.ndarray]) -> Any:
+def decode(
+    node: Any,
+    read_array: Callable[[str], np.ndarray],
+    read_stored: Callable[[str], Any] | None = None,
+) -> Any:
     """The inverse of `Encoder.encode`."""
-    if isinstance(node, list):
-        return [decode(item, read_array) for item in node]
-    if not isinstance(node, dict):
-        return node
-    tag = node["type"]
-    if tag == "array":
-        return read_array(node["file"]).transpose(node["axes"])
-    if tag == "object":
-        cls = classes.find(node["class"])
-        arguments, attributes = (
-            {name: decode(item, read_array) for name, item in node[part].items()}
-            for part in ("arguments", "attributes")
+    read = cache(read_array)
+
+    def value(node: Any) -> Any:
+        if isinstance(node, list):
+            return list(map(value, node))
+        if not isinstance(node, dict):
+            return node
+        tag = node["type"]
+        if tag == "array":
+            return read(node["file"]).transpose(node["axes"])
+        if tag == "tiled_array":
+            return _joined(map(read_array, node["files"]), node["chunks"], node["dtype"])
+        if tag == "stored_array" and read_stored is not None:
+            return read_stored(node["name"]).transpose(node["axes"])
+        if tag == "object":
+            cls = classes.find(node["class"])
+            arguments, attributes = (
+                {name: value(item) for name, item in node[part].items()}
+                for part in ("arguments", "attributes")
+            )
+            return classes.build(cls, arguments, attributes)
+        if tag not in _BUILDERS:
+            raise classes.UnknownNameError(f"it holds a {tag!r}, which this release does not know")
+        return _BUILDERS[tag](
+            **{name: value(part) for name, part in node.items() if name != "type"}
         )
-        return classes.build(cls, arguments, attributes)
-    if tag not in _BUILDERS:
-        raise classes.UnknownNameError(f"it holds a {tag!r}, which this release does not know")
-    parts = {name: decode(part, read_array) for name, part in node.items() if name != "type"}
-    return _BUILDERS[tag](**parts)
+
+    try:
+        return value(node)
+    finally:
+        read.cache_clear()
+
+
+def _joined(tiles: Iterable[np.ndarray], chunks: list[list[int]], dtype: str) -> np.ndarray:
+    array = np.empty([sum(sizes) for sizes in chunks], dtype)
+    spans = [starmap(slice, pairwise(accumulate(sizes, initial=0))) for sizes in chunks]
+    for place, tile in zip(product(*spans), tiles, strict=True):
+        array[place] = tile
+    return array
 
 
 def _bits(state: dict[str, Any]) -> np.random.BitGenerator:

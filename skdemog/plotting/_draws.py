@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from skdemog.frames import KEYS, TOTAL
-from skdemog.results import NOT_COUNTS, Forecast, PopulationForecast
+from skdemog.results import RATE, Forecast, PopulationForecast, kind_of, region_code, summarise
 
 
 def as_forecast(forecast: object, function: str) -> Forecast:
@@ -26,7 +26,7 @@ def as_forecast(forecast: object, function: str) -> Forecast:
 
 def is_count(forecast: Forecast) -> bool:
     """Whether the quantity can be added over ages, sexes and regions."""
-    return not NOT_COUNTS.fullmatch(forecast.name)
+    return kind_of(forecast.draws) != RATE
 
 
 def with_keys(forecast: Forecast, region: Any = None) -> Forecast:
@@ -37,6 +37,7 @@ def with_keys(forecast: Forecast, region: Any = None) -> Forecast:
             draws = draws.expand_dims(key)
         elif key not in draws.dims and key in ("region", "sex"):
             draws = draws.expand_dims({key: [TOTAL]})
+    draws = draws.assign_coords(region=list(map(region_code, draws["region"].values)))
     if region is None:
         return Forecast(draws)
     return Forecast(draws).select(region=[region] if np.ndim(region) == 0 else region)
@@ -71,9 +72,8 @@ def check_levels(levels: float | Sequence[float]) -> list[float]:
 
 def quantiles(forecast: Forecast, levels: Sequence[float]) -> xr.DataArray:
     """Over ``bound`` in place of ``draw``: the median, then each level's lower and upper bound."""
-    cells = forecast.draws.isel(draw=0, drop=True)
-    values = forecast.summary(levels).loc[:, "median":].to_numpy().T
-    return xr.DataArray(values.reshape(-1, *cells.shape), cells.coords, ("bound", *cells.dims))
+    bounds = summarise(forecast.draws, levels).drop_vars("statistic")[1:]
+    return bounds.rename(statistic="bound")
 
 
 def one_draw(values: xr.DataArray, name: str) -> Forecast:
@@ -106,5 +106,5 @@ def per_year(forecast: Forecast) -> tuple[Forecast, str]:
     draws = forecast.draws
     if not is_count(forecast) or "years" not in draws.coords or (draws["years"] == 1).all():
         return forecast, ""
-    yearly = draws.copy(data=(draws / draws["years"]).values)
+    yearly = draws.copy(data=(draws / draws["years"]).data)
     return Forecast(yearly.assign_coords(years=xr.ones_like(draws["years"]))), " per year"

@@ -18,7 +18,7 @@ def plot_fan(
     forecast: Forecast | PopulationForecast,
     history: History = None,
     *,
-    region: str | Sequence[str] | None = None,
+    region: str | int | Sequence[str | int] | None = None,
     names: Names = None,
     levels: float | Sequence[float] = LEVELS,
     ax: Any = None,

@@ -9,7 +9,7 @@ import xarray as xr
 from skdemog._utils import FloatArray
 from skdemog.frames import TOTAL, VALUES, Grid, check_frame, to_panel
 from skdemog.plotting._draws import is_count, one_draw, with_keys
-from skdemog.results import Forecast, add_up, age_groups, labelled, listed
+from skdemog.results import FLOW, Forecast, add_up, age_groups, kind_of, labelled, listed
 
 History: TypeAlias = pd.DataFrame | xr.DataArray | None
 
@@ -129,7 +129,7 @@ def _check_steps(values: xr.DataArray, forecast: Forecast) -> None:
     ahead, past = (np.diff(np.sort(array["period"].values)) for array in (forecast.draws, values))
     if "years" in forecast.draws.coords:
         ahead = forecast.draws["years"].values
-    is_flow = is_count(forecast) and forecast.name != "population"
+    is_flow = kind_of(forecast.draws) == FLOW
     if is_flow and ahead.size and past.size and ahead.min() != past.min():
         raise ValueError(
             f"The forecast has {forecast.name} for periods of {ahead.min()} years and the history "

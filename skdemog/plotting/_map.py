@@ -22,7 +22,7 @@ _NO_VALUE = {"facecolor": "white", "edgecolor": "#AAAAAA", "hatch": "////", "lin
 
 
 def plot_map(
-    values: PopulationForecast | Forecast | pd.DataFrame | pd.Series | Mapping[str, float],
+    values: PopulationForecast | Forecast | pd.DataFrame | pd.Series | Mapping[Any, float],
     geometry: Any,
     *,
     period: int | None = None,

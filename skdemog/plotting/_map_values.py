@@ -8,7 +8,7 @@ import pandas as pd
 from skdemog.frames import KEYS
 from skdemog.plotting import _draws
 from skdemog.plotting._names import quantity_label
-from skdemog.results import Forecast, PopulationForecast, listed
+from skdemog.results import Forecast, PopulationForecast, listed, region_code
 
 
 def by_region(values: Any, period: int | None) -> tuple[pd.Series, str]:
@@ -27,7 +27,7 @@ def by_region(values: Any, period: int | None) -> tuple[pd.Series, str]:
             f"plot_map cannot show a {type(values).__name__}. Pass a forecast, or values by "
             "region such as {'09461': 1.5}."
         )
-    series = series.rename(index=str)
+    series = series.rename(index=region_code)
     if series.index.has_duplicates:
         raise ValueError(
             f"A map shows one value a region, but {series.index[series.index.duplicated()][0]!r} "
@@ -44,7 +44,7 @@ def _medians(values: PopulationForecast | Forecast, period: int | None) -> tuple
         shown = _draws.without(shown, key, f"Choose one with select({key}=...).")
     medians = shown.summary(levels=[]).set_index("region")["median"]
     if isinstance(values, PopulationForecast):
-        start = values.jump_off.sum(["sex", "age"]).to_series()
+        start = values.jump_off.sum(["sex", "age"]).to_series().rename(index=region_code)
         span = f"{values.jump_off['period'].item()}\N{EN DASH}{year}"
         return 100 * (medians / start - 1), f"Population change {span}, median (%)"
     when = "" if year is None else f" in {year}"

@@ -8,14 +8,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from skdemog.frames import TOTAL
-from skdemog.results import listed
+from skdemog.results import listed, region_code
 
-Names: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, str] | None
+Names: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, str] | None
 
 _QUANTITIES = {
+    "adjustment": "Census and benchmark corrections",
     "asfr": "Births per woman and year",
     "e0": "Life expectancy at birth",
     "in_migration": "In-migration",
+    "migration": "Net migration without corrections",
     "mx": "Deaths per person-year",
     "out_migration": "Out-migration",
     "tfr": "Total fertility rate",
@@ -24,6 +26,8 @@ _QUANTITIES = {
 
 def quantity_label(name: str) -> str:
     """An axis label for a quantity such as ``e65`` or ``net_migration``."""
+    if name.endswith("_difference"):
+        return f"{quantity_label(name.removesuffix('_difference'))}, difference"
     if name not in _QUANTITIES and re.fullmatch(r"e\d+", name):
         return f"Life expectancy at {name[1:]}"
     return _QUANTITIES.get(name, name[:1].upper() + name[1:].replace("_", " "))
@@ -35,7 +39,7 @@ def region_names(codes: Sequence[Any], names: Names) -> list[str]:
     Regions that share a name, as a city and the district around it often do, also show their
     ``kind`` if the frame has one that tells them apart, and otherwise their code.
     """
-    codes = [str(code) for code in codes]
+    codes = [region_code(code) for code in codes]
     given, kinds = _read(names)
     if given and codes != [TOTAL] and given.keys().isdisjoint(codes):
         raise ValueError(
@@ -78,4 +82,4 @@ def _read(names: Names) -> tuple[dict[str, str], dict[str, str]]:
 
 
 def _text(pairs: Any) -> dict[str, str]:
-    return {str(code): str(text) for code, text in pairs.items() if not pd.isna(text)}
+    return {region_code(code): str(text) for code, text in pairs.items() if not pd.isna(text)}

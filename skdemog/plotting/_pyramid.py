@@ -21,7 +21,7 @@ def plot_pyramid(
     history: History = None,
     *,
     period: int | None = None,
-    region: str | Sequence[str] | None = None,
+    region: str | int | Sequence[str | int] | None = None,
     names: Names = None,
     levels: float | Sequence[float] = LEVELS,
     ax: Any = None,

@@ -22,7 +22,7 @@ def plot_rates(
     history: History = None,
     *,
     period: int | Sequence[int] | None = None,
-    region: str | Sequence[str] | None = None,
+    region: str | int | Sequence[str | int] | None = None,
     names: Names = None,
     levels: float | Sequence[float] = 0.95,
     ax: Any = None,

@@ -1,12 +1,14 @@
 """Forecasts as labelled draws, and what is derived from them."""
 
-from skdemog.results._forecast import (
-    LEVELS as LEVELS,
-    NOT_COUNTS as NOT_COUNTS,
-    Forecast,
-    labelled as labelled,
+from skdemog.results._blocks import add_up as add_up
+from skdemog.results._forecast import Forecast, labelled as labelled
+from skdemog.results._kinds import FLOW as FLOW, RATE as RATE, kind_of as kind_of
+from skdemog.results._labels import (
+    age_groups as age_groups,
+    listed as listed,
+    region_code as region_code,
 )
-from skdemog.results._labels import add_up as add_up, age_groups as age_groups, listed as listed
 from skdemog.results._population import PopulationForecast
+from skdemog.results._tables import LEVELS as LEVELS, summarise as summarise
 
 __all__ = ["Forecast", "PopulationForecast"]

@@ -1,9 +1,8 @@
 """Draws of one quantity over regions, sexes, ages and periods."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from html import escape
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,19 +12,21 @@ import xarray as xr
 
 from skdemog import demography
 from skdemog._utils import FloatArray
-from skdemog.results import _labels, _tables
-from skdemog.results._labels import KEYS, RegionGroups, labels_of, listed
+from skdemog.frames import KEYS
+from skdemog.results import _arithmetic, _blocks, _display, _kinds, _labels, _tables
+from skdemog.results._labels import RegionGroups, labels_of
+from skdemog.results._tables import LEVELS
 
 if TYPE_CHECKING:
     from skdemog.frames import Grid
-
-LEVELS = (0.8, 0.95)
-NOT_COUNTS = re.compile(r"mx|asfr|tfr|e\d+|median_age|(.*_)?(rate|ratio|share)(_.*)?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """Joint draws of one quantity. Every method works draw by draw; quantiles come last.
+
+    ``+``, ``-``, ``*`` and ``/`` take a number, or another forecast with the same labels and as
+    many draws. The draws may be on disk, and are then read when a table or a plot needs them.
 
     Parameters
     ----------
@@ -47,6 +48,8 @@ class Forecast:
     """
 
     draws: xr.DataArray
+
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the operation to this class
 
     def __post_init__(self) -> None:
         if not isinstance(self.draws, xr.DataArray) or not self.draws.sizes.get("draw"):
@@ -80,6 +83,16 @@ class Forecast:
         """The number of trajectories."""
         return self.draws.sizes["draw"]
 
+    def rename(self, name: str) -> "Forecast":
+        """Give the quantity another name, for tables and plots. It stays a count or a rate."""
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"name={name!r} must be some text, as in name='pupils'.")
+        return Forecast(self.draws.rename(name).assign_attrs(kind=_kinds.kind_of(self.draws)))
+
+    def compute(self) -> "Forecast":
+        """Bring draws that are on disk into memory, to use a small part of a store many times."""
+        return Forecast(_blocks.computed(self.draws))
+
     def select(self, **keys: Any) -> "Forecast":
         """Keep some labels, as in ``select(sex="female", age=slice(20, 60))``.
 
@@ -87,7 +100,7 @@ class Forecast:
         shows in `summary`.
         """
         found = {key: _labels.positions(self.draws, key, wanted) for key, wanted in keys.items()}
-        draws = self.draws.isel(found)
+        draws = self.draws.isel({key: _labels.indexer(at) for key, at in found.items()})
         if "age" in found and found["age"] != list(range(self.draws.sizes["age"])):
             draws = draws.assign_attrs(ages="selected")
         return Forecast(draws)
@@ -97,7 +110,7 @@ class Forecast:
         keys = [over] if isinstance(over, str) else list(dict.fromkeys(over))
         for key in keys:
             self._check_additive(key)
-        return Forecast(self.draws.sum(keys, skipna=False, keep_attrs=True))
+        return Forecast(_blocks.total(self.draws, keys))
 
     def aggregate(
         self, regions: RegionGroups | None = None, ages: Sequence[float] | None = None
@@ -114,15 +127,15 @@ class Forecast:
         draws = self.draws
         if regions is not None:
             self._check_additive("region")
-            draws = _labels.add_up(draws, "region", _labels.region_groups(draws, regions))
+            draws = _blocks.add_up(draws, "region", _labels.region_groups(draws, regions))
         if ages is not None:
             self._check_additive("age")
-            draws = _labels.add_up(draws, "age", _labels.age_groups(draws, ages))
+            draws = _blocks.add_up(draws, "age", _labels.age_groups(draws, ages))
         return Forecast(draws)
 
     def summary(self, levels: float | Sequence[float] = LEVELS) -> pd.DataFrame:
         """Tabulate the keys, ``mean``, ``median`` and central intervals such as ``lower_80``."""
-        return _tables.summarise(self.draws, levels)
+        return _tables.tabulate(_tables.summarise(self.draws, levels))
 
     def probability(self, below: float | None = None, above: float | None = None) -> pd.DataFrame:
         """Tabulate the keys and ``probability``, the share of draws strictly within the bounds."""
@@ -135,28 +148,25 @@ class Forecast:
 
         def share(x: FloatArray) -> FloatArray:
             inside = ((above is None) | (x > low)) & ((below is None) | (x < high))
-            return np.where(np.isnan(x).any(axis=0), np.nan, inside.mean(axis=0))
+            return np.where(np.isnan(x).any(axis=-1), np.nan, inside.mean(axis=-1))[..., None]
 
-        return _tables.tabulate(self.draws, ["probability"], share)
+        return _tables.tabulate(_tables.statistics(self.draws, ["probability"], share))
 
     def life_expectancy(self, age: float = 0) -> "Forecast":
         """Turn a forecast of ``mx`` into life expectancy at `age`, named ``e0``, ``e65``, ..."""
         ages = self._all_ages("mx", "life_expectancy")
-        rates = self.draws.transpose(..., "age")
-        cells = rates.isel(age=0, drop=True)
-        sex = rates.coords.get("sex", xr.DataArray("total"))
-        sexes = sex.variable.set_dims(cells.dims[1:]).values
-        values = np.empty(cells.shape)
-        for chunk in np.array_split(np.arange(self.n_draws), 1 + rates.size // 2**18):
-            values[chunk] = demography.life_expectancy(
-                rates.values[chunk], ages, sex=sexes, age=age
-            )
-        return Forecast(cells.copy(data=values).rename(f"e{age:g}"))
+        demography.life_expectancy(np.ones(len(ages)), ages, age=age)  # refuse a wrong age now
+
+        def expectancy(rates: FloatArray, sex: Any) -> FloatArray:
+            return demography.life_expectancy(rates, ages, sex=sex, age=age)
+
+        sex = self.draws.coords.get("sex", xr.DataArray("total"))
+        return Forecast(_blocks.along(expectancy, ["age"], self.draws, sex).rename(f"e{age:g}"))
 
     def total_fertility(self) -> "Forecast":
         """Turn a forecast of ``asfr`` into children per woman, named ``tfr``."""
         widths = demography.group_widths(self._all_ages("asfr", "total_fertility"))
-        return Forecast(self.draws.dot(xr.DataArray(widths, dims="age")).rename("tfr"))
+        return Forecast(_blocks.along(lambda x: x @ widths, ["age"], self.draws).rename("tfr"))
 
     def to_csv(self, path: str | PathLike[str], levels: Sequence[float] = LEVELS) -> None:
         """Write `summary`. Labels that start like a formula get a leading apostrophe."""
@@ -164,28 +174,14 @@ class Forecast:
 
     def to_excel(self, path: str | PathLike[str], levels: Sequence[float] = LEVELS) -> None:
         """Write `summary` to an xlsx file, with labels stored as text."""
+        _tables.check_sheet(self.name, self.draws.size // self.n_draws)
         _tables.write_excel({self.name: self.summary(levels)}, path)
 
     def _check_additive(self, key: str) -> None:
         if key == "draw":
             raise ValueError("Draws are alternative futures and cannot be added. Use summary().")
-        if len(labels_of(self.draws, key)) == 1:
-            return
-        if NOT_COUNTS.fullmatch(self.name):
-            hint = {"mx": "life_expectancy()", "asfr": "total_fertility()"}.get(self.name)
-            raise ValueError(
-                f"{self.name} is not a count, so its sum over {key} has no meaning. "
-                + (
-                    f"Use {hint}."
-                    if hint and key == "age"
-                    else "Use select(), or aggregate the PopulationForecast and derive it again."
-                )
-            )
-        if key == "period" and self.name == "population":
-            raise ValueError(
-                "population is a stock, so its sum over period counts people many times. "
-                "Use select(period=...)."
-            )
+        if len(labels_of(self.draws, key)) > 1:
+            _kinds.check_additive(self.draws, key)
 
     def _all_ages(self, quantity: str, method: str) -> list[float]:
         if self.name != quantity:
@@ -194,34 +190,51 @@ class Forecast:
             raise ValueError(f"{method}() needs every age. Call it before select(age=...).")
         return labels_of(self.draws, "age")
 
-    def _outline(self) -> list[str]:
-        lines = [f"Forecast of {self.name}, {self.n_draws:,} draw{'s' * (self.n_draws > 1)}"]
-        for key in dict.fromkeys([*KEYS, *map(str, self.draws.dims[1:])]):
-            if key in self.draws.coords:
-                labels = np.atleast_1d(self.draws[key].values).tolist()
-                lines.append(f"{key} ({len(labels)}): {listed(labels, 6)}")
-        return lines
+    def __add__(self, other: "Forecast | float") -> "Forecast":
+        return _combined(self, "+", other)
+
+    def __radd__(self, other: float) -> "Forecast":
+        return _combined(other, "+", self)
+
+    def __sub__(self, other: "Forecast | float") -> "Forecast":
+        return _combined(self, "-", other)
+
+    def __rsub__(self, other: float) -> "Forecast":
+        return _combined(other, "-", self)
+
+    def __mul__(self, other: "Forecast | float") -> "Forecast":
+        return _combined(self, "*", other)
+
+    def __rmul__(self, other: float) -> "Forecast":
+        return _combined(other, "*", self)
+
+    def __truediv__(self, other: "Forecast | float") -> "Forecast":
+        return _combined(self, "/", other)
+
+    def __rtruediv__(self, other: float) -> "Forecast":
+        return _combined(other, "/", self)
+
+    def __neg__(self) -> "Forecast":
+        return self * -1
 
     def __repr__(self) -> str:
-        return "\n  ".join(self._outline())
+        return "\n  ".join(_display.outline(f"Forecast of {self.name}", self.draws))
 
     def _repr_html_(self) -> str:
-        title, *keys = map(escape, self._outline())
-        first, rows = {}, 10
-        for key in reversed(self.draws.dims[1:]):
-            first[key] = slice(rows)
-            rows = -(-rows // self.draws.sizes[key])
-        table = Forecast(self.draws.isel(first)).summary().head(10)
-        sizes = table["mean"].abs()
-        smallest = sizes[sizes > 0].min()  # it gets three digits, and the others as many decimals
-        decimals = int(np.clip(2 - np.floor(np.log10(smallest)), 0, 8)) if smallest > 0 else 0
-        number = f"{{:z,.{decimals}f}}".format
-        formats = dict.fromkeys(table.loc[:, "mean":], number)
-        return (
-            f"<div><strong>{title}</strong><br>{'<br>'.join(keys)}"
-            f"{table.to_html(index=False, formatters=formats)}"
-            f"<small>{len(table)} of {self.draws[0].size:,} rows of summary()</small></div>"
+        return _display.first_rows(
+            _display.outline(f"Forecast of {self.name}", self.draws), self.draws
         )
+
+
+def _combined(left: Any, sign: str, right: Any) -> Forecast:
+    for side in (left, right):
+        if not isinstance(side, Forecast | Real):
+            raise TypeError(
+                f"{sign} takes a Forecast or a number, not a {type(side).__name__}. Pass one "
+                "quantity, such as result.population; a table of rates goes to apply_rates."
+            )
+    left, right = (x.draws if isinstance(x, Forecast) else float(x) for x in (left, right))
+    return Forecast(_arithmetic.combine(left, sign, right))
 
 
 def labelled(values: FloatArray, grid: "Grid", periods: Sequence[int], name: str) -> xr.DataArray:

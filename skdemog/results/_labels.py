@@ -1,21 +1,27 @@
 """Selecting and grouping the labels of an array of draws."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-KEYS = ("region", "sex", "age", "period")
+from skdemog.frames import parse_region
 
-RegionGroups: TypeAlias = Mapping[str, Any] | pd.Series
+RegionGroups: TypeAlias = Mapping[Any, Any] | pd.Series
 
 
 def listed(labels: Iterable[Any], limit: int = 8) -> str:
     """Show labels in a message, shortened in the middle."""
     shown = [f"{label:g}" if isinstance(label, float) else repr(label) for label in labels]
     return ", ".join(shown if len(shown) <= limit else [*shown[: limit - 2], "...", shown[-1]])
+
+
+def region_code(label: Any) -> str:
+    """A region's code as text, as ``fit`` reads it: 1001 and 1001.0 are both ``"1001"``."""
+    return parse_region(label) if isinstance(label, Real) and not pd.isna(label) else str(label)
 
 
 def labels_of(draws: xr.DataArray, key: str) -> list[Any]:
@@ -32,12 +38,17 @@ def labels_of(draws: xr.DataArray, key: str) -> list[Any]:
 def positions(draws: xr.DataArray, key: str, wanted: Any) -> int | list[int]:
     """Find one label, several, or an inclusive slice of them."""
     labels = labels_of(draws, key)
+
+    def read(label: Any) -> Any:
+        return region_code(label) if key == "region" else np.asarray(label).item()
+
+    index = {read(label): i for i, label in enumerate(labels)}
     if isinstance(wanted, slice):
-        found = list(range(len(labels)))[draws.indexes[key].slice_indexer(*_parts(wanted))]
+        ends = [None if end is None else read(end) for end in (wanted.start, wanted.stop)]
+        found = list(index.values())[pd.Index(index).slice_indexer(*ends, wanted.step)]
     else:
         single = isinstance(wanted, str) or not np.iterable(wanted)
-        index = {label: i for i, label in enumerate(labels)}
-        asked = [np.asarray(label).item() for label in ([wanted] if single else wanted)]
+        asked = list(map(read, [wanted] if single else wanted))
         if unknown := [label for label in asked if label not in index]:
             raise ValueError(
                 f"{key}={listed(unknown)} is not in this forecast. Select from {listed(labels)}."
@@ -50,8 +61,11 @@ def positions(draws: xr.DataArray, key: str, wanted: Any) -> int | list[int]:
     return found
 
 
-def _parts(span: slice) -> tuple[Any, Any, Any]:
-    return span.start, span.stop, span.step
+def indexer(found: int | list[int]) -> int | list[int] | slice:
+    """Neighbouring positions as a slice, which copies nothing."""
+    if isinstance(found, list) and found == list(range(found[0], found[-1] + 1)):
+        return slice(found[0], found[-1] + 1)
+    return found
 
 
 def region_groups(draws: xr.DataArray, mapping: RegionGroups) -> dict[Any, list[int]]:
@@ -62,15 +76,15 @@ def region_groups(draws: xr.DataArray, mapping: RegionGroups) -> dict[Any, list[
             "Pass regions={'a': 'north', 'b': 'north'} or regions={'north': ['a', 'b']}."
         )
     regions = labels_of(draws, "region")
-    pairs = dict(mapping)
+    pairs = {region_code(label): value for label, value in mapping.items()}
     groups: dict[Any, list[int]] = {}
     if pairs and all(np.iterable(v) and not isinstance(v, str) for v in pairs.values()):
         for name, members in pairs.items():
-            groups[str(name)] = np.atleast_1d(positions(draws, "region", members)).tolist()
+            groups[name] = np.atleast_1d(positions(draws, "region", members)).tolist()
     else:
-        for i, region in enumerate(regions):
+        for i, region in enumerate(map(region_code, regions)):
             if not pd.isna(pairs.get(region)):
-                groups.setdefault(str(pairs[region]), []).append(i)
+                groups.setdefault(region_code(pairs[region]), []).append(i)
     used = [i for members in groups.values() for i in members]
     if left := [regions[i] for i in sorted(set(range(len(regions))) - set(used))]:
         raise ValueError(
@@ -100,16 +114,3 @@ def age_groups(draws: xr.DataArray, breaks: Sequence[float]) -> dict[Any, list[i
         )
     ends = [*starts[1:], len(ages)]
     return {ages[a]: list(range(a, b)) for a, b in zip(starts, ends, strict=True)}
-
-
-def add_up(draws: xr.DataArray, key: str, groups: dict[Any, list[int]]) -> xr.DataArray:
-    """Sum the members of each group along a key."""
-    layout = [key, *(dim for dim in draws.dims if dim != key)]
-    first = draws.isel({key: 0}, drop=True)
-    values = draws.transpose(*layout).values
-    sums = np.zeros_like(values, shape=(len(groups), *first.shape))
-    for i, members in enumerate(groups.values()):
-        for member in members:  # one at a time, as indexing with a list would copy them all
-            sums[i] += values[member]
-    coords = {**first.coords, key: list(groups)}
-    return xr.DataArray(sums, coords, layout, draws.name, draws.attrs).transpose(*draws.dims)

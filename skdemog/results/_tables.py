@@ -1,6 +1,7 @@
 """Tidy tables of statistics over draws, and their files."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,46 +11,65 @@ import xarray as xr
 
 from skdemog._files import check_target, replacing
 from skdemog._utils import FloatArray, import_extra
+from skdemog.frames import KEYS
+from skdemog.results._blocks import along, computed
 
-_BLOCK = 2**21  # values copied at a time
+LEVELS = (0.8, 0.95)
 _EXCEL_ROWS = 1_048_575
 
 
-def tabulate(
+def statistics(
     draws: xr.DataArray, columns: Sequence[str], reduce: Callable[[FloatArray], Any]
-) -> pd.DataFrame:
-    """Apply `reduce`, from ``(draw, ...)`` to ``(column, ...)``, and give one row per cell."""
-    keys = draws.dims[1:]
-    values = np.empty((len(columns), *draws.shape[1:]))
-    for block in blocks(draws.shape):
-        values[block] = reduce(draws.values[block])
-    cells = np.indices(draws.shape[1:]).reshape(len(keys), values[0].size)
-    table: dict[Any, Any] = {}
-    for key in dict.fromkeys(["region", "sex", "age", "period", *keys]):
-        if key in keys:
-            table[key] = draws[key].values[cells[keys.index(key)]]
-        elif key in draws.coords and not draws[key].ndim:
-            table[key] = draws[key].item()
-    return pd.DataFrame(table | dict(zip(columns, values.reshape(len(columns), -1), strict=True)))
+) -> xr.DataArray:
+    """Apply `reduce`, from ``(..., draw)`` to ``(..., statistic)``, and put the statistic first."""
+    values = computed(along(reduce, ["draw"], draws, into={"statistic": len(columns)}))
+    return values.assign_coords(statistic=list(columns)).transpose("statistic", ...)
 
 
-def blocks(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
-    """Cut the axis after the draws, so that a statistic never copies a whole large forecast."""
-    if len(shape) == 1:
-        return [(slice(None),)]
-    size = max(1, _BLOCK * shape[1] // max(1, int(np.prod(shape))))
-    return [(slice(None), slice(i, i + size)) for i in range(0, shape[1], size)]
-
-
-def summarise(draws: xr.DataArray, levels: float | Sequence[float]) -> pd.DataFrame:
-    """Tabulate the mean, the median and central intervals."""
+def summarise(draws: xr.DataArray, levels: float | Sequence[float]) -> xr.DataArray:
+    """The mean, the median, and the lower and upper bound of each central interval."""
     columns, quantiles = ["mean", "median"], [0.5]
     for level in dict.fromkeys(np.atleast_1d(levels).tolist()):
         if not isinstance(level, float) or not 0 < level < 1:
             raise ValueError(f"levels={levels!r} must lie between 0 and 1, as in [0.8, 0.95].")
         columns += [f"lower_{100 * level:g}", f"upper_{100 * level:g}"]
         quantiles += [(1 - level) / 2, (1 + level) / 2]
-    return tabulate(draws, columns, lambda x: [x.mean(axis=0), *np.quantile(x, quantiles, axis=0)])
+    return statistics(draws, columns, partial(_mean_and_quantiles, np.array(quantiles)))
+
+
+def _mean_and_quantiles(quantiles: FloatArray, draws: FloatArray) -> FloatArray:
+    """As ``numpy.quantile``, whose partition is several times slower than one vectorised sort."""
+    ordered = np.array(draws, dtype=float, order="C")
+    ordered.sort()
+    rank = quantiles * (ordered.shape[-1] - 1)
+    low, high = (ordered[..., side(rank).astype(int)] for side in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        between = np.where(low == high, low, low + (high - low) * (rank % 1))
+        mean = ordered.mean(axis=-1, keepdims=True)
+    return np.concatenate([mean, np.where(np.isnan(ordered[..., -1:]), np.nan, between)], axis=-1)
+
+
+def tabulate(values: xr.DataArray) -> pd.DataFrame:
+    """One row for each cell of `statistics`."""
+    keys = values.dims[1:]
+    cells = np.indices(values.shape[1:]).reshape(len(keys), values[0].size)
+    table: dict[Any, Any] = {}
+    for key in dict.fromkeys([*KEYS, *keys]):
+        if key in keys:
+            table[key] = values[key].values[cells[keys.index(key)]]
+        elif key in values.coords and not values[key].ndim:
+            table[key] = values[key].item()
+    columns = zip(values["statistic"].values.tolist(), values.values, strict=True)
+    return pd.DataFrame(table | {name: column.ravel() for name, column in columns})
+
+
+def check_sheet(name: str, rows: int) -> None:
+    """Refuse a table that is too long for a spreadsheet, before it is computed."""
+    if rows > _EXCEL_ROWS:
+        raise ValueError(
+            f"The summary of {name} has {rows:,} rows; a sheet holds {_EXCEL_ROWS:,}. "
+            "Aggregate it first, or write it with to_csv."
+        )
 
 
 def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
@@ -65,11 +85,7 @@ def write_excel(tables: dict[str, pd.DataFrame], path: str | PathLike[str]) -> N
     """Write one sheet per table, with every label stored as text."""
     import_extra("openpyxl", "io")
     for name, table in tables.items():
-        if len(table) > _EXCEL_ROWS:
-            raise ValueError(
-                f"The summary of {name} has {len(table):,} rows; a sheet holds {_EXCEL_ROWS:,}. "
-                "Aggregate it first, or write it with to_csv."
-            )
+        check_sheet(name, len(table))
     target = check_target(path, 'to_excel("forecast.xlsx")')
     with replacing(target) as stream, pd.ExcelWriter(stream, engine="openpyxl") as writer:
         for name, table in tables.items():

@@ -36,7 +36,8 @@ def test_a_saved_model_forecasts_as_it_did(name):
 def test_a_saved_result_summarises_as_it_did(name):
     saved = load(FOLDER / f"{name}.skdemog")
     assert type(saved["object"]).__name__ == name
-    pd.testing.assert_frame_equal(saved["object"].summary(), saved["summary"], check_dtype=False)
+    now = saved["object"].summary().head(len(saved["summary"]))  # new quantities come last
+    pd.testing.assert_frame_equal(now, saved["summary"], check_dtype=False)
 
 
 def test_a_saved_unfitted_model_has_its_arguments():

@@ -55,6 +55,10 @@ def test_a_result_comes_back_whole(model, reloaded):
         other = getattr(loaded, name)
         if isinstance(value, dict):
             assert other == value
+        elif isinstance(value, pd.DataFrame):
+            pd.testing.assert_frame_equal(other, value)
+        elif value is None:
+            assert vars(loaded)[name] is None
         else:
             xr.testing.assert_identical(*(getattr(v, "draws", v) for v in (other, value)))
     pd.testing.assert_frame_equal(loaded.summary(), result.summary(), check_exact=True)

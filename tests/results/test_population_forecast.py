@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -66,3 +69,45 @@ def test_tables_and_display(result, tmp_path):
     assert sheets == ["totals", "population", "e0", "tfr", "median_age"]
     assert repr(result).startswith("PopulationForecast from 2020, 3 draws")
     assert "<td>400</td>" in result._repr_html_()
+
+
+def test_migration_and_adjustment_are_the_parts_of_net_migration(random_result):
+    result = random_result
+    net, adjustment = result.net_migration.draws, result.adjustment.draws
+    assert_allclose(result.migration.draws, net - adjustment)
+    assert_allclose(result.aggregate().migration.draws[:, 0], (net - adjustment).sum("region"))
+    means = result.summary().groupby("quantity", sort=False)["mean"].sum()
+    assert means.index[3:].tolist() == ["net_migration", "migration", "adjustment"]
+    assert_allclose(means[4:], [(net - adjustment).sum() / 11, adjustment.sum() / 11])
+    moved = Forecast(result.migration.draws)
+    assert_allclose(replace(result, migration=moved, adjustment=None).adjustment.draws, adjustment)
+
+
+def test_without_an_adjustment_nothing_is_allocated(result):
+    assert not result.adjustment.draws.any()
+    assert set(result.adjustment.draws.values.strides) == {0}
+    assert np.shares_memory(result.migration.draws.values, result.net_migration.draws.values)
+    assert result.migration.name == "migration"
+
+
+def test_derived_parts_follow_a_replaced_net_migration(result, random_result):
+    fewer = replace(result, net_migration=result.net_migration.select(region=["b"]))
+    assert fewer.adjustment.draws.shape == fewer.migration.draws.shape == (3, 1, 2, 4, 1)
+    assert replace(random_result, assumptions={}).sources is random_result.sources
+
+
+def test_parts_that_do_not_fit_are_refused(random_result):
+    with pytest.raises(ValueError, match="do not add up"):
+        replace(random_result, migration=random_result.deaths)
+    with pytest.raises(ValueError, match="differ in age"):
+        replace(random_result, adjustment=random_result.births)
+
+
+def test_integer_codes_name_regions(random_result):
+    people = random_result.population
+    assert people.select(region=1002).draws.equals(people.draws.sel(region="1002"))
+    assert people.select(region=slice(1002, 1003.0)).draws.equals(people.draws[:, 1:3])
+    by_code = pd.Series([1.0, 1, 2, 2, 2], np.arange(1001, 1006))
+    for regions in (by_code, {1: [1001, 1002], 2: np.arange(1003, 1006)}):
+        merged = random_result.aggregate(regions).population.select(region=1)
+        assert_allclose(merged.draws, people.draws[:, :2].sum("region"))

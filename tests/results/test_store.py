@@ -1,0 +1,241 @@
+"""A result in a store gives what it gives in memory, and a store is complete or refused."""
+
+import pickle
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+
+from skdemog import Forecast, load, plotting, save
+from skdemog.persistence import ForecastStore, _shards
+
+dask = pytest.importorskip("dask")
+pytest.importorskip("zarr")
+
+BLOCKS = [slice(0, 4), slice(4, 8), slice(8, 12)]
+AREAS = {"x": [1005, 1001], "y": [1002], "z": [1003, 1004]}
+
+
+def held(result):
+    return {name: f.draws for name, f in vars(result).items() if isinstance(f, Forecast)}
+
+
+def start(path, result, block=4):
+    empty = {
+        name: Forecast(draws.copy(data=np.broadcast_to(0.0, draws.shape)))
+        for name, draws in held(result).items()
+    }
+    return ForecastStore.create(path, replace(result, **empty), block=block)
+
+
+def arrays(result, draws):
+    return {name: np.moveaxis(x.values[draws], -1, 0) for name, x in held(result).items()}
+
+
+def fill(store, result, blocks=BLOCKS):
+    for draws in blocks:
+        store.write(draws, arrays(result, draws))
+    return store
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "forecast.zarr"
+
+
+@pytest.fixture(scope="module")
+def stored(random_result, tmp_path_factory):
+    """In several chunks along draws, regions and periods, as a large store is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_shards, "_TILE_CELLS", 120)
+        patch.setattr(_shards, "_CHUNK_DRAWS", 8)
+        store = start(tmp_path_factory.mktemp("store") / "forecast.zarr", random_result)
+        result = fill(store, random_result).finish()
+    assert result.population.draws.data.numblocks == (2, 2, 1, 1, 3)
+    return result
+
+
+DERIVED = {
+    "migration": lambda r: r.migration,
+    "no adjustment": lambda r: replace(r, adjustment=None).adjustment,
+    "select": lambda r: r.population.select(region=[1004, 1001], age=slice(5, 20), sex="male"),
+    "sum": lambda r: r.deaths.sum(over=["region", "period"]),
+    "aggregate": lambda r: r.births.aggregate(AREAS, ages=[15, 30]),
+    "many groups": lambda r: r.deaths.aggregate({1001 + i: min(4 - i, 3) for i in range(5)}),
+    "arithmetic": lambda r: (r.population - 2 * r.deaths) / r.population.sum(over="region"),
+    "e65": lambda r: r.life_expectancy(65),
+    "tfr": lambda r: r.total_fertility(),
+    "median age": lambda r: r.median_age(),
+    "support": lambda r: r.support_ratio(by_sex=True),
+    "dependency": lambda r: r.dependency_ratio(),
+    "merged mx": lambda r: r.aggregate(AREAS).mx,
+    "merged tfr": lambda r: r.aggregate().total_fertility(),
+}
+
+
+def refuse(*_, **__):
+    raise AssertionError("the draws were read")
+
+
+@pytest.mark.parametrize("derive", DERIVED.values(), ids=DERIVED)
+def test_methods_stay_lazy_and_give_the_same_draws(derive, random_result, stored):
+    with dask.config.set(scheduler=refuse):
+        lazy = derive(stored)
+        assert "on disk" in lazy._repr_html_()
+    expected = derive(random_result)
+    assert (repr(lazy), lazy.draws.attrs) == (repr(expected), expected.draws.attrs)
+    xr.testing.assert_allclose(lazy.compute().draws, expected.draws, rtol=1e-10)
+
+
+def drawn(figure):
+    marks = [line.get_xydata() for axes in figure.axes for line in axes.lines]
+    for shape in (shape for axes in figure.axes for shape in axes.collections):
+        colours = [] if shape.get_array() is None else [shape.get_array()]
+        marks += colours or [outline.vertices for outline in shape.get_paths()]
+    pyplot.close(figure)
+    return pd.DataFrame(np.concatenate([np.ravel(mark) for mark in marks]))
+
+
+def written(write, read, name):
+    write(name)
+    return read(name)
+
+
+def text(name):
+    return pd.DataFrame(Path(name).read_text("utf-8").splitlines())
+
+
+SQUARE = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
+GEOMETRY = {"features": [{"id": 1001 + i, "geometry": SQUARE} for i in range(5)]}
+OUTPUTS = {
+    "summary": lambda r: r.summary(),
+    "cells": lambda r: r.births.summary(0.5),
+    "one cell": lambda r: r.deaths.sum(["region", "sex", "age", "period"]).summary(),
+    "probability": lambda r: r.population.probability(above=120, below=160),
+    "compute": lambda r: r.aggregate().compute().summary(),
+    "csv": lambda r: written(r.to_csv, pd.read_csv, "a.csv"),
+    "excel": lambda r: written(
+        r.aggregate().to_excel, partial(pd.read_excel, engine="openpyxl"), "a.xlsx"
+    ),
+    "save": lambda r: written(lambda name: save(r, name), load, "a.skdemog").migration.summary(),
+    "fan": lambda r: drawn(plotting.plot_fan(r, region=1002)),
+    "fan of flows": lambda r: drawn(plotting.plot_fan(r.migration, region=[1001])),
+    "pyramid": lambda r: drawn(plotting.plot_pyramid(r, region=1005, period=2030)),
+    "rates": lambda r: drawn(plotting.plot_rates(r.mx, region=1001)),
+    "map": lambda r: drawn(plotting.plot_map(r, GEOMETRY, names={1001.0: "One"})),
+    "report": lambda r: written(lambda name: plotting.write_report(r, name), text, "a.html"),
+}
+
+
+@pytest.mark.parametrize("output", OUTPUTS.values(), ids=OUTPUTS)
+def test_tables_plots_and_files_are_the_same(output, random_result, stored, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.testing.assert_frame_equal(output(stored), output(random_result), rtol=1e-9)
+
+
+def test_a_store_is_exact_and_xarray_opens_it(random_result, path):
+    fill(start(path, random_result), random_result).finish()
+    loaded = load(path)
+    for name, draws in held(random_result).items():
+        xr.testing.assert_identical(getattr(loaded, name).draws.compute(), draws)
+    pd.testing.assert_frame_equal(loaded.sources, random_result.sources)
+    plain = xr.open_zarr(path, consolidated=False)["mx"].sel(region="1002", mx_age=1, period=2030)
+    assert (plain == random_result.mx.select(region=1002, age=1, period=2030).draws).all()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_summaries_hold_a_small_part_of_a_store(random_result, path, monkeypatch):
+    monkeypatch.setattr(_shards, "_TILE_CELLS", 1000)
+    more = {"draw": np.arange(400) % 11, "region": np.arange(200) % 5}
+    codes = {"region": list(map(str, range(200)))}
+    large = {
+        name: Forecast(x.isel(more).assign_coords(codes)) for name, x in held(random_result).items()
+    }
+    stocks = random_result.history.isel(region=more["region"]).assign_coords(codes)
+    large = replace(random_result, **large, history=stocks, jump_off=stocks[..., -1])
+    result = fill(start(path, large, 400), large, [slice(None)]).finish()
+    for derived in (result.population, result.migration.sum("period"), result.aggregate().mx):
+        with dask.config.set(num_workers=1):
+            tracemalloc.start()
+            derived.summary()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        assert peak < 0.6 * large.population.draws.nbytes
+
+
+def test_blocks_come_in_any_order_at_once_and_twice(random_result, path):
+    store = pickle.loads(pickle.dumps(start(path, random_result)))
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda draws: fill(store, random_result, [draws]), BLOCKS[::-1] * 2))
+    result = pickle.loads(pickle.dumps(store.finish()))
+    xr.testing.assert_equal(result.deaths.draws, random_result.deaths.draws)
+
+
+def test_an_interrupted_run_is_refused_and_cleared_by_the_next(random_result, path):
+    store = fill(start(path, random_result), random_result, BLOCKS[:2])
+    with pytest.raises(ValueError, match=r"draws 8 to 10 of \w+ were never written"):
+        store.finish()
+    for folder in (path, *path.parent.iterdir()):
+        with pytest.raises(ValueError, match="incomplete"):
+            load(folder)
+    with start(path, random_result), pytest.raises(FileNotFoundError, match="another forecast"):
+        fill(store, random_result)
+    assert not list(path.parent.iterdir())
+
+
+def test_an_earlier_store_lasts_until_the_next_is_complete(random_result, path, monkeypatch):
+    first = fill(start(path, random_result), random_result).finish()
+    doubled = replace(random_result, deaths=2 * random_result.deaths)
+    store, rename = fill(start(path, doubled), doubled), Path.rename
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Path, "rename", lambda a, b: 1 / 0 if "unfinished" in a.name else rename(a, b)
+        )
+        with pytest.raises(ZeroDivisionError):
+            store.finish()
+    xr.testing.assert_equal(first.deaths.draws, random_result.deaths.draws)
+    xr.testing.assert_equal(store.finish().deaths.draws, doubled.deaths.draws)
+    with pytest.raises(ValueError, match="replaced after this result"):
+        first.deaths.summary()
+
+
+def test_other_files_are_never_overwritten(random_result, path):
+    fill(start(path, random_result), random_result).finish()
+    (path / "notes.txt").write_text("mine")
+    for target, message in [
+        (path, "also holds notes.txt"),
+        (path / "notes.txt", "not a skdemog store"),
+        (path.parent, "not a skdemog store"),
+    ]:
+        with pytest.raises(FileExistsError, match=message):
+            start(target, random_result)
+    with pytest.raises(ValueError, match="not a skdemog store"):
+        load(path.parent)
+
+
+def test_a_changed_byte_and_a_lost_file_are_noticed(random_result, path):
+    result = fill(start(path, random_result), random_result).finish()
+    shard = path / "deaths/c/0/1/0/0/0"
+    content = bytearray(shard.read_bytes())
+    content[len(content) // 2] ^= 1
+    shard.write_bytes(content)
+    with pytest.raises(ValueError, match="damaged"):
+        result.deaths.summary()
+    shard.unlink()
+    with pytest.raises(ValueError, match="incomplete: draws 4 to 7 of deaths"):
+        load(path)
+
+
+def test_only_whole_blocks_are_written(random_result, path):
+    store = start(path, random_result)
+    with pytest.raises(ValueError, match="not one block"):
+        fill(store, random_result, [slice(2, 6)])
+    with pytest.raises(ValueError, match="needs arrays of the shapes"):
+        store.write(BLOCKS[0], arrays(random_result, BLOCKS[2]))
