@@ -13,7 +13,7 @@ import xarray as xr
 from skdemog import demography
 from skdemog._utils import FloatArray
 from skdemog.frames import KEYS
-from skdemog.results import _arithmetic, _blocks, _display, _kinds, _labels, _tables
+from skdemog.results import _arithmetic, _blocks, _display, _kinds, _labels, _rates, _tables
 from skdemog.results._labels import RegionGroups, labels_of
 from skdemog.results._tables import LEVELS
 
@@ -102,7 +102,7 @@ class Forecast:
         found = {key: _labels.positions(self.draws, key, wanted) for key, wanted in keys.items()}
         draws = self.draws.isel({key: _labels.indexer(at) for key, at in found.items()})
         if "age" in found and found["age"] != list(range(self.draws.sizes["age"])):
-            draws = draws.assign_attrs(ages="selected")
+            draws = draws.assign_attrs(ages="selected", age_bounds=_labels.age_bounds(self.draws))
         return Forecast(draws)
 
     def sum(self, over: str | Sequence[str]) -> "Forecast":
@@ -130,8 +130,49 @@ class Forecast:
             draws = _blocks.add_up(draws, "region", _labels.region_groups(draws, regions))
         if ages is not None:
             self._check_additive("age")
-            draws = _blocks.add_up(draws, "age", _labels.age_groups(draws, ages))
+            groups = _labels.age_groups(draws, ages)
+            if bounds := draws.attrs.get("age_bounds"):
+                merged = set(labels_of(draws, "age")) - set(groups)
+                draws = draws.assign_attrs(age_bounds=[age for age in bounds if age not in merged])
+            draws = _blocks.add_up(draws, "age", groups)
         return Forecast(draws)
+
+    def apply_rates(
+        self, rates: "pd.DataFrame | Forecast | float", *, name: str = "derived"
+    ) -> "Forecast":
+        """Turn people into pupils, households, workers or people in care, draw by draw.
+
+        Parameters
+        ----------
+        rates : DataFrame, Forecast or float
+            A frame has ``rate`` and any of ``region``, ``sex``, ``age`` and ``period``. Ages that
+            it lacks count as zero; a missing region or sex is an error. Its age groups can be any,
+            such as ``"5-11"`` and ``"85+"``: a group of this forecast that they cut is split along
+            a smooth curve. Rates move in a straight line between the given years, and hold outside
+            them. A ``Forecast`` of rates is paired draw by draw, and adds its uncertainty.
+        name : str, default="derived"
+            What is counted, for tables and plots.
+
+        Returns
+        -------
+        Forecast
+            Counts, on the labels of this forecast.
+
+        Examples
+        --------
+        >>> people = xr.DataArray([[50.0, 50, 50, 400]], {"age": [0, 5, 10, 15]}, ("draw", "age"))
+        >>> primary = pd.DataFrame({"age": ["5-11"], "rate": [0.9]})
+        >>> Forecast(people).apply_rates(primary, name="pupils").draws.values.round()
+        array([[ 0., 45., 18.,  0.]])
+        """
+        if not isinstance(rates, pd.DataFrame | Forecast | Real):
+            raise TypeError(
+                f"rates must be a frame, a Forecast or a number, not a {type(rates).__name__}. "
+                "Pass pandas.DataFrame({'age': ['5-11'], 'rate': [0.98]})."
+            )
+        table = pd.DataFrame({"rate": [rates]}) if isinstance(rates, Real) else rates
+        given = table.draws if isinstance(table, Forecast) else table
+        return Forecast(_rates.apply_rates(self.draws, given)).rename(name)
 
     def summary(self, levels: float | Sequence[float] = LEVELS) -> pd.DataFrame:
         """Tabulate the keys, ``mean``, ``median`` and central intervals such as ``lower_80``."""

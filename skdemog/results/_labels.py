@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from skdemog._utils import FloatArray
 from skdemog.frames import parse_region
 
 RegionGroups: TypeAlias = Mapping[Any, Any] | pd.Series
@@ -114,3 +115,14 @@ def age_groups(draws: xr.DataArray, breaks: Sequence[float]) -> dict[Any, list[i
         )
     ends = [*starts[1:], len(ages)]
     return {ages[a]: list(range(a, b)) for a, b in zip(starts, ends, strict=True)}
+
+
+def age_bounds(draws: xr.DataArray) -> list[float]:
+    """The lower bounds of all age groups, with those that a selection has left out."""
+    return draws.attrs.get("age_bounds") or sorted(np.atleast_1d(draws["age"].values).tolist())
+
+
+def age_ends(draws: xr.DataArray) -> FloatArray:
+    """The first age after each group; infinity for the open one."""
+    bounds = np.append(age_bounds(draws), np.inf)
+    return bounds[np.searchsorted(bounds, draws["age"].values, side="right")]

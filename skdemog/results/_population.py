@@ -65,8 +65,8 @@ class PopulationForecast:
     history: xr.DataArray
     assumptions: dict[str, Any] = field(default_factory=dict)
     convergence: dict[str, dict[str, Any]] = field(default_factory=dict)
-    migration: PartOfNetMigration = PartOfNetMigration()
-    adjustment: PartOfNetMigration = PartOfNetMigration()
+    migration: PartOfNetMigration = PartOfNetMigration()  # noqa: RUF009
+    adjustment: PartOfNetMigration = PartOfNetMigration()  # noqa: RUF009
     sources: InitVar[pd.DataFrame | None] = None
 
     def __post_init__(self, sources: pd.DataFrame | None) -> None:

@@ -70,6 +70,8 @@ DERIVED = {
     "aggregate": lambda r: r.births.aggregate(AREAS, ages=[15, 30]),
     "many groups": lambda r: r.deaths.aggregate({1001 + i: min(4 - i, 3) for i in range(5)}),
     "arithmetic": lambda r: (r.population - 2 * r.deaths) / r.population.sum(over="region"),
+    "pupils": lambda r: r.population.apply_rates(pd.DataFrame({"age": ["5-11"], "rate": [0.9]})),
+    "drawn rates": lambda r: r.population.apply_rates(r.mx.select(period=[2025, 2032])),
     "e65": lambda r: r.life_expectancy(65),
     "tfr": lambda r: r.total_fertility(),
     "median age": lambda r: r.median_age(),
