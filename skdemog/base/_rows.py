@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, IntArray
-from skdemog.frames import TOTAL, Grid, locate, refuse_rows
+from skdemog.frames import SPAN, TOTAL, Grid, locate, refuse_rows
 
 Simulation = Callable[[Sequence[int]], Iterable[FloatArray]]
 
@@ -40,6 +40,9 @@ class Rows:
         if grid.ages is not None:
             remedy = f"The fit's age groups start at {list(grid.ages)}."
             refuse_rows(keys, other_age & ~self.impossible, "Unknown age", remedy)
+        if SPAN in keys and grid.step > 1:  # "2025-2029" runs from the stock at the end of 2024
+            late = (keys[SPAN] == grid.step) & ((cells.period - grid.periods[0]) % grid.step == 1)
+            self.cells = cells = cells._replace(period=cells.period - late.to_numpy())
         since = cells.period - grid.periods[0]
         remedy = f"The fit has one period every {grid.step} years from {grid.periods[0]}."
         refuse_rows(keys, (since > 0) & (since % grid.step != 0), "Unknown period", remedy)

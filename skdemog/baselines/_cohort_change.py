@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import BoolArray, FloatArray
 from skdemog.demography import ratio
 from skdemog.frames import Grid
 
@@ -22,8 +22,11 @@ def sources(ages: tuple[int, ...], step: int) -> FloatArray | None:
     return ((lower[:, None] >= start) & (lower[:, None] < end)).astype(float)
 
 
-def choose_step(grid: Grid, step: int | None) -> int:
-    """The given step or the shortest that suits both the age groups and the periods."""
+def choose_step(grid: Grid, step: int | None, counted: BoolArray) -> int:
+    """The given step, or the shortest that suits the age groups and leads back to a stock.
+
+    ``counted`` marks the periods that have one.
+    """
     steps = range(grid.step, _LONGEST_STEP + 1, grid.step)
     possible = [years for years in steps if sources(grid.ages or (0,), years) is not None]
     if not possible:
@@ -36,6 +39,11 @@ def choose_step(grid: Grid, step: int | None) -> int:
             f"step={step} does not suit the age groups {grid.ages} and stocks every {grid.step} "
             f"years. Pass step={possible[0]} or a multiple."
         )
+    back = grid.periods[-1] - np.array(grid.periods)[counted][:-1]
+    if step is None and back.size:  # between censuses, the nearest step to the last interval
+        reached = [years for years in possible if years <= back.max()] or possible[:1]
+        exact = [years for years in reached if years in back and years < back.min() + possible[0]]
+        step = min(exact or reached, key=lambda years: abs(years - back.min()))
     step = step or possible[0]
     if grid.periods[-1] - step < grid.periods[0]:
         raise ValueError(

@@ -14,7 +14,7 @@ from skdemog.base import BaseForecaster
 from skdemog.baselines._cohort_change import CohortChange, choose_step
 from skdemog.baselines._control import controlled, read_controls
 from skdemog.baselines._errors import ErrorModel, mean_of_known
-from skdemog.baselines._history import fill_gaps
+from skdemog.baselines._history import fill_gaps, on_last_borders
 from skdemog.demography import ratio
 from skdemog.frames import describe_cells, to_panel
 
@@ -27,6 +27,7 @@ class HamiltonPerry(BaseForecaster):
     Children stay in proportion to the women aged 15 to 49. Each year is projected from the stocks
     one step before it. Intervals come from the errors that the method made from earlier origins in
     the same data, which takes stocks over two steps; with less, it warns and assumes their size.
+    Where borders changed, it warns, and projects the regions of the last year.
 
     Parameters
     ----------
@@ -34,7 +35,7 @@ class HamiltonPerry(BaseForecaster):
         How the change of a cohort is carried forward. ``"mixed"`` uses the ratio where it shrank
         and the difference where it grew, so that no cell turns negative or grows exponentially.
     step : int, default=None
-        Years between the two stocks. None takes the shortest that the ages and periods allow.
+        Years between the two stocks. None takes the shortest that the ages and the stocks allow.
     control_totals : mapping or DataFrame, default=None
         ``{year: total of all regions}``, or a frame of ``region``, ``period`` and ``population``.
         Every draw is scaled to them. The factor is interpolated between the given years, and held
@@ -81,10 +82,12 @@ class HamiltonPerry(BaseForecaster):
         step = None if self.step is None else check_integer("step", self.step)
         self.n_draws_ = self._requested_draws()
         panel = to_panel(frame, "population")
-        self.grid_, self.step_ = panel.grid, choose_step(panel.grid, step)
+        counted = np.isfinite(panel["population"]).sum(axis=(0, 1, 2)) > 0
+        self.grid_, self.step_ = panel.grid, choose_step(panel.grid, step, counted)
+        observed, gone = on_last_borders(self.grid_, panel["population"])
         self.controls_ = read_controls(self.control_totals, self.grid_)
-        self.stocks_ = fill_gaps(panel["population"])
-        missing = np.isnan(panel["population"])
+        self.stocks_ = fill_gaps(observed)
+        missing = np.isnan(observed)
         if (never := missing.all(axis=-1)).any():
             raise ValueError(
                 f"population is never observed in {describe_cells(self.grid_, never)}. "
@@ -98,7 +101,8 @@ class HamiltonPerry(BaseForecaster):
                 stacklevel=3,
             )
         self.change_ = self._change_until(-1)
-        self._learn_errors(panel["population"])
+        self._learn_errors(np.where(gone[:, None, None, None], np.nan, observed))
+        self.errors_.scale[gone] = 0
 
     @property
     def _lag(self) -> int:

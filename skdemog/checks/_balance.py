@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import check_frame, to_panel, with_net_migration
+from skdemog.frames import SPAN, check_frame, to_panel, with_net_migration
 
 
 def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:
@@ -14,8 +14,9 @@ def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:
     Parameters
     ----------
     X : DataFrame
-        A tidy frame with annual ``population``, ``births``, ``deaths`` and ``net_migration`` (or
-        ``in_migration`` and ``out_migration``), by age and sex or as totals.
+        A tidy frame with ``population``, ``births``, ``deaths`` and ``net_migration`` (or
+        ``in_migration`` and ``out_migration``), by age and sex or as totals. Flows over
+        several years are set against the stocks at the ends of their period.
 
     Returns
     -------
@@ -36,12 +37,20 @@ def balancing_equation(X: pd.DataFrame) -> pd.DataFrame:
     frame = with_net_migration(check_frame(X))
     totals = {name: _totals(frame, name) for name in ("births", "deaths", "net_migration")}
     stock = _totals(frame, "population")
-    before = stock.rename(lambda year: year + 1, level="period")
-    table = pd.DataFrame({"population": stock, "change": stock - before, **totals}).dropna()
+    table = pd.DataFrame(totals).dropna()
+    region, period = (table.index.get_level_values(key) for key in ("region", "period"))
+    spans = frame.reindex(columns=["region", "period", SPAN]).groupby(["region", "period"])[SPAN]
+    years = spans.max().reindex(table.index).fillna(1).to_numpy(dtype=int)
+    end = period + np.where(years > 1, years, 0)
+    before, after = (
+        stock.reindex(pd.MultiIndex.from_arrays([region, year])).to_numpy()
+        for year in (end - years, end)
+    )
+    table = pd.DataFrame({"population": after, "change": after - before, **table}).dropna()
     if table.empty:
         raise ValueError(
             "No region has a year with births, deaths, net migration and the stocks at both its "
-            "ends. The audit needs annual data, complete over ages and sexes."
+            "ends. The audit needs them by year or span, complete over ages and sexes."
         )
     table["residual"] = table["change"] - table["births"] + table["deaths"] - table["net_migration"]
     table["relative_residual"] = table["residual"] / table["population"].replace(0, np.nan)
@@ -83,7 +92,7 @@ def census_breaks(X: pd.DataFrame, *, tolerance: float = 0.002) -> pd.DataFrame:
 
 def _totals(frame: pd.DataFrame, name: str) -> pd.Series:
     """A count over all sexes and ages, by region and period; NaN where a part is missing."""
-    panel = to_panel(frame, name, by_age=False)
+    panel = to_panel(frame, name, by_age=False, as_given=True)
     cells = [panel.grid.regions, panel.grid.periods]
     index = pd.MultiIndex.from_product(cells, names=["region", "period"])
     return pd.Series(panel[name].sum(axis=(1, 2)).ravel(), index=index)

@@ -1,13 +1,10 @@
 """The tidy frame that every estimator takes: its labels, its validation and its dense form."""
 
 from skdemog.frames._ages import check_labels as check_labels, column_ages as column_ages
+from skdemog.frames._align import read_dates as read_dates, with_flow_years as with_flow_years
+from skdemog.frames._arrays import on_grid as on_grid, spans_on as spans_on
 from skdemog.frames._boundaries import BoundaryChanges, boundary_changes
-from skdemog.frames._check import (
-    check_frame,
-    check_keys,
-    check_span as check_span,
-    parse_rows as parse_rows,
-)
+from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
 from skdemog.frames._derived import (
@@ -34,7 +31,7 @@ from skdemog.frames._labels import (
     plain as plain,
     try_parse as try_parse,
 )
-from skdemog.frames._panel import Panel, observed_rows, on_grid as on_grid, to_panel
+from skdemog.frames._panel import Panel, observed_rows, to_panel
 from skdemog.frames._parse import (
     SUPPRESSED as SUPPRESSED,
     as_pandas as as_pandas,
@@ -42,17 +39,22 @@ from skdemog.frames._parse import (
     known_columns as known_columns,
     parse_values as parse_values,
 )
+from skdemog.frames._rows import check_keys, check_span as check_span, parse_rows as parse_rows
 from skdemog.frames._schema import (
     COUNTS as COUNTS,
     KEYS,
     MAX_CELLS,
     RATES as RATES,
     SIGNED as SIGNED,
+    SPAN as SPAN,
+    STOCKS as STOCKS,
     TOTAL,
     VALUES,
     describe_row,
+    flow_columns as flow_columns,
     refuse_rows as refuse_rows,
 )
+from skdemog.frames._spans import years_covered as years_covered
 from skdemog.frames._subtotals import (
     finest_rows as finest_rows,
     groupings_differ as groupings_differ,

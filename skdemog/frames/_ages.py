@@ -9,9 +9,9 @@ import pandas as pd
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._labels import AgeGroup
 from skdemog.frames._parse import Codes
-from skdemog.frames._schema import INSIDE, MAX_AGE, refuse_rows, value_columns
+from skdemog.frames._schema import INSIDE, refuse_rows, value_columns, warn
 
-_COLLAPSE = "Bring the rows to one age grouping with skdemog.frames.collapse_ages."
+COLLAPSE = "Bring the rows to one age grouping with skdemog.frames.collapse_ages."
 
 
 def distinct_ages(age: FloatArray) -> list[int]:
@@ -41,23 +41,24 @@ def column_ages(frame: pd.DataFrame, name: str) -> list[int]:
     return sorted(ages + skipped_ages(ages, frame.attrs.get(INSIDE, ())))
 
 
-def check_ages(frame: pd.DataFrame, codes: Codes, name: str) -> None:
-    """Refuse gaps and overlaps among the age groups of one value column."""
+def check_gaps(frame: pd.DataFrame, codes: Codes, name: str, refuse: bool) -> None:
+    """Refuse a gap in the ages of a column, or warn of it if models may do without the column."""
     seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
     ages = distinct_ages(codes.age[seen])
-    if len(ages) < 2:
-        return
     for age in skipped_ages(ages, frame.attrs.get(INSIDE, ())):
         if not (codes.age == age).any():
             before, after = max(a for a in ages if a < age), min(a for a in ages if a > age)
-            refuse_rows(
-                frame,
-                seen & (codes.age == after),
-                f"The ages of {name} have a gap: no row has age {age}, so {after} follows {before}",
-                f"Add rows for age {age}, empty if unobserved. If the group is that wide, "
-                f"label it '{before}-{after - 1}'.",
+            gap = (
+                f"The ages of {name} have a gap: no row has age {age}, so {after} follows {before}"
             )
-    _check_one_grouping(frame, codes, seen, ages, name)
+            remedy = (
+                f"Add rows for age {age}, empty if unobserved. If the group is that wide, label it "
+                f"'{before}-{after - 1}'. If rows of zeros are left out, use "
+                "combine(..., absent='zero')."
+            )
+            refuse_rows(frame, seen & (codes.age == after) & refuse, gap, remedy)
+            warn(f"{gap}, and it is taken as unobserved. {remedy}")
+            return
 
 
 def check_labels(frame: pd.DataFrame, codes: Codes) -> None:
@@ -83,7 +84,7 @@ def _check_neighbours(
         rows = seen & (codes.age == second.lower)
         both = f"{_label(*first)} and {_label(*second)}"
         if first.upper > second.lower:
-            refuse_rows(frame, rows, f"The age groups {both} of {name} overlap", _COLLAPSE)
+            refuse_rows(frame, rows, f"The age groups {both} of {name} overlap", COLLAPSE)
         if not (codes.age == first.upper).any():
             remedy = "Add rows for the ages between them, empty if unobserved."
             refuse_rows(frame, rows, f"The age groups {both} of {name} leave a gap", remedy)
@@ -93,27 +94,3 @@ def _label(lower: float, upper: float) -> str:
     if np.isfinite(upper):
         return f"{lower:g}-{upper - 1:g}"
     return f"{lower:g}+" if upper > 0 else f"{lower:g}"
-
-
-def _check_one_grouping(
-    frame: pd.DataFrame, codes: Codes, seen: BoolArray, ages: list[int], name: str
-) -> None:
-    """Refuse a column that has five-year groups in some rows and splits them in others."""
-    if odd := [age for age in ages if age % 5 and age != 1]:
-        age = codes.age[seen].astype(np.intp)
-        series = pd.factorize(codes.series()[seen])[0]
-        is_odd = np.isin(np.arange(MAX_AGE + 1), odd)
-        coarse = (np.bincount(series, is_odd[age]) == 0)[series]
-        spans = pd.Series(age[coarse]).groupby(series[coarse]).agg(["min", "max", "size"])
-        full = spans[(spans["size"] >= 4) & (spans["max"] - spans["min"] < 5 * spans["size"])]
-        for low, high in full[["min", "max"]].drop_duplicates().itertuples(False):
-            rows = seen & np.isin(codes.age, [a for a in odd if low < a < high])
-            problem = f"Ages of {name} overlap the five-year groups of other regions or periods"
-            refuse_rows(frame, rows, problem, _COLLAPSE)
-    elif ages[:3] == [0, 1, 5]:
-        for key in (codes.region, codes.period):
-            infants = seen & (codes.age == 0)
-            unsplit = (np.bincount(key, infants) > 1) & (np.bincount(key, codes.age == 1) == 0)
-            problem = f"Ages 0-4 of {name} overlap the groups 0 and 1-4 of other rows"
-            remedy = f"{_COLLAPSE} If age 1 is unobserved there, add empty rows for it."
-            refuse_rows(frame, infants & unsplit[key], problem, remedy)

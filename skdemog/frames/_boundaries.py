@@ -97,7 +97,8 @@ def _jumps(totals: FloatArray, years: FloatArray) -> FloatArray:
         if large.sum() <= _FEW:
             pairs = np.abs(moved[large, None] + moved[large]) < _MATCH * np.abs(moved[large])
             marked = np.abs(moved[large]) > _TRANSFER * size[large]
-            explained[large] = (pairs & (marked[:, None] | marked)).any(axis=1)
+            marked |= marked.any() and len(marked) == 2
+            explained[large] = (pairs & marked[:, None] & marked).any(axis=1)
         factors[odd[explained], period] = 1 + (moved / size)[explained]
     return factors
 

@@ -2,20 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._ages import distinct_ages, skipped_ages
-from skdemog.frames._check import parse_rows, refuse_duplicates
+from skdemog.frames._align import align
 from skdemog.frames._join import join
 from skdemog.frames._labels import parse_age
 from skdemog.frames._parse import Codes, known_columns
+from skdemog.frames._rows import parse_rows, refuse_duplicates
 from skdemog.frames._schema import FERTILITY, INSIDE, KEYS, is_count, refuse_rows, value_columns
+from skdemog.frames._spans import mark_spans, settle_spans
 from skdemog.frames._subtotals import finest_rows, overlapping_rows
 
 Ages = str | Iterable[int]
+
+_WIDEST_MOTHERS = 10  # years; a wider group hides when women have their children
 
 
 def collapse_ages(frame: pd.DataFrame, ages: Ages = "common") -> pd.DataFrame:
@@ -31,7 +36,8 @@ def collapse_ages(frame: pd.DataFrame, ages: Ages = "common") -> pd.DataFrame:
         A tidy table. Its grouping may differ between regions, sexes or periods.
     ages : "common" or sequence of int, default="common"
         The lower bounds of the new groups, the last one open; by default the finest grouping
-        that splits no group of the table.
+        that splits no group of the table. Births and ``asfr`` then keep their own groups if the
+        common ones are over ten years wide.
 
     Returns
     -------
@@ -47,7 +53,10 @@ def collapse_ages(frame: pd.DataFrame, ages: Ages = "common") -> pd.DataFrame:
     0  total  total  0.0    2020     5.0
     1  total  total  5.0    2020     5.0
     """
-    return join(collapse([parse_rows(known_columns(frame))], ages))
+    tables, spans = settle_spans([parse_rows(raw) for raw in align([known_columns(frame)])[0]])
+    result = join(collapse(tables, ages))
+    mark_spans(result, spans)
+    return result
 
 
 @dataclass
@@ -80,15 +89,25 @@ def collapse(tables: list[tuple[pd.DataFrame, Codes]], ages: Ages) -> list[pd.Da
         results.append(frame[frame["age"].isna()])
         aged = frame[frame["age"].notna()]
         columns += [_column(frame, codes, n) for n in value_columns(aged) if aged[n].notna().any()]
-    breaks = _breaks(columns, ages)
+    breaks = own = _breaks(columns, ages)
+    mothers = [column for column in columns if column.name in FERTILITY]
+    if isinstance(ages, str) and any(_blurs(column, breaks) for column in mothers):
+        others = [column for column in columns if column.name not in FERTILITY]
+        breaks, own = _breaks(others, ages), _breaks(mothers, ages)
     for column in columns:
-        results += [
-            _merge(column, lower, upper)
-            for lower, upper in zip(breaks, [*breaks[1:], np.inf], strict=True)
-        ]
+        bounds = own if column.name in FERTILITY else breaks
+        results += [_merge(column, *group) for group in pairwise([*bounds, np.inf])]
+    inside = sorted({*skipped_ages(breaks), *skipped_ages(own)})
     for result in results:
-        result.attrs = {INSIDE: inside} if (inside := skipped_ages(breaks)) else {}
+        result.attrs = {INSIDE: inside} if inside else {}
     return results
+
+
+def _blurs(column: _Column, breaks: list[int]) -> bool:
+    """Whether ``breaks`` would put some mothers into a very wide or an open group."""
+    bounds = np.array([0, *breaks, np.inf])
+    group = np.searchsorted(bounds, column.ages[(column.values > 0).any(axis=0)], "right") - 1
+    return bool((np.diff(bounds)[group] > _WIDEST_MOTHERS).any())
 
 
 def _column(frame: pd.DataFrame, codes: Codes, name: str) -> _Column:
@@ -150,7 +169,7 @@ def _breaks(columns: list[_Column], ages: Ages) -> list[int]:
                 column.keys.drop(columns="age"),
                 column.splits(age),
                 f"Age {age} would split a group of {column.name}",
-                f"Choose among {common}, or pass ages='common'.",
+                f"Choose among {common}, or leave ages= out: each table may keep its own groups.",
             )
     return breaks
 

@@ -1,34 +1,64 @@
 """Join tables into the one tidy frame."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from skdemog.frames._check import complete, misplaced_fertility, parse_rows, parse_table
+from skdemog._utils import check_option
+from skdemog.frames._ages import column_ages
+from skdemog.frames._check import arrange, complete, keyed, read_tables
 from skdemog.frames._collapse import Ages, collapse
 from skdemog.frames._join import join
-from skdemog.frames._labels import plain
-from skdemog.frames._parse import known_columns, parse_keys
-from skdemog.frames._schema import KEYS, VALUES, value_columns
+from skdemog.frames._merge import Regions, merge_regions, read_mapping
+from skdemog.frames._mothers import misplaced_fertility
+from skdemog.frames._parse import Codes, Table, as_pandas, known_columns
+from skdemog.frames._schema import TOTAL, VALUES, listed, value_columns, warn
+from skdemog.frames._spelling import check_spellings
+from skdemog.frames._wholes import find_wholes, repeated_whole
+
+_WIDEST = 15  # years; a projection cannot follow cohorts through a wider group of the stocks
 
 
-def combine(*frames: pd.DataFrame, ages: Ages | None = None) -> pd.DataFrame:
+def combine(
+    *frames: Any,
+    ages: Ages | None = None,
+    regions: Regions | None = None,
+    unknown_ages: str | None = None,
+    absent: str | None = None,
+    aggregates: bool = False,
+) -> pd.DataFrame:
     """Join tables on their keys into one frame, and derive exposures from stocks.
 
     Parameters
     ----------
     *frames : DataFrame
-        Tidy tables. They may hold different columns, years and ages. A table with no ``age``
-        holds totals over ages. Births with no sex go to women. Two tables may give the same
-        cell only if they agree on it.
+        Tidy tables of pandas, polars or pyarrow. They may hold different columns, years and ages.
+        A table with no ``age`` holds totals over ages. Births with no sex go to women. Two tables
+        may give the same cell only if they agree on it.
     ages : "common" or sequence of int, optional
         Merge age groups first: to the finest grouping that all tables share, or to these lower
-        bounds. See `collapse_ages`. By default every table keeps its own groups.
+        bounds. See `collapse_ages`. By default every table keeps its own groups, which loses least.
+    regions : mapping, optional
+        ``{old: new}`` or ``{new: [olds]}``: regions to merge or rename. Counts are added and rates
+        weighted by exposure. A region counts as nobody before it begins and after it ends.
+    unknown_ages : {"spread", "drop"}, optional
+        Share counts of unknown age out in proportion to the known ages of their region, sex and
+        period, or leave them out. By default they are refused.
+    absent : {"zero", "missing"}, optional
+        What a cell with no row in a table of counts is. By default it is zero, with a warning, if
+        the table has no zero and its holes lie among counts of one and two; otherwise unobserved.
+    aggregates : bool, default=False
+        Keep regions that are sums of others as they are. By default the sum of all becomes the
+        region ``"total"``, and other sums are left out, with a warning.
 
     Returns
     -------
     DataFrame
         One row for each region, sex, age and period, sorted by them. An empty ``exposure`` is
         the logarithmic mean of the stocks at the end of that year and of the year before, or
-        the year's own stock where there is no earlier one.
+        the year's own stock where there is no earlier one. Where flows cover several years,
+        ``span`` is their number, and ``exposure`` the person-years of them all.
 
     Examples
     --------
@@ -42,37 +72,71 @@ def combine(*frames: pd.DataFrame, ages: Ages | None = None) -> pd.DataFrame:
     """
     if not frames:
         raise ValueError("combine needs at least one table: combine(population, deaths, births).")
-    parsed = [parse_table(X) if ages is None else parse_rows(known_columns(X)) for X in frames]
-    tables = [table for table, _ in parsed]
-    for number, (table, frame) in enumerate(zip(tables, frames, strict=True), start=1):
-        if not value_columns(table):
+    check_option("unknown_ages", unknown_ages, (None, "spread", "drop"))
+    check_option("absent", absent, (None, "zero", "missing"))
+    check_option("aggregates", aggregates, (True, False))
+    raws = [known_columns(X) for X in frames]
+    for number, (raw, X) in enumerate(zip(raws, frames, strict=True), start=1):
+        if not value_columns(raw):
             raise ValueError(
-                f"Table {number} has no value column; its columns are {list(frame.columns)[:12]}. "
+                f"Table {number} has no value column; its columns are {list(as_pandas(X))[:12]}. "
                 f"Rename its values to one of: {', '.join(VALUES)}."
             )
-    _check_spellings(tables)
-    frame = join(tables if ages is None else collapse(parsed, ages))
-    codes = parse_keys(frame)
-    if names := misplaced_fertility(frame, codes):
-        women = frame[[*KEYS, *names]].dropna(subset=names, how="all").assign(sex="female")
-        rest = frame.drop(columns=names)
-        emptied = rest.index.isin(women.index) & rest[value_columns(rest)].isna().all(axis=1)
-        frame = join([rest[~emptied], women])
-        codes = parse_keys(frame)
-    return complete(frame, codes)
+    tables, spans, lags = read_tables(
+        raws, regrouping=ages is not None, unknown_ages=unknown_ages, absent=absent
+    )
+    mapping = read_mapping(regions, {region for _, codes in tables for region in codes.regions})
+    check_spellings(tables, mapping)
+    frame, codes = keyed(join([t for t, _ in tables] if ages is None else collapse(tables, ages)))
+    frame.attrs = {k: v for table, _ in tables for k, v in table.attrs.items()} | frame.attrs
+    if isinstance(ages, str):
+        _warn_of_lost_ages(tables, frame)
+    moves = bool(misplaced_fertility(frame, codes))
+    frame, codes = arrange(frame, codes, spans)
+    if moves:
+        frame, codes = _without_emptied(frame, codes)
+    if mapping:
+        frame, codes = keyed(merge_regions(frame, codes, mapping))
+    if not aggregates:
+        frame, codes = _without_wholes(frame, codes)
+    return complete(frame, codes, lags)
 
 
-def _check_spellings(tables: list[pd.DataFrame]) -> None:
-    """Refuse a region that one table writes as 09461 and another as 9461."""
-    earlier: dict[str, set[str]] = {}
-    for number, table in enumerate(tables, start=1):
-        spellings: dict[str, set[str]] = {}
-        for region in table["region"].unique():
-            spellings.setdefault(plain(region).lstrip("0"), set()).add(region)
-        for key, own in spellings.items():
-            if own.isdisjoint(earlier.setdefault(key, own)):
-                raise ValueError(
-                    f"Table {number} has the region {min(own)!r} where an earlier one has "
-                    f"{min(earlier[key])!r}. Write it in one way; skdemog.io.read_table keeps "
-                    "leading zeros."
-                )
+def _without_emptied(frame: pd.DataFrame, codes: Codes) -> Table:
+    """Drop the rows that fertility has left for the women's, and sort the relabelled ones."""
+    rows = np.flatnonzero((frame["sex"] != TOTAL) | frame[value_columns(frame)].notna().any(axis=1))
+    rows = rows[np.argsort(codes.cells()[rows], kind="stable")]
+    return keyed(frame.take(rows).reset_index(drop=True))
+
+
+def _without_wholes(frame: pd.DataFrame, codes: Codes) -> Table:
+    found = find_wholes(frame, codes)
+    if not found:
+        if top := repeated_whole(frame, codes):
+            warn(
+                f"The other regions add up to a multiple of {top!r}, so they seem to hold several "
+                "levels, such as states beside their counties. Keep one, or people count twice."
+            )
+        return frame, codes
+    parts = set(codes.regions) - set(found) - {TOTAL}
+    whole = next((name for name, own in found.items() if set(own) == parts), None)
+    renamed = [] if whole is None or TOTAL in codes.regions else [whole]
+    dropped = [name for name in found if name not in renamed]
+    done = [f"{name!r} is the sum of all others, and is now the region 'total'" for name in renamed]
+    done += [f"{listed([*map(repr, dropped)])} add up others, and are left out"] * bool(dropped)
+    warn(f"Nobody may count twice: {'; '.join(done)}. To keep them, pass aggregates=True.")
+    frame = frame[~frame["region"].isin(dropped)]
+    frame = frame.assign(region=frame["region"].mask(frame["region"].isin(renamed), TOTAL))
+    return keyed(frame.sort_values("region", kind="stable", ignore_index=True))
+
+
+def _warn_of_lost_ages(tables: list[Table], frame: pd.DataFrame) -> None:
+    def widest(table: pd.DataFrame) -> int:
+        ages = column_ages(table, "population") if "population" in table else []
+        return int(np.diff([*ages, max(ages[-1], 70)]).max()) if ages else 0
+
+    if widest(frame) > max(_WIDEST, *(1.5 * widest(table) for table, _ in tables)):
+        warn(
+            f"The tables share only the age groups {column_ages(frame, 'population')}, which are "
+            "too wide to follow cohorts. Leave ages= out: each table may keep its own groups."
+        )

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames._ages import check_labels
-from skdemog.frames._check import parse_rows
-from skdemog.frames._parse import known_columns
-from skdemog.frames._schema import COUNTS, GROUP_PREFIX, KEYS, refuse_rows, value_columns
+from skdemog.frames._align import align
+from skdemog.frames._parse import as_pandas, known_columns
+from skdemog.frames._rows import parse_rows
+from skdemog.frames._schema import COUNTS, GROUP_PREFIX, KEYS, SPAN, refuse_rows, value_columns
 
 
 def group_columns(frame: pd.DataFrame, column: str) -> dict[str, str]:
@@ -41,24 +42,27 @@ def spread_groups(X: pd.DataFrame, column: str) -> pd.DataFrame:
     >>> spread_groups(X, "origin").iloc[0, 4:].to_dict()
     {'net_migration': 25.0, 'net_migration[origin=Asia]': -5.0, 'net_migration[origin=EU]': 30.0}
     """
-    if not isinstance(X, pd.DataFrame) or column not in X.columns:
+    X = as_pandas(X)
+    if column not in X.columns:
         return X
-    rows, codes = parse_rows(known_columns(X))
+    tables = align([known_columns(X).assign(group=X[column].to_numpy())])[0]
+    raw = pd.concat([table.assign(part=i) for i, table in enumerate(tables)], ignore_index=True)
+    rows, codes = parse_rows(raw)
     check_labels(rows, codes)
     if "net_migration" not in rows:
         raise ValueError(f"{column!r} groups net_migration, which the frame lacks. Add it.")
     _, first, cell = np.unique(codes.cells(), return_index=True, return_inverse=True)
-    grouped, labels = X[column].notna().to_numpy(), X[column].astype(str).to_numpy()
+    grouped, labels = raw["group"].notna().to_numpy(), raw["group"].astype(str).to_numpy()
     refuse_rows(
         rows,
-        pd.DataFrame({"cell": cell, "label": labels}).duplicated().to_numpy(),
+        pd.DataFrame({"cell": cell, "label": labels, "part": raw["part"]}).duplicated().to_numpy(),
         "Duplicate keys",
         f"Keep one row for each region, sex, age, period and {column}.",
     )
 
     frame = rows[list(KEYS)].take(first).reset_index(drop=True)
-    whole = rows[~grouped].set_index(cell[~grouped]).reindex(frame.index)
-    parts = rows[grouped].set_index([cell[grouped], labels[grouped]])
+    whole = rows[~grouped].groupby(cell[~grouped]).first().reindex(frame.index)
+    parts = rows[grouped].groupby([cell[grouped], labels[grouped]]).first()
     flows = parts["net_migration"].unstack().reindex(frame.index).dropna(axis=1, how="all")
     series = frame.groupby(list(KEYS[:3]), dropna=False).ngroup()
     complete = (flows.notna() == flows.notna().groupby(series).transform("any")).all(axis=1)
@@ -69,6 +73,8 @@ def spread_groups(X: pd.DataFrame, column: str) -> pd.DataFrame:
             frame[name] = whole[name].fillna(_once(parts, name, column))
     for label in flows:
         frame[f"{GROUP_PREFIX}{column}={label}]"] = flows[label]
+    if SPAN in rows:
+        frame[SPAN] = rows[SPAN].groupby(cell).max()
     frame.attrs = dict(rows.attrs)
     return frame
 

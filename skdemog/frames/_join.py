@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from skdemog.frames._check import check_span
 from skdemog.frames._parse import parse_keys
-from skdemog.frames._schema import INSIDE, KEYS, refuse_rows, value_columns
+from skdemog.frames._rows import check_span
+from skdemog.frames._schema import INSIDE, KEYS, ZEROS_SETTLED, refuse_rows, value_columns
 
 
 def join(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -26,4 +26,6 @@ def join(tables: list[pd.DataFrame]) -> pd.DataFrame:
         frame[name] = values
     if inside := {age for table in tables for age in table.attrs.get(INSIDE, ())}:
         frame.attrs[INSIDE] = sorted(inside)
+    if any(table.attrs.get(ZEROS_SETTLED) for table in tables):
+        frame.attrs[ZEROS_SETTLED] = True
     return frame

@@ -40,13 +40,18 @@ _AGE_FORMS: list[tuple[str, Any]] = [
     (rf"(\d+) ?(?:\+|plus|{_MORE})", lambda a: (a, math.inf)),
     (r"(?:ge|>=|≥|ab) ?(\d+)", lambda a: (a, math.inf)),
 ]
+_UNKNOWN = re.compile(
+    r"(?:(?:age|alter|âge|edad) )?(?:unk|_u|ns|unknown|unspecified|missing|"
+    r"not (?:stated|known|specified|reported|given)|unbekannt|ohne angabe|inconnu|non déclaré|"
+    r"desconocid[ao]|no consta|no especificad[ao]|onbekend|okänd|ukjent|uoplyst)(?: ages?)?"
+)
 _INTERVAL = re.compile(r"([\[(]) ?(-?[\d.]+) ?, ?([\d.]+|inf) ?([\])])")
 _PERIOD_FORMS = [
     r"[xy]?(\d{1,4})(?:[.,]0+)?",
     r"(\d{4}) ?[-/] ?(?:\d{4}|\d{2})",
     r"(\d{4})[-/.]\d{1,2}[-/.]\d{1,2}(?:[ t]\d.*)?",
     r"\d{1,2}[-/.]\d{1,2}[-/.](\d{4})(?: \d.*)?",
-    r"(?:\d{1,2}\.?[ -])?[^\W\d]{3,9}\.?[ -](?:\d{1,2},? )?(\d{4})",
+    r"(?:\d{1,2}(?:\.|st|er|th)?[ -])?[^\W\d]{3,9}\.?[ -](?:\d{1,2},? )?(\d{4})",
 ]
 
 
@@ -70,6 +75,11 @@ def parse_age(label: object) -> AgeGroup:
     text = plain(label)
     if text in _ALL_AGES:
         return AgeGroup(math.nan, math.nan)
+    if is_unknown(label):
+        raise ValueError(
+            "Share these people out over the known ages with combine(..., unknown_ages='spread'), "
+            "or leave them out with unknown_ages='drop'."
+        )
     group = _read_age(text)
     if group is None or not 0 <= group.lower <= MAX_AGE or group.upper <= group.lower:
         raise ValueError(
@@ -77,6 +87,11 @@ def parse_age(label: object) -> AgeGroup:
             "as '0-4', '5 to 9 years' or '85+'. Leave it empty for a total over ages."
         )
     return group
+
+
+def is_unknown(label: object) -> bool:
+    """Whether a label says that the age is not known."""
+    return bool(_UNKNOWN.fullmatch(plain(label)))
 
 
 def share_bounds(groups: list[AgeGroup]) -> list[AgeGroup]:

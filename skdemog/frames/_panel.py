@@ -7,15 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray
 from skdemog.frames._ages import column_ages
-from skdemog.frames._grid import Grid, positions, regular_periods
+from skdemog.frames._arrays import cells_on, on_grid, spans_on
+from skdemog.frames._grid import Grid, regular_periods
 from skdemog.frames._schema import (
     EVENTS,
     FERTILITY,
     KEYS,
-    MAX_CELLS,
     SEXES,
+    SPAN,
+    STOCKS,
     TOTAL,
     is_count,
     value_columns,
@@ -40,7 +42,12 @@ class Panel:
 
 
 def to_panel(
-    frame: pd.DataFrame, target: str, *, also: Iterable[str] = (), by_age: bool = True
+    frame: pd.DataFrame,
+    target: str,
+    *,
+    also: Iterable[str] = (),
+    by_age: bool = True,
+    as_given: bool = False,
 ) -> Panel:
     """Lay a checked frame out as arrays of ``(region, sex, age, period)``.
 
@@ -57,6 +64,10 @@ def to_panel(
     by_age : bool, default=True
         If false, read the rows with no age and, where a count has none, its sum over a complete
         set of ages.
+    as_given : bool, default=False
+        By default the target is made ready for a model. Deaths and births by age are kept only
+        where someone was at risk, and deaths are summed to the groups that they share with their
+        exposure. Migration over a ``span`` of years is scaled to the step of the grid.
 
     Examples
     --------
@@ -67,16 +78,30 @@ def to_panel(
     [[[[7.0]]]]
     """
     grid = _span(frame, target, by_age)
+    at_risk = by_age and target in EVENTS and not as_given
+    if at_risk and target == "deaths" and "exposure" in frame:
+        grid = _shared_with_exposure(frame, grid)
     values = {name: on_grid(frame, name, grid, target) for name in (target, *also)}
-    if by_age and target in EVENTS:  # no events among an unknown number say nothing
-        exposure = values["exposure"] if "exposure" in values else on_grid(frame, "exposure", grid)
-        values[target][np.isnan(exposure) & (values[target] == 0)] = np.nan
+    if at_risk:
+        exposure = values.get("exposure")
+        exposure = on_grid(frame, "exposure", grid, target) if exposure is None else exposure
+        values[target][np.isnan(exposure) | ((exposure == 0) & (values[target] > 0))] = np.nan
+    elif "migration" in target and is_count(target) and SPAN in frame and not as_given:
+        _scale_to_step(values, frame, grid)
     seen = ~np.isnan(values[target])
+    if not seen.any() and by_age:
+        raise ValueError(
+            f"{target} has no exposure in any row: no population or exposure is given for its "
+            f"regions, sexes {list(grid.sexes)} and ages from {grid.periods[0]} to "
+            f"{grid.periods[-1]}. Add the stocks of those years with combine(X, population)."
+        )
     if not seen.any():
-        lacks = "exposure" if by_age else "total over ages and no complete set of ages"
-        raise ValueError(f"{target} has no {lacks} in any row. Add them with frames.combine.")
+        lacks = "no total over ages and no complete set of ages in any row"
+        raise ValueError(f"{target} has {lacks}. Add them with frames.combine.")
     regions = np.flatnonzero(seen.any(axis=(1, 2, 3)))
     periods = regular_periods(np.array(grid.periods)[seen.any(axis=(0, 1, 2))])
+    if grid.step == 1 and (at_risk or _is_yearly(frame, target)):
+        periods = tuple(range(periods[0], periods[-1] + 1))
     if len(regions) < len(grid.regions) or periods != grid.periods:
         kept = np.searchsorted(grid.periods, periods)
         values = {name: array[regions][..., kept] for name, array in values.items()}
@@ -98,10 +123,10 @@ def observed_rows(frame: pd.DataFrame, target: str, *, by_age: bool = True) -> p
     ['female', 'male']
     """
     names = value_columns(frame)
-    panel = to_panel(frame, target, also=names, by_age=by_age)
+    panel = to_panel(frame, target, also=names, by_age=by_age, as_given=target not in EVENTS)
     grid = panel.grid
     cells = np.flatnonzero(~np.isnan(panel[target]))
-    rows, flat = _cells(frame, grid)
+    rows, flat = cells_on(frame, grid)
     rank = np.full(math.prod(grid.shape), len(frame))
     rank[flat] = rows
     cells = cells[np.argsort(rank[cells], kind="stable")]
@@ -114,7 +139,10 @@ def observed_rows(frame: pd.DataFrame, target: str, *, by_age: bool = True) -> p
     )
     result = pd.DataFrame({key: pd.Index(labels).take(index) for key, labels, index in axes})
     result.attrs = dict(frame.attrs)
-    return result.assign(**{name: panel[name].ravel()[cells] for name in names})
+    result = result.assign(**{name: panel[name].ravel()[cells] for name in names})
+    if SPAN in frame:
+        result[SPAN] = np.broadcast_to(spans_on(frame, grid), grid.shape).ravel()[cells]
+    return result
 
 
 def _span(frame: pd.DataFrame, target: str, by_age: bool) -> Grid:
@@ -139,63 +167,31 @@ def _span(frame: pd.DataFrame, target: str, by_age: bool) -> Grid:
         by_sex = len(sexes) == 3 or (target in FERTILITY and "female" in sexes)
         sexes = sexes[:-1] if by_sex else [TOTAL]
     ages = tuple(column_ages(frame, target)) if by_age else None
-    return Grid(tuple(regions), tuple(sexes), ages, regular_periods(keys["period"].to_numpy()))
+    periods = regular_periods(keys["period"].to_numpy())
+    if _is_yearly(frame, target):
+        periods = tuple(range(periods[0], periods[-1] + 1))
+    return Grid(tuple(regions), tuple(sexes), ages, periods)
 
 
-def _cells(frame: pd.DataFrame, grid: Grid) -> tuple[IntArray, IntArray]:
-    """The rows that lie on a grid, and their positions in its flattened array."""
-    age = positions(grid.ages, frame["age"]) if grid.ages else np.where(frame["age"].isna(), 0, -1)
-    index = (
-        positions(grid.regions, frame["region"]),
-        positions(grid.sexes, frame["sex"]),
-        age,
-        positions(grid.periods, frame["period"]),
-    )
-    rows = np.flatnonzero(np.all([axis >= 0 for axis in index], axis=0))
-    return rows, np.ravel_multi_index([axis[rows] for axis in index], grid.shape)
+def _is_yearly(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a flow is said to be of single years, however far apart they lie."""
+    if SPAN not in frame or name in STOCKS:
+        return False
+    return bool((frame[SPAN][frame[name].notna()] == 1).any())
 
 
-def _scatter(frame: pd.DataFrame, name: str, grid: Grid) -> FloatArray:
-    if (size := math.prod(grid.shape)) > MAX_CELLS:
-        raise ValueError(
-            f"{name} spans {size:,} cells ({' x '.join(map(str, grid.shape))} regions, sexes, "
-            f"ages and periods from {grid.periods[0]} to {grid.periods[-1]}), over the limit of "
-            f"{MAX_CELLS:,}. Check the periods, widen the age groups, or fit fewer regions at once."
-        )
-    array = np.full(grid.shape, np.nan)
-    if name in frame:
-        rows, flat = _cells(frame, grid)
-        array.flat[flat] = frame[name].to_numpy()[rows]
-    return array
+def _shared_with_exposure(frame: pd.DataFrame, grid: Grid) -> Grid:
+    """The finest sexes and age groups for which both deaths and exposure can be had."""
+    ages, known = grid.ages or (0,), column_ages(frame, "exposure")
+    if ages[0] in known:
+        grid = replace(grid, ages=tuple(age for age in ages if age in known))
+    if len(grid.sexes) == 2 and set(frame["sex"][frame["exposure"].notna()].unique()) == {TOTAL}:
+        grid = replace(grid, sexes=(TOTAL,))
+    return grid
 
 
-def on_grid(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> FloatArray:
-    """One column on a grid, summing counts over whatever the grid does not distinguish."""
-    if not is_count(name) or name not in frame:
-        return _scatter(frame, name, grid)
-    ages = tuple(column_ages(frame, name))
-    if not ages or ages == grid.ages:
-        array = _scatter(frame, name, grid)
-    elif grid.ages is None:
-        array = _scatter(frame, name, grid)
-        if np.isnan(array).any():
-            parts = _scatter(frame, name, replace(grid, ages=ages))
-            array = np.where(np.isnan(array), parts.sum(axis=2, keepdims=True), array)
-    else:
-        end = grid.ages[-1] + grid.widths[-1] if target in FERTILITY else np.inf
-        array = _regroup(_scatter(frame, name, replace(grid, ages=ages)), ages, (*grid.ages, end))
-    if grid.sexes == (TOTAL,) and name != target and np.isnan(array).any():
-        parts = on_grid(frame, name, replace(grid, sexes=SEXES[:2]), target)
-        array = np.where(np.isnan(array), parts.sum(axis=1, keepdims=True), array)
-    return array
-
-
-def _regroup(array: FloatArray, ages: tuple[int, ...], breaks: tuple[float, ...]) -> FloatArray:
-    """Sum the age axis between ``breaks``; NaN where a break would split a group."""
-    result = np.full((*array.shape[:2], len(breaks) - 1, array.shape[3]), np.nan)
-    for group, lower in enumerate(breaks[:-1]):
-        upper = breaks[group + 1]
-        if lower in ages and (upper in ages or (upper > ages[-1] and upper == breaks[-1])):
-            start, stop = np.searchsorted(ages, [lower, upper])
-            result[:, :, group] = array[:, :, start:stop].sum(axis=2)
-    return result
+def _scale_to_step(values: dict[str, FloatArray], frame: pd.DataFrame, grid: Grid) -> None:
+    share = np.nan_to_num(grid.step / spans_on(frame, grid), nan=1)
+    for name, array in values.items():
+        if name == SPAN or (is_count(name) and name not in STOCKS):
+            array *= share

@@ -22,8 +22,10 @@ from skdemog.frames._schema import (
     KEYS,
     MAX_AGE,
     SEXES,
+    SPAN,
     TOTAL,
     VALUES,
+    ZEROS_SETTLED,
     is_group,
     refuse_rows,
 )
@@ -73,6 +75,9 @@ class Codes:
         return pd.DataFrame(dict(zip(KEYS, (*columns, self.age, self.period), strict=True)))
 
 
+Table = tuple[pd.DataFrame, Codes]
+
+
 def as_pandas(X: Any) -> pd.DataFrame:
     """A table of pandas, polars or pyarrow as a pandas DataFrame; anything else is refused."""
     if isinstance(X, pd.DataFrame):
@@ -91,7 +96,7 @@ def as_pandas(X: Any) -> pd.DataFrame:
     )
 
 
-def known_columns(table: object, names: Collection[str] = KEYS + VALUES) -> pd.DataFrame:
+def known_columns(table: object, names: Collection[str] = (*KEYS, *VALUES, SPAN)) -> pd.DataFrame:
     """The columns of a table among ``names``, whatever their case; keys may be in the index."""
     X = as_pandas(table)
     columns: dict[str, Any] = {}
@@ -113,11 +118,11 @@ def known_columns(table: object, names: Collection[str] = KEYS + VALUES) -> pd.D
     if not len(X):
         raise ValueError("The frame has no rows. Check the filter that produced it.")
     raw = pd.DataFrame(columns, copy=False)
-    raw.attrs = {INSIDE: list(X.attrs[INSIDE])} if INSIDE in X.attrs else {}
+    raw.attrs = {name: X.attrs[name] for name in (INSIDE, ZEROS_SETTLED) if name in X.attrs}
     return raw
 
 
-def _parse_column(raw: pd.DataFrame, name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
+def parse_column(raw: pd.DataFrame, name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
     """Each row's position among the column's distinct labels, and those labels parsed."""
     codes, labels = pd.factorize(raw[name], use_na_sentinel=False)
     parsed = []
@@ -136,7 +141,7 @@ def parse_keys(raw: pd.DataFrame) -> Codes:
 
     def read(name: str, parse: Callable[[Any], Any]) -> tuple[Any, list]:
         if name in raw:
-            return _parse_column(raw, name, parse)
+            return parse_column(raw, name, parse)
         return np.zeros(len(raw), dtype=np.int64), [parse(TOTAL)]
 
     codes, labels = read("region", parse_region)
@@ -175,5 +180,5 @@ def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:
             )
         return float(text)
 
-    codes, numbers = _parse_column(raw, name, parse)
+    codes, numbers = parse_column(raw, name, parse)
     return np.array(numbers, dtype=np.float64)[codes]

@@ -23,6 +23,8 @@ RATES = ("mx", "asfr", "tfr", "e0", "net_migration_rate", "sex_ratio_at_birth")
 VALUES = COUNTS + RATES
 SIGNED = ("net_migration", "net_migration_rate")
 GROUP_PREFIX = "net_migration["  # a part of net migration, as in "net_migration[citizen=yes]"
+STOCKS = ("population", "group_quarters")
+SPAN = "span"  # the number of years that a row's flows cover, where it is not one
 EVENTS = ("deaths", "births")
 FERTILITY = ("births", "asfr", "tfr")
 
@@ -33,7 +35,11 @@ SEXES = ("female", "male", TOTAL)
 # the ages that labels such as "5-14" have shown to lie inside a group.
 INSIDE = "ages_inside_groups"
 
+# In ``attrs`` too: the user has said what absent rows mean.
+ZEROS_SETTLED = "zeros_settled"
+
 MAX_AGE = 130
+MAX_SPAN = 100
 MAX_PERIOD = 2500
 MAX_YEARS = 500
 MAX_CELLS = 50_000_000
@@ -82,6 +88,12 @@ def refuse_rows(frame: pd.DataFrame, bad: BoolArray, problem: str, remedy: str) 
 def value_columns(frame: pd.DataFrame) -> list[str]:
     """The value columns that a frame has, in their canonical order."""
     return [name for name in VALUES if name in frame] + sorted(filter(is_group, frame.columns))
+
+
+def flow_columns(frame: pd.DataFrame, exposure: bool = False) -> list[str]:
+    """The value columns that describe a stretch of time, and not a day."""
+    others = STOCKS if exposure else (*STOCKS, "exposure")
+    return [name for name in value_columns(frame) if name not in others]
 
 
 def is_group(name: object) -> bool:

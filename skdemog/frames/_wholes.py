@@ -5,14 +5,15 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.frames._check import parse_rows
 from skdemog.frames._parse import Codes, known_columns
+from skdemog.frames._rows import parse_rows
 from skdemog.frames._schema import COUNTS, SIGNED, TOTAL
 
 # A published whole may hold people with no region, or come from another revision. This share is
 # allowed only where so many cells agree that chance cannot be the cause.
 _UNALLOCATED, _MANY_CELLS = 0.005, 10
 _MOST_CELLS = 2000  # that are compared; more would only cost time
+_FEWEST_NESTED = 7  # a nation, two states and two counties in each
 _MOST_SEARCHED = 400  # regions among which any subset is tried as the parts of another
 
 
@@ -62,12 +63,10 @@ def find_wholes(frame: pd.DataFrame, codes: Codes) -> dict[str, list[str]]:
     names, values = _by_region(frame, codes)
     if len(names) < 3:
         return {}
-    order = np.argsort(np.nansum(values, axis=1), kind="stable")
-    names, values = names[order], values[order]
     search = len(names) <= min(_MOST_SEARCHED, values.shape[1] / 2)
     found: dict[str, list[str]] = {}
     single = np.ones(len(names), dtype=bool)
-    for i in range(2, len(names)) if search else [len(names) - 1]:
+    for i in [*(_suspects(values) if search else ()), len(names) - 1]:
         others = single & (np.arange(len(names)) < i)
         choices = [others] if i == len(names) - 1 else []
         for parts in [*choices, _subset(values[i], values, others)] if search else choices:
@@ -80,8 +79,25 @@ def find_wholes(frame: pd.DataFrame, codes: Codes) -> dict[str, list[str]]:
     return found
 
 
+def repeated_whole(frame: pd.DataFrame, codes: Codes) -> str | None:
+    """The largest region, if the others hold each of its people several times over."""
+    names, values = _by_region(frame, codes)
+    if len(names) < _FEWEST_NESTED or len(np.unique(np.nansum(values, axis=1))) < len(names) / 2:
+        return None
+    levels = round(np.nansum(values[:-1]) / max(np.nansum(values[-1]), 1))
+    return names[-1] if levels > 1 and _is_exact(levels * values[-1], values[:-1]) else None
+
+
+def _suspects(values: FloatArray) -> list[int]:
+    """The regions, but for the largest, that may be a weighted sum of smaller ones."""
+    # The diagonal of R is the length of what the regions before each leave unexplained of it.
+    left = np.abs(np.diag(np.linalg.qr(np.nan_to_num(values).T, mode="r")))
+    near = (left <= 0.2 * np.sqrt(np.nansum(values, axis=1))) | np.isnan(values).any(axis=1)
+    return [i for i in range(2, len(values) - 1) if near[i]]
+
+
 def _by_region(frame: pd.DataFrame, codes: Codes) -> tuple[pd.Index, FloatArray]:
-    """The first column of counts as a ``(region, cell)`` matrix."""
+    """The first column of counts as a ``(region, cell)`` matrix, from the smallest region up."""
     named = (codes.regions != TOTAL)[codes.region]
     for name in (name for name in COUNTS if name in frame and name not in SIGNED):
         if (seen := frame[name].notna().to_numpy() & named).any():
@@ -91,7 +107,8 @@ def _by_region(frame: pd.DataFrame, codes: Codes) -> tuple[pd.Index, FloatArray]
             used = cell % stride == 0
             values = np.full((len(regions), -(-len(cells) // stride)), np.nan)
             values[region[used], cell[used] // stride] = frame[name].to_numpy()[seen][used]
-            return codes.regions[regions], values
+            order = np.argsort(np.nansum(values, axis=1), kind="stable")
+            return codes.regions[regions[order]], values[order]
     return codes.regions[:0], np.empty((0, 0))
 
 

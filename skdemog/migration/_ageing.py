@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from skdemog._utils import FloatArray
@@ -27,17 +28,25 @@ def one_older(values: FloatArray) -> FloatArray:
     return moved
 
 
-def without_cohort_waves(residual: FloatArray, ages: Sequence[int]) -> FloatArray:
+def without_cohort_waves(residual: FloatArray, ages: Sequence[int], hindsight: bool) -> FloatArray:
     """Correct the ``(year, ..., single age)`` residuals of stocks graduated from ``ages``.
 
-    Each year keeps its sum, and an empty cell stays empty.
+    Each year keeps its sum, and an empty cell stays empty. A year is corrected from the years up
+    to it, or with ``hindsight`` from those around it.
     """
-    table = interpolate(residual.reshape(len(residual), -1))
-    filled, flows = np.nan_to_num(table).reshape(residual.shape), []
-    for years in np.array_split(filled, math.ceil(len(filled) / _MOST_YEARS)):
+    table = pd.DataFrame(residual.reshape(len(residual), -1))
+    filled = interpolate(table.to_numpy()) if hindsight else table.ffill().to_numpy()
+    filled = np.nan_to_num(filled).reshape(residual.shape)
+
+    def correct(years: FloatArray) -> FloatArray:
         added = accumulate(years, lambda held, new: one_older(held) + new, initial=0 * years[0])
-        changes = np.array(list(added)) @ membership(ages, range(ages[-1] + 1))
-        flows.append(_most_probable(changes, ages))
+        return _most_probable(np.array(list(added)) @ membership(ages, range(ages[-1] + 1)), ages)
+
+    if hindsight:
+        flows = [*map(correct, np.array_split(filled, math.ceil(len(filled) / _MOST_YEARS)))]
+    else:
+        ends = range(1, len(filled) + 1)
+        flows = [correct(filled[max(end - _MOST_YEARS, 0) : end])[-1:].copy() for end in ends]
     return np.where(np.isnan(residual), np.nan, np.concatenate(flows))
 
 

@@ -1,6 +1,6 @@
 """Net migration by age as what births and deaths leave unexplained of each cohort's change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from skdemog.demography import (
     triangle_survival,
 )
 from skdemog.families import counts_or_rates, observed_rates
-from skdemog.frames import KEYS, Grid, Panel, check_frame, to_panel
+from skdemog.frames import KEYS, SPAN, Grid, Panel, check_frame, on_grid, to_panel
 from skdemog.inference import one_blas_thread
 from skdemog.migration._ageing import one_older, without_cohort_waves
 
@@ -25,7 +25,11 @@ __all__ = ["cohort_residual"]
 
 @one_blas_thread()  # as inside a fit, so that both give the same digits
 def cohort_residual(
-    X: pd.DataFrame, *, sex_ratio_at_birth: float = 1.05, death_age: str = "death"
+    X: pd.DataFrame,
+    *,
+    sex_ratio_at_birth: float = 1.05,
+    death_age: str = "death",
+    hindsight: bool = False,
 ) -> pd.DataFrame:
     """Estimate net migration by age from stocks, births and deaths.
 
@@ -34,20 +38,22 @@ def cohort_residual(
     population, less births, plus deaths; it therefore also holds any census correction.
 
     With yearly stocks in wider age groups, the cohorts that enter and leave a group are not
-    counted. Their sizes are estimated from all years together, so the split over ages is
-    approximate, and improves with the number of years.
+    counted. Their sizes are estimated from the years up to each, so the split over ages is
+    approximate, and improves with the number of earlier years.
 
     Parameters
     ----------
     X : DataFrame
         ``population`` by age from 0, yearly or five-yearly; ``deaths`` or ``mx`` by age; and
-        ``births``, with or without age, or ``asfr``. Five-yearly counts are read as rates over
-        their ``exposure``, so totals for the five years need it in person-years.
+        ``births``, with or without age, or ``asfr``. Counts over several years, such as those of
+        ``"2015-2020"``, give residuals for the same periods.
     sex_ratio_at_birth : float, default=1.05
         Boys per girl, where births are not given by sex of the child.
     death_age : {"death", "end"}, default="death"
         Whether deaths are by age at death, and so are shared between two cohorts, or by the age
         that would have been reached at the end of the period, that is by year of birth.
+    hindsight : bool, default=False
+        Let later years improve that split. The result must then not go into a backtest.
 
     Returns
     -------
@@ -66,8 +72,9 @@ def cohort_residual(
     check_option("death_age", death_age, ("death", "end"))
     if not 0 < sex_ratio_at_birth < 10:
         raise ValueError(f"sex_ratio_at_birth={sex_ratio_at_birth!r} must be boys per girl: 1.05.")
-    frame = check_frame(X)
-    steps = _Steps.between(to_panel(frame, "population"))
+    check_option("hindsight", hindsight, (True, False))
+    frame, span = _of_one_span(check_frame(X))
+    steps = _Steps.between(_stocks(frame, span), span > 1)
     grid, start, end = steps.grid, steps.start, steps.end
     deaths = _deaths(frame, steps)
     if death_age == "death":
@@ -81,13 +88,34 @@ def cohort_residual(
             f"and sexes of the population ({grid.periods[0]} to {grid.periods[-1]}). Add them."
         )
     if grid.step == 1 and len(steps.ages) > grid.shape[2]:
-        span = slice(known[0], known[-1] + 1)
-        residual[span] = without_cohort_waves(residual[span], grid.ages or ())
+        years = slice(known[0], known[-1] + 1)
+        residual[years] = without_cohort_waves(residual[years], grid.ages or (), hindsight)
     residual = graduate(residual, steps.ages, grid.ages, signed=True)
     periods = np.take(grid.periods, known + (grid.step == 1))
     labels = [grid.regions, grid.sexes, np.array(grid.ages, dtype=float), periods]
     table = pd.MultiIndex.from_product(labels, names=KEYS).to_frame(index=False)
-    return table.assign(net_migration=np.moveaxis(residual[known], 0, -1).ravel())
+    table = table.assign(net_migration=np.moveaxis(residual[known], 0, -1).ravel())
+    return table.assign(span=float(span)) if span > 1 else table
+
+
+def _of_one_span(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The frame with only the events that cover as many years as the latest deaths do."""
+    names = [name for name in ("deaths", "mx", "births", "asfr") if name in frame]
+    if SPAN not in frame or not names:
+        return frame, 1
+    spans = frame[SPAN].fillna(1)
+    span = spans[frame["period"].where(frame[names[0]].notna(), -1).idxmax()]
+    return frame.assign(**{name: frame[name].where(spans == span) for name in names}), int(span)
+
+
+def _stocks(frame: pd.DataFrame, span: int) -> Panel:
+    """The stocks, and for events over several years only those at the ends of their periods."""
+    panel = to_panel(frame, "population")
+    if span == 1:
+        return panel
+    starts = frame["period"][frame[SPAN] == span]
+    grid = replace(panel.grid, periods=tuple(range(starts.min(), starts.max() + span + 1, span)))
+    return Panel(grid, {"population": on_grid(frame, "population", grid)})
 
 
 @dataclass(frozen=True)
@@ -98,9 +126,10 @@ class _Steps:
     ages: range
     start: FloatArray
     end: FloatArray
+    spanned: bool  # whether the events are known to be those of whole steps
 
     @classmethod
-    def between(cls, panel: Panel) -> "_Steps":
+    def between(cls, panel: Panel, spanned: bool) -> "_Steps":
         grid = panel.grid
         ages = grid.ages or (0,)
         if ages[0] != 0 or ages[-1] < grid.step or len(grid.periods) < 2:
@@ -110,7 +139,7 @@ class _Steps:
             )
         even = range(0, ages[-1] + 1, grid.step)
         stocks = graduate(np.moveaxis(panel["population"], -1, 0), ages, even)
-        return cls(grid, even, stocks[:-1], stocks[1:])
+        return cls(grid, even, stocks[:-1], stocks[1:], spanned)
 
     @property
     def person_years(self) -> FloatArray:
@@ -122,20 +151,23 @@ class _Steps:
         coords = {"region": list(grid.regions), "period": list(grid.periods)}
         array = xr.DataArray(values, coords, KEYS).transpose("period", ...)
         array = array.reindex(region=list(own.regions))
-        if self.is_five_yearly(grid):
+        if self.is_by_step(grid):
             return own.step * array.reindex(period=list(own.periods[:-1])).values
         yearly = array.reindex(period=range(own.periods[0] + 1, own.periods[-1] + 1)).values
         return yearly.reshape(-1, own.step, *yearly.shape[1:]).sum(axis=1)
 
-    def is_five_yearly(self, grid: Grid) -> bool:
-        return self.grid.step == 5 and all(
-            (p - self.grid.periods[0]) % 5 == 0 for p in grid.periods
+    def is_by_step(self, grid: Grid) -> bool:
+        """Whether values on ``grid`` are those of whole steps of several years."""
+        return self.spanned or (
+            self.grid.step == 5 and all((p - self.grid.periods[0]) % 5 == 0 for p in grid.periods)
         )
 
 
 def _deaths(frame: pd.DataFrame, steps: _Steps) -> FloatArray:
     name = counts_or_rates(frame, "deaths", "mx")
-    panel = to_panel(frame, name, also=["exposure"])
+    panel = to_panel(frame, name, also=["exposure"], as_given=True)
+    if steps.is_by_step(panel.grid):  # read as rates, so on the groups that have an exposure
+        panel = to_panel(frame, name, also=["exposure"])
     grid, exposure = panel.grid, steps.person_years
     ages = grid.ages or (0,)
     if grid.sexes != steps.grid.sexes or ages[0] != 0:
@@ -143,12 +175,12 @@ def _deaths(frame: pd.DataFrame, steps: _Steps) -> FloatArray:
             f"{name} is given for {list(grid.sexes)} from age {ages[0]}, but the population for "
             f"{list(steps.grid.sexes)} from age 0. Give both for the same sexes and all ages."
         )
-    if name == "mx" or steps.is_five_yearly(grid):
+    if name == "mx" or steps.is_by_step(grid):
         rates = steps.totals(grid, observed_rates(panel, name)) / steps.grid.step
     else:  # on the groups that both grids share, so that every death is kept
         shared = tuple(age for age in ages if age in steps.ages)
-        # A cell with no exposure has no deaths, whether or not the frame says so.
-        counts = steps.totals(grid, np.where(panel["exposure"] == 0, 0, panel[name]))
+        empty = panel["exposure"] == 0  # such a cell has no deaths, unless the frame gives some
+        counts = steps.totals(grid, np.where(empty, np.nan_to_num(panel[name]), panel[name]))
         rates = graduate(counts, ages, shared) / graduate(exposure, steps.ages, shared)
         ages = shared
     return exposure * graduate_mortality(rates, ages, steps.ages, weights=exposure, sex=grid.sexes)
@@ -170,7 +202,7 @@ def _births(frame: pd.DataFrame, steps: _Steps, sex_ratio: float) -> FloatArray:
     if "births" in frame and frame["births"].notna().any():
         panel = to_panel(frame, "births", by_age=False)
         born = steps.totals(panel.grid, panel["births"])[..., 0]
-        if steps.is_five_yearly(panel.grid):  # as a crude rate, like every five-yearly count
+        if steps.is_by_step(panel.grid):  # as a crude rate, like every five-yearly count
             stock = to_panel(frame, "population", also=["exposure"])
             exposure = steps.totals(stock.grid, stock["exposure"]).sum(axis=(2, 3))
             born *= ratio(steps.person_years.sum(axis=(2, 3)), exposure)[..., None]

@@ -1,6 +1,10 @@
 """Choosing between models and priors by how well they forecast later years."""
 
-from skdemog.model_selection._backtest import backtest, forward_folds as forward_folds
+from skdemog.model_selection._backtest import backtest
+from skdemog.model_selection._folds import (
+    fold_frames as fold_frames,
+    forward_folds as forward_folds,
+)
 from skdemog.model_selection._importance import (
     pareto_limit as pareto_limit,
     resample as resample,

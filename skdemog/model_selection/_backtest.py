@@ -2,25 +2,16 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skdemog._utils import IntArray
 from skdemog.metrics import Names, check_request, evaluate
+from skdemog.model_selection._folds import Fold, fold_frames, forward_folds
 from skdemog.model_selection._parallel import run_all
-from skdemog.model_selection._rolling_origin import RollingOrigin
 from skdemog.model_selection._targets import check_for, splitter_for
-
-
-class Fold(NamedTuple):
-    """The last training year, and the positions of the rows on each side of it."""
-
-    origin: int
-    train: IntArray
-    test: IntArray
+from skdemog.model_selection._timeline import Timeline
 
 
 def backtest(
@@ -67,6 +58,7 @@ def backtest(
     --------
     >>> from skdemog.baselines import HamiltonPerry
     >>> from skdemog.datasets import make_population
+    >>> from skdemog.model_selection import RollingOrigin
     >>> frame = make_population(n_regions=3, random_state=0).frame
     >>> cv = RollingOrigin(n_splits=2, horizon=[5])
     >>> backtest({"simple": HamiltonPerry(n_draws=50)}, frame, cv, metrics="mae").iloc[:, :3]
@@ -93,24 +85,6 @@ def backtest(
     return pd.concat(tables, ignore_index=True)
 
 
-def forward_folds(cv: Any, frame: pd.DataFrame) -> list[Fold]:
-    """A splitter's folds from the earliest origin on, refusing any that trains on its future."""
-    period = frame["period"].to_numpy()
-    splits = list(cv.split(frame))
-    if isinstance(cv, RollingOrigin):
-        origins = cv.get_origins(frame)
-    else:
-        origins = [int(period[train].max()) for train, _ in splits]
-    folds = [Fold(origin, *split) for origin, split in zip(origins, splits, strict=True)]
-    for fold in folds:
-        if (first := np.min(period[fold.test])) <= fold.origin:
-            raise ValueError(
-                f"A fold of cv trains on years up to {fold.origin} and tests from {first}, so it "
-                "has seen the future. Pass cv=RollingOrigin(...)."
-            )
-    return sorted(folds, key=lambda fold: fold.origin)
-
-
 def _run(
     name: str,
     model: Any,
@@ -119,15 +93,17 @@ def _run(
     by: list[str],
     options: dict[str, Any],
 ) -> pd.DataFrame:
-    tables = []
-    for origin, train, test in folds:
+    tables, ends = [], Timeline.of(frame).years.groupby(frame["period"]).max()
+    for origin, train, test in fold_frames(frame, folds):
         try:
-            model.fit(frame.iloc[train])
-            table = evaluate(model, frame.iloc[test], by=["period", *by], **options).reset_index()
+            model.fit(train)
+            table = evaluate(model, test, by=["period", *by], **options).reset_index()
         except Exception as error:
             error.add_note(f"In the backtest of {name!r} from origin {origin}.")
             raise
-        horizon = (table["period"] if "period" in by else table.pop("period")) - origin
+        period = table["period"] if "period" in by else table.pop("period")
+        end = period.map(ends.get(getattr(model, "target_", None), {}))
+        horizon = end.fillna(period).astype(int) - origin
         labels = pd.DataFrame({"model": name, "origin": origin, "horizon": horizon})
         tables.append(labels.join(table))
     return pd.concat(tables)

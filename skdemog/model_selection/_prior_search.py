@@ -14,6 +14,7 @@ import pandas as pd
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
 from skdemog._utils import check_integer
+from skdemog.frames import as_pandas
 from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._prior_fold import FoldSearch, Record, configure
 from skdemog.model_selection._reweight import is_prior
@@ -99,6 +100,7 @@ class PriorSearchCV(GridSearchCV):
         self._validate_params()
         min_ess = check_integer("min_ess", self.min_ess)
         scorer, metric = self._get_scorers()
+        X = as_pandas(X)
         cv = splitter_for(self.cv, [self.estimator], X, y)
         splits, candidates = list(cv.split(X, y, groups)), list(ParameterGrid(self.param_grid))
         if not splits or not candidates:

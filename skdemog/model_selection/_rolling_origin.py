@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from skdemog._utils import IntArray, check_integer, check_option
-from skdemog.frames import KEYS, VALUES, check_keys, known_columns, parse_values
+from skdemog._utils import IntArray, check_integer
+from skdemog.model_selection._timeline import Timeline
 
-_TARGETS = tuple(name for name in VALUES if name not in ("exposure", "group_quarters"))
 _DEFAULT_SPLITS = 3
 
 
@@ -20,6 +19,8 @@ class RollingOrigin(BaseCrossValidator):
 
     One calendar year cuts all regions, whatever the order of the rows and wherever each series
     starts or ends. A region with no training data in a fold stays out of its test, with a warning.
+    Flows over several years count as of the year in which they end: those of 2010-2015 are tested
+    from the origin 2010 at a horizon of 5, and first trained on in 2015.
 
     Parameters
     ----------
@@ -81,14 +82,16 @@ class RollingOrigin(BaseCrossValidator):
 
     def get_origins(self, X: pd.DataFrame, y: Any = None) -> list[int]:
         """The last training year of each fold, in the order of :meth:`split`."""
-        keys, seen = _observed(X, y, self.target)
-        return self._origins(keys["period"].to_numpy(), seen)
+        return self._origins(Timeline.of(X, y).followed(self.target))
 
-    def _origins(self, period: IntArray, seen: pd.DataFrame) -> list[int]:
+    def _origins(self, seen: pd.DataFrame) -> list[int]:
         n_splits, leads = self.get_n_splits(), self._leads()
         spacing = check_integer("spacing", self.spacing)
-        what, years = " or ".join(seen), set(period[seen.any(axis=1)].tolist())
-        end = min(period[seen[name]].max() for name in seen)
+        what, years = (
+            " or ".join(seen),
+            {int(y) for name in seen for y in seen[name].dropna().unique()},
+        )
+        end = int(seen.max().min())
         span = f"{what} is observed in {len(years)} years from {min(years)} to {max(years)}"
         if self.origins is not None:
             origins = _check_years("origins", self.origins, minimum=0)
@@ -123,49 +126,43 @@ class RollingOrigin(BaseCrossValidator):
         self, X: pd.DataFrame, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[IntArray, IntArray]]:
         """Yield the positions of the training rows and the test rows of each fold."""
-        keys, seen = _observed(X, y, self.target)
-        period, region = keys["period"].to_numpy(), keys["region"]
-        observed = seen.any(axis=1).to_numpy()
-        for origin in self._origins(period, seen):
-            train, test = self._trains(period, origin), np.isin(period - origin, self._leads())
-            new = test & ~region.isin(region[train & observed]).to_numpy()
+        time = Timeline.of(X, y)
+        years = time.followed(self.target)
+        for origin, train, test in self._folds(time):
+            if (years.le(origin).any(axis=1) & (time.end > origin)).any():
+                warnings.warn(
+                    f"Some rows hold values up to {origin} beside flows that end later, so the "
+                    "fold with that origin trains without them. backtest keeps those values.",
+                    stacklevel=2,
+                )
+            yield train, test
+
+    def _folds(self, time: Timeline) -> Iterator[tuple[int, IntArray, IntArray]]:
+        years, region, leads = time.followed(self.target), time.region, self._leads()
+        observed, first = years.notna().any(axis=1).to_numpy(), years.min(axis=1).to_numpy()
+        for origin in self._origins(years):
+            test = (years - origin).isin(leads).any(axis=1).to_numpy()
+            # Rows with no target come along, since they may hold the exposure of those with one.
+            beside = np.isin(time.period, time.period[test]) | np.isin(time.end - origin, leads)
+            test = test | (beside & ~observed)
+            new = test & ~region.isin(region[self._trains(first, origin)]).to_numpy()
             if (new & observed).any():
                 warnings.warn(
                     f"The fold with origin {origin} has no training data for the regions "
                     f"{sorted(set(region[new & observed]))}, and leaves them out of its test.",
-                    stacklevel=2,
+                    stacklevel=3,
                 )
-            yield np.flatnonzero(train), np.flatnonzero(test & ~new)
+            train = self._trains(time.end, origin)
+            yield origin, np.flatnonzero(train), np.flatnonzero(test & ~new)
 
     def _leads(self) -> list[int]:
         if np.ndim(self.horizon) == 0:
             return list(range(1, check_integer("horizon", self.horizon) + 1))
         return _check_years("horizon", self.horizon, minimum=1)
 
-    def _trains(self, period: IntArray, origin: int) -> Any:
+    def _trains(self, period: Any, origin: int) -> Any:
         window = np.inf if self.window is None else check_integer("window", self.window)
         return (period <= origin) & (period > origin - window)
-
-
-def _observed(X: pd.DataFrame, y: Any, target: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The keys, and for each series that the origins follow, which rows have a value."""
-    keys = check_keys(known_columns(X, KEYS))  # judging the values is left to the models
-    if y is not None:
-        if np.shape(y) not in ((len(keys),), (len(keys), 1)):
-            raise ValueError(f"y has shape {np.shape(y)}, but X has {len(keys)} rows.")
-        seen = pd.DataFrame({"y": pd.notna(np.ravel(y))})
-    else:
-        raw = known_columns(X)
-        if target is not None:
-            check_option("target", target, [name for name in VALUES if name in raw])
-        names = [target] if target else [name for name in _TARGETS if name in raw]
-        seen = pd.DataFrame({name: parse_values(raw, name) for name in names}).notna()
-    if not seen.any(axis=None):
-        raise ValueError(
-            f"There is nothing to score: X has no value in any of {list(seen) or _TARGETS}. "
-            "Put the target in X, or pass it as y."
-        )
-    return keys, seen.loc[:, seen.any()]
 
 
 def _check_years(name: str, years: Any, minimum: int) -> list[int]:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,3 +128,17 @@ def test_upper_franconia_from_two_stocks(reference_data, method, expected):
         model = HamiltonPerry(method=method).fit(X[X["period"].isin([2014, 2019])])
     mae = evaluate(model, X[X["period"] == 2024], sum_over="sex")["mae"].item()
     assert mae == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize(("width", "years"), [(5, (2000, 2010, 2020)), (1, (2001, 2011, 2022))])
+def test_a_large_cohort_is_followed_from_census_to_census(width, years):
+    X = pd.MultiIndex.from_product([range(0, 90, width), years], names=["age", "period"])
+    X = X.to_frame(index=False).eval("population = 1000 + 1000 * (period - age == 1990)")
+    step = years[-1] - years[-2]
+    model = HamiltonPerry(n_draws=200, random_state=0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The stocks do not span two steps")
+        mean = model.fit(X).forecast(years[-1] + step).draws.isel(period=-1).mean("draw").squeeze()
+    assert model.step_ == step
+    assert mean.sel(age=slice(25, 70)).idxmax() == years[-1] + step - 1990
+    assert mean.sel(age=slice(25, 70)).max() == pytest.approx(2000, rel=0.02)

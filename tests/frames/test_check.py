@@ -24,8 +24,7 @@ def test_rows_keep_their_order_and_the_input_is_unchanged():
     [
         ({"deaths": -2}, r"deaths is negative \(-2\)"),
         ({"population": np.inf}, "population is infinite"),
-        ({"exposure": 0}, "deaths > 0 where exposure is 0"),
-        ({"population": np.nan}, "deaths > 0 where exposure and population are both empty"),
+        ({"span": 2.5}, "span is no whole number from 1 to 100"),
     ],
 )
 def test_a_bad_value_shows_its_row(changes, message):

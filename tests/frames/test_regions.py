@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skdemog.baselines import HamiltonPerry
 from skdemog.datasets import make_population
-from skdemog.frames import KEYS, boundary_changes, check_frame, to_panel, wholes
+from skdemog.frames import KEYS, boundary_changes, check_frame, combine, to_panel, wholes
 
 COUNTS = ["population", "deaths", "births", "net_migration"]
 FRAME = make_population(n_regions=6, first_period=2012, region_size=20_000, random_state=0).frame
@@ -79,3 +80,105 @@ def test_copies_of_one_region_are_no_wholes(sizes):
         one.assign(region=i, population=one["population"] * size) for i, size in enumerate(sizes)
     ]
     assert wholes(pd.concat(copies)) == {}
+
+
+def test_combine_counts_nobody_twice():
+    regions = sorted(set(FRAME["region"]))
+    north = recoded(dict.fromkeys(regions[:2], "North")).query("region == 'North'")
+    nation = recoded(dict.fromkeys(regions, "Land"))
+    X = pd.concat([nation, north, FRAME])
+    with pytest.warns(UserWarning, match="'Land' is the sum of all others.*'North'"):
+        frame = combine(X)
+    pd.testing.assert_frame_equal(frame, combine(FRAME, nation.assign(region="total")))
+    assert set(combine(X, aggregates=True)["region"]) == {*regions, "Land", "North"}
+
+
+def test_levels_that_cannot_be_told_apart_draw_a_warning():
+    people = [120, 345, 671, 83, 465, 754, 1219]  # four counties, two states and the nation
+    with pytest.warns(UserWarning, match="multiple of 'g'"):
+        combine(pd.DataFrame({"region": list("abcdefg"), "period": 2020, "population": people}))
+
+
+@pytest.mark.parametrize(
+    ("change", "when", "mapping"),
+    [
+        ({"R02": "R01"}, "period >= 2021", {"R02": "R01"}),
+        ({"R02": "R01"}, "period < 2018", {"R01": ["R01", "R02"]}),
+        ({"R01": "N", "R02": "N"}, "period >= 2021", {"R02": "N", "N": "R01"}),
+        ({}, "period > 0", {"R02": "R01"}),
+    ],
+)
+@pytest.mark.parametrize("derived", [False, True])
+def test_a_mapping_restores_one_region(change, when, mapping, derived):
+    X = recoded(change, when=when)
+    frame = combine(combine(X) if derived else X, regions=mapping)
+    pd.testing.assert_frame_equal(frame, combine(recoded({"R02": "R01"})))
+
+
+def test_events_restated_on_the_new_borders_and_a_year_under_both_codes():
+    new = {"R01": "N", "R02": "N"}
+    stocks = pd.concat([FRAME.query("period <= 2020"), recoded(new).query("period >= 2020")])
+    stocks = stocks[[*KEYS, "population"]].drop_duplicates()
+    frame = combine(stocks, recoded(new).drop(columns="population"), regions=new)
+    pd.testing.assert_frame_equal(frame, combine(recoded(new)))
+
+
+def test_a_member_that_is_unobserved_leaves_the_sum_unobserved():
+    X = FRAME.assign(deaths=FRAME["deaths"].mask(FRAME.eval("region == 'R02' and period == 2024")))
+    merged = combine(X, regions={"R02": "R01"}).query("region == 'R01'")
+    assert set(merged["period"][merged["deaths"].isna()]) - {2012} == {2024}
+
+
+def test_rates_are_weighted():
+    keys = {"region": [1, 2], "period": 2020}
+    by_age = pd.DataFrame({**keys, "age": 0, "population": [100, 300], "mx": [0.1, 0.2]})
+    totals = pd.DataFrame({**keys, "e0": [70, 80]})
+    frame = combine(by_age, totals, regions={3: [1, 2]})
+    assert frame[["mx", "e0"]].max().tolist() == pytest.approx([0.175, 77.5])
+    with pytest.raises(ValueError, match="no population or exposure"):
+        combine(totals, regions={3: [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("mapping", "message"),
+    [
+        ({"R2": "R01"}, "'R2', which no table has"),
+        ({"A": ["R01"], "B": ["R01"]}, "cannot be divided"),
+        ({"R01": "R02", "R02": "R01"}, "circle"),
+    ],
+)
+def test_a_bad_mapping(mapping, message):
+    with pytest.raises(ValueError, match=message):
+        combine(FRAME, regions=mapping)
+
+
+@pytest.mark.parametrize("other", ["MUENCHEN-LAND", "Munchen Land", "München, Land"])
+def test_one_region_spelled_two_ways(other):
+    X = FRAME.replace({"region": {"R01": "München-Land"}})
+    stocks, events = X[[*KEYS, "population"]], X.drop(columns="population")
+    events = events.replace({"region": {"München-Land": other}})
+    with pytest.raises(ValueError, match=f"'{other}' where an earlier one has 'München-Land'"):
+        combine(stocks, events)
+    mended = combine(stocks, events, regions={other: "München-Land"})
+    pd.testing.assert_frame_equal(mended, combine(X))
+    with pytest.raises(ValueError, match="Write it in one way"):
+        check_frame(recoded({"München-Land": other}, X, when="period > 2019"))
+
+
+def test_like_names_side_by_side_are_two_regions():
+    X = FRAME.replace({"region": {"R01": "Habo", "R02": "Håbo"}})
+    assert combine(X, X.query("region == 'Habo'"))["region"].nunique() == 6
+
+
+@pytest.mark.parametrize(
+    ("when", "truth"), [("period >= 2022", {"R02": "R01"}), ("period < 2022", {})]
+)
+def test_hamilton_perry_projects_the_last_borders(when, truth):
+    def totals(frame):
+        forecast = HamiltonPerry(n_draws=50, random_state=0).fit(frame).forecast(until=2034)
+        return forecast.draws.sel(period=2034).sum(["sex", "age"]).mean("draw").to_series()
+
+    with pytest.warns(UserWarning, match="'R02' has no people"):
+        found = totals(recoded({"R02": "R01"}, when=when))
+    right = totals(recoded(truth)).reindex(found.index, fill_value=0)
+    np.testing.assert_allclose(found, right, rtol=0.1)

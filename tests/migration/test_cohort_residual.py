@@ -145,3 +145,11 @@ def test_a_missing_stock_empties_only_the_cohorts_that_need_it():
 def test_incomplete_frames_are_refused(change, message):
     with pytest.raises(ValueError, match=message):
         cohort_residual(change(history()))
+
+
+@pytest.mark.parametrize("hindsight", [False, True])
+def test_only_hindsight_lets_later_years_change_earlier_ones(hindsight):
+    frame = in_fives(history())
+    then = cohort_residual(frame.query("period <= 2003"), hindsight=hindsight)
+    now = cohort_residual(frame, hindsight=hindsight).query("period <= 2003")
+    assert np.allclose(then["net_migration"], now["net_migration"]) != hindsight

@@ -6,8 +6,8 @@ from sklearn.model_selection import cross_validate
 
 from skdemog.baselines import FrozenRates, HamiltonPerry
 from skdemog.datasets import make_population
-from skdemog.frames import VALUES
-from skdemog.model_selection import RollingOrigin
+from skdemog.frames import VALUES, combine
+from skdemog.model_selection import RollingOrigin, backtest, fold_frames, forward_folds
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +97,45 @@ def test_nothing_after_the_origin_reaches_the_predictions(model):
 
     assert_array_equal(draws(2016), draws(9999))
     assert not np.array_equal(draws(2015), draws(9999))
+
+
+def five_yearly(label):
+    stocks = pd.DataFrame({"period": range(1990, 2021, 5), "population": 1000.0})
+    flows = pd.DataFrame({"period": map(label, range(1990, 2016, 5)), "net_migration": range(6)})
+    return combine(stocks, flows)
+
+
+@pytest.mark.parametrize("label", [int, lambda year: f"{year}-{year + 5}"])
+def test_no_fold_trains_on_a_period_that_ends_after_its_origin(label):
+    frame = five_yearly(label)
+    cv = RollingOrigin(origins=[2010], horizon=[5], target="net_migration")
+    assert years(cv, frame) == [[[1990, 1995, 2000, 2005], [2010]]]
+    cv.target = "population"
+    with pytest.warns(UserWarning, match="beside flows that end later"):
+        assert years(cv, frame) == [[[1990, 1995, 2000, 2005], [2015]]]
+    ((_, train, _),) = fold_frames(frame, forward_folds(cv, frame))
+    assert train["net_migration"].tolist()[:-1] == [0, 1, 2, 3]
+    last = train.iloc[-1][["period", "population", "exposure", "net_migration"]]
+    assert_array_equal(last.astype(float), [2010, 1000, 1000, np.nan])
+
+
+def test_a_period_is_scored_at_the_horizon_of_its_end():
+    model = {"m": FrozenRates("net_migration", n_draws=20)}
+    cv = RollingOrigin(origins=[2005], horizon=10)
+    table = backtest(model, five_yearly(lambda p: f"{p}-{p + 5}"), cv, metrics="mae")
+    np.testing.assert_allclose(table[["horizon", "mae"]], [[5, 1], [10, 2]])
+
+
+def test_dated_rows_are_split_by_the_years_that_they_belong_to():
+    stocks = pd.DataFrame({"period": [f"{y}-01-01" for y in range(2010, 2015)], "population": 9})
+    deaths = pd.DataFrame({"period": [f"{y}/{y - 1999}" for y in range(2010, 2015)], "deaths": 1})
+    cv = RollingOrigin(origins=[2011], horizon=1)
+    assert years(cv, stocks)[0][1] == ["2013-01-01"]
+    assert years(cv, deaths) == [[["2010/11"], ["2011/12"]]]
+
+
+def test_a_table_of_pyarrow(ragged):
+    table, cv = pytest.importorskip("pyarrow").table(dict(ragged)), RollingOrigin(1)
+    models = {"m": FrozenRates("tfr", n_draws=20, random_state=0)}
+    pd.testing.assert_frame_equal(backtest(models, table, cv), backtest(models, ragged, cv))
+    assert_array_equal(next(cv.split(table))[0], next(cv.split(ragged))[0])
