@@ -8,6 +8,7 @@ from skdemog.plotting._pit import plot_pit
 from skdemog.plotting._pyramid import plot_pyramid
 from skdemog.plotting._rates import plot_rates
 from skdemog.plotting._report import write_report
+from skdemog.plotting._variance import plot_variance
 
 __all__ = [
     "plot_backtest",
@@ -17,5 +18,6 @@ __all__ = [
     "plot_pit",
     "plot_pyramid",
     "plot_rates",
+    "plot_variance",
     "write_report",
 ]

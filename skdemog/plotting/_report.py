@@ -4,37 +4,30 @@ import base64
 import hashlib
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
-from numbers import Integral, Real
 from typing import Any
 
 from skdemog._files import check_target, replacing
 from skdemog._utils import import_extra
 from skdemog._version import __version__
 from skdemog.plotting import _draws
-from skdemog.plotting._names import Names, panel_titles, quantity_label
-from skdemog.plotting._report_data import describe_axes, describe_regions
+from skdemog.plotting._names import Names, panel_titles
+from skdemog.plotting._report_data import Numbers
+from skdemog.plotting._report_inputs import Derived, read_derived, read_scenarios
 from skdemog.plotting._report_map import svg_map
+from skdemog.plotting._report_notes import notes_of
 from skdemog.plotting._shapes import Shapes
-from skdemog.results import LEVELS, PopulationForecast
+from skdemog.results import LEVELS, PopulationForecast, region_code
 
-_SETTINGS = {
-    "benchmarked": "Scaled to an outside total",
-    "graduated": "Projected in single ages",
-    "group_quarters": "Persons in group quarters",
-    "jump_off": "Jump-off year",
-    "n_draws": "Trajectories",
-    "seed": "Random seed",
-    "step": "Years between reported periods",
-    "timing": "Timing of migration",
-}
+_SCRIPTS = ("charts.js", "numbers.js", "views.js", "page.js")
 
 
 def write_report(
-    result: PopulationForecast,
+    result: PopulationForecast | Mapping[str, PopulationForecast],
     path: str | os.PathLike[str],
     *,
+    derived: Derived = None,
     names: Names = None,
     geometry: Any = None,
     geometry_key: str | None = None,
@@ -45,13 +38,20 @@ def write_report(
     """Write a report that opens in any browser, with no network.
 
     For each region and for their total it shows the population over time and by age, the
-    components of change and life expectancy. A map, a table of all regions, the assumptions and
-    the convergence status follow. The file appears complete or not at all.
+    components of change, life expectancy, total fertility and any derived forecasts, and compares
+    the scenarios. A map, a table of all regions, the sources, the assumptions and the convergence
+    status follow. The file appears complete or not at all.
 
     Parameters
     ----------
-    result : PopulationForecast
+    result : PopulationForecast or mapping
+        One forecast, or scenarios by name with the same regions and years. The first is the
+        baseline.
     path : str or path
+    derived : mapping, optional
+        Further charts by title, such as ``{"Pupils": pupils}``. Each is a ``Forecast`` by period,
+        which belongs to the baseline, or a mapping from the names of scenarios to such forecasts.
+        Counts are added over sexes and ages.
     names : DataFrame or mapping, optional
         As for :func:`plot_fan`.
     geometry, geometry_key : optional
@@ -65,36 +65,29 @@ def write_report(
     Examples
     --------
     >>> write_report(result, "report.html", names=data.regions)  # doctest: +SKIP
+    >>> write_report({"Baseline": base, "More births": more}, "variants.html")  # doctest: +SKIP
     """
     target = check_target(path, "write_report(result, 'report.html')")
-    if not isinstance(result, PopulationForecast):
-        raise TypeError(
-            f"write_report needs a PopulationForecast, not a {type(result).__name__}. Pass the "
-            "forecast(until=...) of a CohortComponentForecaster, or use plot_fan."
-        )
+    scenarios = read_scenarios(result)
+    base = next(iter(scenarios.values()))
     template = _template()
-    codes = [str(code) for code in result.population.draws["region"].values]
+    codes = list(map(region_code, base.population.draws["region"].values))
     labels = [name or "Total" for name in panel_titles(codes, names)]
     shapes = None if geometry is None else Shapes.read(geometry, geometry_key, codes)
-    levels = _draws.check_levels(levels) if result.population.n_draws > 1 else []
+    n_draws = max(scenario.population.n_draws for scenario in scenarios.values())
+    levels = _draws.check_levels(levels) if n_draws > 1 else []
 
-    regions = describe_regions(result, labels, levels)
-    total = describe_regions(result.aggregate(), ["All regions"], levels) if codes[1:] else []
-    for entry in total:
-        entry["code"] = ""
-    data = describe_axes(result) | {
-        "levels": [f"{100 * level:g}%" for level in levels],
-        "regions": total + regions,
-    }
-    script = _asset("charts.js") + _asset("page.js")
+    numbers = Numbers(scenarios, read_derived(derived, list(scenarios), codes), levels)
+    regions = numbers.rows(labels)
+    script = "".join(map(_asset, _SCRIPTS))
     page = template.render(
         title=title,
         notes=[text for text in notes.split("\n\n") if text.strip()],
-        data=data,
-        n_draws=result.population.n_draws,
-        map=None if shapes is None else svg_map(shapes, regions),
-        assumptions=[_setting(*item) for item in result.assumptions.items()],
-        convergence={quantity_label(part): status for part, status in result.convergence.items()},
+        data=numbers.data,
+        regions=regions,
+        n_draws=n_draws,
+        map=None if shapes is None else svg_map(shapes, regions[-len(codes) :]),
+        **notes_of(scenarios),
         version=__version__,
         style=_asset("style.css"),
         script=script,
@@ -122,11 +115,3 @@ def _number(value: float | None, spec: str = "z,.0f") -> str:
     if value is None or math.isnan(value):
         return "\N{EN DASH}"
     return format(value, spec).replace("-", "\N{MINUS SIGN}")
-
-
-def _setting(name: str, value: Any) -> tuple[str, str]:
-    if isinstance(value, bool):
-        value = "yes" if value else "no"
-    elif isinstance(value, Real) and not isinstance(value, Integral):
-        value = f"{float(value):,.3f}".rstrip("0").rstrip(".")
-    return _SETTINGS.get(name, quantity_label(name)), str(value)

@@ -4,6 +4,7 @@
 
 const [WIDTH, HEIGHT, TOP, RIGHT, BOTTOM] = [520, 330, 12, 22, 28];
 const [INK, GREY] = ["#222222", "#666666"];
+const SCENARIO_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -21,6 +22,8 @@ function number(value, digits = 0, signDisplay = "auto") {
   return (+value.toFixed(digits) || 0).toLocaleString("en", options).replace("-", "\u2212");
 }
 
+const largest = (values) => values.flat(Infinity).reduce((a, b) => Math.max(a, Math.abs(b)), 0);
+
 function roundStep(span, count) {
   const unit = 10 ** Math.floor(Math.log10(span / count));
   return unit * [1, 2, 5, 10].find((factor) => factor * unit * count >= span * 0.999);
@@ -35,7 +38,8 @@ function ticks(low, high, step) {
 function amountAxis(values, count, show = (value) => value) {
   const known = values.flat(3).filter((value) => value !== null);
   let [low, high] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 1];
-  if (high - low < 0.1) [low, high] = [low && low - 1, high + 1];
+  const room = 0.01 * largest([low, high]) || 1;
+  if (high - low < room / 10) [low, high] = [low && low - room, high + room];
   const step = roundStep(high - low, count);
   [low, high] = [Math.floor(low / step) * step, Math.ceil(high / step) * step];
   const digits = Math.max(0, -Math.floor(Math.log10(step)));
