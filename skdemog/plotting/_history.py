@@ -41,6 +41,7 @@ def observed(history: pd.DataFrame | xr.DataArray, forecast: Forecast) -> xr.Dat
 
 def _read(frame: pd.DataFrame, name: str, by_age: bool) -> xr.DataArray:
     """A column of the frame or, failing that, what its counts imply."""
+    name = "net_migration" if name == "migration" else name  # what an office records is moves
     if name not in frame or frame[name].isna().all():
         if name == "tfr":
             return one_draw(_read(frame, "asfr", True), "asfr").total_fertility().draws[0]

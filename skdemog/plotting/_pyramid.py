@@ -29,7 +29,8 @@ def plot_pyramid(
     """Plot a probabilistic population pyramid for each region, males on the left.
 
     Where age groups differ in width, counts are shown per year of age. The open group is drawn as
-    wide as the one before it.
+    wide as the one before it. Where values can be negative, as in a difference, both sexes share
+    one signed axis.
 
     Parameters
     ----------
@@ -62,13 +63,15 @@ def plot_pyramid(
     bounds = _draws.quantiles(shown, levels).sortby("age")
     ages, sexes = bounds["age"].values, bounds["sex"].values.tolist()
     edges, divisor = age_bars(ages)
+    signed = bool((bounds < 0).any())
+    mirrored = "male" in sexes and not signed
     heights = np.repeat(edges, 2)[1:-1]
 
     titles = panel_titles(bounds["region"].values.tolist(), names)
     panels = _style.Panels(titles, ax, size=(5.8, 5.0), remedy="Choose one region with region=.")
     for i, axes in enumerate(panels.axes):
         for j, sex in enumerate(sexes):
-            scale = (-1 if sex == "male" else 1) / divisor
+            scale = (-1 if mirrored and sex == "male" else 1) / divisor
             steps = np.repeat(bounds.values[:, i, j] * scale, 2, axis=1)
             colour = _style.SEX_COLOURS[sex]
             axes.fill_betweenx(heights, steps[0], color=colour, alpha=0.08, linewidth=0)
@@ -77,9 +80,9 @@ def plot_pyramid(
                 outline = np.repeat(before.sortby("age").values[i, j] * scale, 2)
                 axes.plot(outline, heights, color=_style.INK, linewidth=0.8)
         reach = np.abs(axes.get_xlim()).max()
-        axes.set(xlim=(-reach * ("male" in sexes), reach), ylim=edges[[0, -1]])
+        axes.set(xlim=(-reach * (mirrored or signed), reach), ylim=edges[[0, -1]])
         axes.axvline(0, color=_style.MUTED, linewidth=0.6)
-        _style.number_ticks(axes.xaxis, unsigned=True)
+        _style.number_ticks(axes.xaxis, unsigned=not signed)
         _style.number_ticks(axes.yaxis, whole=True)
 
     unit = "" if np.all(divisor == 1) else " per year of age"

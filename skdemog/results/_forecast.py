@@ -87,7 +87,8 @@ class Forecast:
         """Give the quantity another name, for tables and plots. It stays a count or a rate."""
         if not isinstance(name, str) or not name:
             raise ValueError(f"name={name!r} must be some text, as in name='pupils'.")
-        return Forecast(self.draws.rename(name).assign_attrs(kind=_kinds.kind_of(self.draws)))
+        kind = {} if self.draws.name is None else {"kind": _kinds.kind_of(self.draws)}
+        return Forecast(self.draws.rename(name).assign_attrs(kind))
 
     def compute(self) -> "Forecast":
         """Bring draws that are on disk into memory, to use a small part of a store many times."""

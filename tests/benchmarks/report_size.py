@@ -22,7 +22,14 @@ from skdemog.plotting import write_report
 from skdemog.results import labelled
 
 AGES, BLOCK = tuple(range(0, 90, 5)), 8
-MEANS = {"population": 1000, "births": 150, "deaths": 50, "net_migration": 50, "mx": 0.01, "asfr": 0.05}
+MEANS = {
+    "population": 1000,
+    "births": 150,
+    "deaths": 50,
+    "net_migration": 50,
+    "mx": 0.01,
+    "asfr": 0.05,
+}
 
 
 def write(path, n_regions, n_periods, n_draws):
@@ -64,7 +71,9 @@ def main(n_regions=3124, n_periods=4, n_draws=1000):
         path = Path(folder, "forecast.zarr")
         for job in JOBS:
             with ProcessPoolExecutor(1) as pool:
-                seconds, gb = pool.submit(measure, job, path, n_regions, n_periods, n_draws).result()
+                seconds, gb = pool.submit(
+                    measure, job, path, n_regions, n_periods, n_draws
+                ).result()
             print(f"{job}: {seconds:.0f} CPU s, {gb:.1f} GB of memory", flush=True)
         sizes = [file.stat().st_size for file in path.rglob("*") if file.is_file()]
         print(f"store: {sum(sizes) / 1e9:.1f} GB in {len(sizes):,} files")

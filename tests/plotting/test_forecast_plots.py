@@ -160,3 +160,18 @@ def test_bad_input_is_refused_before_a_figure_is_opened(call, message, result, p
     with pytest.raises((TypeError, ValueError), match=message):
         call(result)
     assert not pyplot.get_fignums()
+
+
+def test_migration_has_the_frame_s_net_migration_as_history(result, data):
+    dots = [
+        plot_fan(flow.sum(over="sex"), data.frame, region="R01").axes[0].lines[-1].get_ydata()
+        for flow in (result.migration, result.net_migration)
+    ]
+    assert len(dots[0]) > 10
+    np.testing.assert_array_equal(*dots)
+
+
+def test_a_pyramid_of_losses_keeps_their_sign_for_both_sexes(result):
+    loss = 0.9 * result.population - result.population
+    women, men, _ = plot_pyramid(loss, region="R01").axes[0].lines
+    assert max(women.get_xdata().max(), men.get_xdata().max()) < 0

@@ -180,6 +180,17 @@ def test_blocks_come_in_any_order_at_once_and_twice(random_result, path):
     xr.testing.assert_equal(result.deaths.draws, random_result.deaths.draws)
 
 
+def test_worker_processes_write_and_read(random_result, path):
+    distributed = pytest.importorskip("distributed")
+    store = start(path, random_result)
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with distributed.Client(**options) as client:
+        blocks = [arrays(random_result, draws) for draws in BLOCKS]
+        client.gather(client.map(store.write, BLOCKS, blocks))
+        table = store.finish().aggregate(AREAS).life_expectancy().summary()
+    pd.testing.assert_frame_equal(table, random_result.aggregate(AREAS).life_expectancy().summary())
+
+
 def test_an_interrupted_run_is_refused_and_cleared_by_the_next(random_result, path):
     store = fill(start(path, random_result), random_result, BLOCKS[:2])
     with pytest.raises(ValueError, match=r"draws 8 to 10 of \w+ were never written"):
