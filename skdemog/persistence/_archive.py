@@ -43,6 +43,7 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     Examples
     --------
     >>> import tempfile
+    >>> from skdemog import load
     >>> from skdemog.mortality import LeeCarter
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     save(LeeCarter(random_state=7), f"{folder}/model.skdemog")
