@@ -42,7 +42,7 @@ def fetch_washington() -> Bunch:
     regions = read_locations(paths.pop("wafips.txt"))
     regions["kind"] = np.where(regions.pop("is_unit"), "county", "state")
     inputs: dict[str, Any] = {INPUT_NAMES[path.stem.lower()]: path for path in paths.values()}
-    frame = read_bayespop(**inputs)
+    frame = read_bayespop(aggregates=True, **inputs)
     is_state = frame["region"] == "53"
     residents = frame.dropna(subset="group_quarters")[["region", "sex", "age", "group_quarters"]]
     return Bunch(

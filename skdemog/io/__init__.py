@@ -1,16 +1,16 @@
 """Read the files of statistical offices, and save results."""
 
 from skdemog.io._adjacency import read_adjacency
-from skdemog.io._bayespop import (
+from skdemog.io._geojson import read_polygons as read_polygons
+from skdemog.io._readers._bayespop import (
     INPUT_NAMES as INPUT_NAMES,
     read_bayespop,
     read_locations as read_locations,
 )
-from skdemog.io._eurostat import read_eurostat
-from skdemog.io._genesis import read_genesis
-from skdemog.io._geojson import read_polygons as read_polygons
-from skdemog.io._hmd import read_hmd
-from skdemog.io._table import read_table
+from skdemog.io._readers._eurostat import read_eurostat
+from skdemog.io._readers._genesis import read_genesis
+from skdemog.io._readers._hmd import read_hmd
+from skdemog.io._readers._table import read_table
 from skdemog.persistence import load, save
 
 __all__ = [

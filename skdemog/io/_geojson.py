@@ -10,7 +10,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.frames import parse_region, plain
-from skdemog.io._text import decode
+from skdemog.io._cells import decode
 
 Polygon = list[FloatArray]  # (n, 2) rings, the exterior first
 

@@ -71,7 +71,7 @@ def test_the_hmd_samples(sample, reference_data):
 
 
 def test_eurostat_tsv_and_sdmx_agree(tmp_path):
-    cells = [("DE2", "Y_LT1", "99"), ("DE24", "Y_LT1", "7"), ("DE24", "Y_OPEN", "9")]
+    cells = [("DE2", "Y_LT1", "7"), ("DE24", "Y_LT1", "7"), ("DE24", "Y_OPEN", "9")]
     tsv = "freq,citizen,sex,age,geo\\TIME_PERIOD\t2020 \n"
     sdmx = "DATAFLOW,LAST UPDATE,freq,citizen,sex,age,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n"
     for geo, age, count in cells:
@@ -182,7 +182,7 @@ def test_one_bad_genesis_cell_loses_no_column():
 
 
 def test_genesis_measures_and_levels():
-    text = "Wanderungen\n;;;Zuzüge;Fortzüge\n2020;DG;Deutschland;9;9\n2020;094;Oberfranken;8;8\n"
+    text = "Wanderungen\n;;;Zuzüge;Fortzüge\n2020;DG;Deutschland;3;4\n2020;094;Oberfranken;3;4\n"
     with pytest.warns(UserWarning, match="094, DG"):
         frame = read_genesis(StringIO(text + "2020;09461;Bamberg;3;4\n"))
     assert frame.to_dict("records") == [

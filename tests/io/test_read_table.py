@@ -7,7 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from skdemog.io import _cells, read_table
+from skdemog.io import read_table
+from skdemog.io._cells import _sheet
 
 CLEAN = """region,sex,age,period,population
 01001,female,0,2020,1200.5
@@ -158,6 +159,11 @@ def test_subtotals_give_way_and_of_which_rows_do_not():
     np.testing.assert_array_equal(frame["deaths"], [5, 6, np.nan, 9, 27])
 
 
+def test_groups_that_cut_across_the_others_give_way():
+    frame = read("year,0-4,5-9,10-14,15+,0-8,9+,6-12\n2020,1,2,3,4,2,8,3", value="deaths")
+    assert frame["deaths"].tolist() == [1, 2, 3, 4]
+
+
 def test_an_open_age_that_changes():
     text = "age,2019,2020\n0-4,1,1\n5+,5,\n5-9,,2\n10+,,4\nunknown,0,3"
     with pytest.warns(UserWarning, match="merged to|deaths 3") as caught:
@@ -176,7 +182,7 @@ def test_an_open_age_that_changes():
         ("year,deaths\n2020,1\n20x1,2", "period='20x1'"),
         ("year;mx\n2020;0,5\n2021;0.5", "decimal comma"),
         ("year,deaths,Deaths\n2020,1,2", "Two columns"),
-        ("year,population (thousands)\n2020,1", "None of its columns"),
+        ("year,residents\n2020,1", "None of its columns"),
         ("region,2018,20190\na,1,2", "'20190' is not a year"),
         ("year,0-4,3-9\n2020,1,2", "overlap"),
         ('year,deaths\n"2020,1', "quotation marks"),
@@ -193,6 +199,6 @@ def test_refusals(content, message):
 
 
 def test_the_size_limit_applies_to_unpacked_files(monkeypatch):
-    monkeypatch.setattr(_cells, "MAX_BYTES", 1000)
+    monkeypatch.setattr(_sheet, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="limit"):
         read(gzip.compress(CLEAN.encode() * 100))

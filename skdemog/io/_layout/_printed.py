@@ -1,7 +1,6 @@
-"""The two layouts of a GENESIS table: as printed, and as a flat file."""
+"""The layout of a printed table, in which nothing is named: labels stand round the numbers."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,83 +8,34 @@ import pandas as pd
 
 from skdemog._utils import IntArray
 from skdemog.frames import TOTAL, parse_period, parse_sex, plain, try_parse
-from skdemog.io._cells import Row, Sheet, best_row, each, fill_down, holds
-from skdemog.io._headers import bare, is_total
-from skdemog.io._layout import PARSERS, section_keys
-from skdemog.io._numbers import readings
+from skdemog.io._cells import Sheet, each, fill_down, holds, readings
+from skdemog.io._layout._table import Table
+from skdemog.io._words import PARSERS, VALUE, bare, is_total, kind_of
 
 _FLAGS = ("", "e", "p", "r", "s", "v")  # final, provisional, revised, estimated, forecast
-_REGIONAL = re.compile(r"kreis|gemein|dland|regbez|geo|dinsg")
 
 
-@dataclass
-class Table:
-    """A table's cells, each cell's label in every dimension, and its title lines."""
-
-    cells: pd.Series
-    dimensions: list[pd.Series]
-    titles: list[str]
-
-
-def _name(cell: Any) -> str:
-    return plain(cell).replace(" ", "_")
-
-
-def flat_header(row: Row) -> bool:
-    """Whether a row is the header of a flat file."""
-    return any(re.fullmatch(r"1_(?:auspraegung|variable_attribute)_code", _name(c)) for c in row)
-
-
-def read_flat(sheet: Sheet) -> Table:
-    """A flat file has one ``value`` column or, in its older form, one for each measure."""
-    head = sheet.head()
-    at = best_row(head, flat_header)
-    names = [_name(cell) for cell in head[at]]
-    body = sheet.cells.iloc[at + 1 :].set_axis(names, axis=1)
-    time = "time" if "time" in names else "zeit"
-    values = [n for n in names if n == "value" or ("__" in n and not n.endswith("__q"))]
-    if time not in names or not values:
-        raise ValueError(f"This flat file lacks its time or value column; it has {names}.")
-    body = body[holds(body[time], lambda cell: re.search(r"\d", str(cell)))]
-    if "value_unit" in body and (persons := body["value_unit"] != "%").any():
-        body = body[persons]
-    dimensions = [body[time]]
-    for name in names:
-        if match := re.fullmatch(r"(\d+)_(auspraegung|variable_attribute)_code", name):
-            variable = body.filter(regex=f"^{match[1]}_(merkmal|variable)_code$").head(1)
-            regional = _REGIONAL.match(plain("".join(variable.to_numpy().ravel())))
-            dimensions.append(body[name if regional else f"{match[1]}_{match[2]}_label"])
-    measure = pd.concat(
-        body.get("value_variable_label", pd.Series(name, body.index)) for name in values
-    )
-    dimensions = [pd.concat([labels] * len(values)) for labels in dimensions]
-    cells = _plain_cells(pd.concat(body[name] for name in values))
-    titles = [*body.filter(regex="^statisti.*_label$").head(1).to_numpy().ravel(), *measure[:1]]
-    return Table(cells, [*dimensions, measure], titles)
-
-
-def read_printed(sheet: Sheet) -> Table:
+def from_print(sheet: Sheet) -> Table:
     """Labels stand left of the numbers and above them, each written once for its block."""
     ruled = sheet.cells.apply(holds, test=lambda cell: str(cell).startswith("_____")).any(axis=1)
     cells = sheet.cells[~ruled.cummax()]  # notes follow a rule
-    rows, positions = _find_numbers(cells)
+    lines, positions = _find_numbers(cells)
     first = positions[0]
-    above, body = cells.iloc[: rows[0]], cells.iloc[rows]
+    above, body = cells.iloc[: lines[0]], cells.iloc[lines]
     headers = above[positions].mask(above[positions] == "").dropna(how="all")
     if len(headers):
         positions = _headed(headers)
-    down = [*_sections(cells, body.index), *_stubs(body.iloc[:, :first])]
-    spans = headers.ffill(axis=1).fillna("")[positions]
-    values = pd.concat(body[i] for i in positions)
-    dimensions = [pd.concat([labels] * len(positions)) for labels in down]
-    for labels in spans.to_numpy():
-        labels = np.array([bare(label) for label in labels], dtype=object)
-        dimensions.append(pd.Series(np.repeat(labels, len(body)), values.index, object))
+    down = pd.DataFrame(_sections(cells, body.index) | _stubs(body.iloc[:, :first]))
+    rows = pd.concat([down] * len(positions))
+    for line, labels in headers.ffill(axis=1).fillna("")[positions].iterrows():
+        spans = np.repeat(each(labels, bare).to_numpy(), len(body))
+        rows[f"line {line}"] = pd.Series(spans, rows.index, object)
+    rows[VALUE] = each(pd.concat(body[i] for i in positions), unbracket)
     titles = [" ".join(str(cell) for cell in row if cell != "") for row in above.to_numpy()]
-    return Table(_plain_cells(values), dimensions, titles)
+    return Table(rows, titles, sheet.delimiter)
 
 
-def _stubs(stubs: pd.DataFrame) -> list[pd.Series]:
+def _stubs(stubs: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns of labels, each label repeated down its block."""
     stubs = stubs.apply(lambda column: each(column, bare))
     for i in stubs.columns[:-1]:
@@ -95,17 +45,22 @@ def _stubs(stubs: pd.DataFrame) -> list[pd.Series]:
         coded = holds(stubs[i], lambda cell: cell == "" or str(cell).isdigit()).all()
         if coded and (uncoded & named).equals(total):
             stubs[i] = stubs[i].mask(total, TOTAL)
-    return [fill_down(stubs[i]) for i in stubs]
+    return {f"column {i}": fill_down(stubs[i]) for i in stubs}
 
 
-def _sections(cells: pd.DataFrame, lines: pd.Index) -> list[pd.Series]:
+def _sections(cells: pd.DataFrame, lines: pd.Index) -> dict[str, pd.Series]:
     """The dates and sexes that stand on lines of their own, for each of the given lines."""
     filled = (cells != "").to_numpy()
     alone = filled.sum(axis=1) == 1
     lone = pd.Series(cells.to_numpy()[alone][filled[alone]], cells.index[alone], object)
     lone = each(lone, lambda cell: re.sub(r"^(?:stichtag|(?:berichts)?jahr):? *", "", plain(cell)))
-    sections = section_keys(lone[lone.index < lines[-1]]).values()
-    return [fill_down(section.reindex(cells.index, fill_value=""))[lines] for section in sections]
+    lone = lone[lone.index < lines[-1]]
+    kinds = each(lone, kind_of).replace(TOTAL, "sex")
+    return {
+        f"line {found.index[0]}": fill_down(found.reindex(cells.index, fill_value=""))[lines]
+        for found in (lone[kinds == "period"], lone[kinds == "sex"])
+        if len(found)
+    }
 
 
 def _find_numbers(cells: pd.DataFrame) -> tuple[IntArray, list[int]]:
@@ -158,13 +113,9 @@ def _is_years(cells: pd.Series) -> bool:
 
 
 def _is_cell(cell: Any) -> bool:
-    return cell != "" and bool(readings(_unbracket(cell)))
+    return cell != "" and bool(readings(unbracket(cell)))
 
 
-def _unbracket(cell: Any) -> Any:
+def unbracket(cell: Any) -> Any:
     """A number in brackets is published with a warning about its reliability."""
     return cell[1:-1] if isinstance(cell, str) and re.fullmatch(r"\(.+\)", cell) else cell
-
-
-def _plain_cells(cells: pd.Series) -> pd.Series:
-    return each(cells, _unbracket)

@@ -1,26 +1,30 @@
-"""Read Eurostat's downloads: spreadsheets, TSV and SDMX-CSV."""
+"""Read Eurostat's downloads: spreadsheets, TSV, SDMX-CSV and JSON-stat."""
 
 import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from skdemog._utils import check_option
-from skdemog.frames import KEYS, VALUES, parse_age, plain, try_parse
+from skdemog.frames import VALUES, parse_age, plain, try_parse
 from skdemog.io._cells import (
+    Cube,
     File,
     Row,
     Sheet,
     best_row,
     each,
-    file_name,
     holds,
-    naming,
-    read_sheets,
+    is_number,
+    read_cells,
+    readings,
 )
-from skdemog.io._headers import VALUE, is_total
-from skdemog.io._numbers import is_number, read_numbers, readings
-from skdemog.io._tidy import drop_parents, tidy
+from skdemog.io._layout import Table, from_cube
+from skdemog.io._messages import file_name, naming, warn
+from skdemog.io._pipeline import tidy
+from skdemog.io._request import Office, Request, Select, Units
+from skdemog.io._words import UNIT, VALUE, Labels
 
 _DATA_SETS = {
     "deaths": r"demo_(?:r_)?magec|\bdeaths by",
@@ -41,11 +45,21 @@ _KEYS = {
     "time period": "period",
     "obs_value": VALUE,
     "obs value": VALUE,
+    "unit of measure": UNIT,
+    "age definition": "agedef",
 }
 _NOT_DIMENSIONS = re.compile(
     r"dataflow|structure.*|last update.*|obs[_ ].*|conf[_ ].*|dataset|flag.*"
 )
-_UNIONS = r"(?:EU|EA|EEA)\d*(?:_\d+)?|EFTA|DE_TOT|FX|(?:European|Euro area) .*|Germany including.*"
+_UNIONS = re.compile(r"(?:EU|EA|EEA)\d*(?:_\w+)?|EFTA|European .*|Euro area.*")
+# Other territories of a country, which give way to the one under its own code or name.
+_VARIANTS = {
+    "DE_TOT": "DE",
+    "FX": "FR",
+    "Germany including former GDR": "Germany",
+    "Metropolitan France": "France",
+    "France (metropolitan)": "France",
+}
 _FLAGS = re.compile(r"(?<=[\d:]) ?[a-z@|]+$")
 
 
@@ -56,11 +70,16 @@ def read_eurostat(
     aggregates: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
+    labels: Labels | None = None,
+    select: Select | None = None,
+    sum_over: str | Sequence[str] = (),
+    unit: Units | None = None,
 ) -> pd.DataFrame:
-    """Read a table downloaded from Eurostat as a spreadsheet, TSV or SDMX-CSV.
+    """Read a table downloaded from Eurostat as a spreadsheet, TSV, SDMX-CSV or JSON-stat.
 
     Flags are dropped and ``:`` is missing. The open-ended class starts after the last age given
-    for that year. Of any further dimension, such as citizenship, the total is read.
+    for that year. Of any further dimension, such as citizenship, the total is read. Each
+    country keeps its own age groups. Where single ages lack a rate, they get that of their group.
 
     Parameters
     ----------
@@ -69,8 +88,8 @@ def read_eurostat(
     value : str, optional
         What the numbers are. Needed only where the data set's code or title is not recognised.
     aggregates : bool, default=False
-        Keep regions that contain others in the file, such as ``DE2`` beside ``DE24``.
-    decimal, encoding : str, optional
+        Keep the regions that overlap others, such as the EU, or ``DE2`` beside its districts.
+    decimal, encoding, labels, select, sum_over, unit : optional
         As in `read_table`.
 
     Returns
@@ -88,28 +107,47 @@ def read_eurostat(
     0     ES  female  0.0    2020   410.0
     1     ES  female  0.0    2021     NaN
     """
-    check_option("value", value, (*VALUES, None))
+    request = Request(
+        value=value,
+        labels=labels,
+        select=select,
+        sum_over=sum_over,
+        unit=unit,
+        aggregates=aggregates,
+        decimal=decimal,
+    )
     with naming(path):
-        sheets = [
-            s for s in read_sheets(path, _score, encoding=encoding) if max(map(_score, s.head()))
-        ]
-        if not sheets:
-            raise ValueError(
-                "It has no header of Eurostat's, such as 'geo\\TIME_PERIOD', 'OBS_VALUE' or "
-                "'GEO (Labels)'. For other layouts use read_table."
-            )
-        value = value or _recognise(sheets[0], file_name(path))
-        table = _totals_only(pd.concat(map(_to_long, sheets)))
-        cells = each(table.pop(VALUE), lambda c: _FLAGS.sub("", c) if isinstance(c, str) else c)
-        numbers = read_numbers(cells.to_frame(value), decimal, sheets[0].delimiter)
-        table = _close_ages(table.assign(**numbers).reset_index(drop=True), value)
-        if not aggregates and "region" in table:
-            unions = [code for code in table["region"].unique() if re.fullmatch(_UNIONS, code)]
-            table = drop_parents(table, unions)
-        frame = tidy(table)
-    if value == "population" and "period" in frame:
-        frame["period"] -= 1
-    return frame
+        found = read_cells(path, _score, encoding=encoding)
+        table = _from_cube(found, request) if isinstance(found, Cube) else _from_sheets(found)
+        request.value = value or _recognise(table.titles[0], file_name(path))
+        rows = table.rows if "agedef" in request.select else _completed_ages(table.rows)
+        if table.delimiter in ("\t", ",") and not holds(rows[VALUE], lambda c: "," in str(c)).any():
+            request.decimal = decimal or "."
+        office = Office(
+            codes_nest=True,
+            overlapping=_overlapping,
+            country=lambda region: region[:2] if region.isupper() else region,
+            mend=_close_ages,
+            stocks_open_the_year=True,
+        )
+        return tidy(Table(rows, delimiter=table.delimiter), request, office)
+
+
+def _from_cube(cube: Cube, request: Request) -> Table:
+    coded = [replace(d, title=d.id, labels=d.codes) for d in cube.dimensions]
+    return from_cube(replace(cube, dimensions=coded), request.words, request.select)
+
+
+def _from_sheets(sheets: list[Sheet]) -> Table:
+    if not (sheets := [sheet for sheet in sheets if sheet.score(_score)]):
+        raise ValueError(
+            "It has no header of Eurostat's, such as 'geo\\TIME_PERIOD', 'OBS_VALUE' or "
+            "'GEO (Labels)'. For other layouts use read_table."
+        )
+    rows = pd.concat(map(_to_long, sheets)).astype(object).fillna("")
+    rows[VALUE] = each(rows[VALUE], lambda c: _FLAGS.sub("", c) if isinstance(c, str) else c)
+    title = " ".join(str(cell) for row in sheets[0].head()[:12] for cell in row[:3])
+    return Table(rows, [title], sheets[0].delimiter)
 
 
 def _dimension(cell: Any) -> str:
@@ -124,9 +162,8 @@ def _score(row: Row) -> float:
     return marked * (1 + sum(cell[:4].isdigit() or cell in _KEYS for cell in cells))
 
 
-def _recognise(sheet: Sheet, name: str) -> str:
-    title = plain(" ".join(str(cell) for row in sheet.head()[:12] for cell in row[:3]))
-    for text in (title, name.lower()):
+def _recognise(title: str, name: str) -> str:
+    for text in (plain(title), name.lower()):
         for value, pattern in _DATA_SETS.items():
             if re.search(pattern, text):
                 return value
@@ -190,33 +227,38 @@ def _code(cell: Any) -> Any:
     return cell.partition(":")[0] or cell if isinstance(cell, str) else cell
 
 
-def _totals_only(table: pd.DataFrame) -> pd.DataFrame:
-    for name in table.columns.difference([*KEYS, VALUE]):
-        labels = sorted({plain(label) for label in table[name].unique()} - {""})
-        if len(labels) > 1:
-            if not any(map(is_total, labels)):
-                raise ValueError(
-                    f"Its dimension {name!r} has the labels {labels[:6]} and no total. "
-                    "Download one of them at a time."
-                )
-            table = table[holds(table[name], is_total).to_numpy()]
-    table = table[[name for name in (*KEYS, VALUE) if name in table]]
-    return table.fillna("").astype({"region": str}) if "region" in table else table
+def _overlapping(regions: Collection[str]) -> list[str]:
+    def is_variant(region: str) -> bool:
+        own = _VARIANTS.get(region)
+        return any(other == own or other.startswith(f"{own} (until") for other in regions)
+
+    return [region for region in regions if _UNIONS.fullmatch(region) or is_variant(region)]
 
 
-def _close_ages(table: pd.DataFrame, value: str) -> pd.DataFrame:
+def _completed_ages(rows: pd.DataFrame) -> pd.DataFrame:
+    """Events may be given both by age in completed years and by age reached during the year."""
+    if "agedef" not in rows:
+        return rows
+    reached = holds(rows["agedef"], lambda label: "reach" in plain(label))
+    if reached.all():
+        warn("Its ages are those reached during the year, half a year above completed years.")
+        return rows
+    return rows[~reached]
+
+
+def _close_ages(rows: pd.DataFrame) -> pd.DataFrame:
     """Label the open-ended class by the age at which it starts in each series."""
-    if "age" not in table:
-        return table
-    is_open = holds(table["age"], lambda c: plain(c) in ("y_open", "open-ended age class"))
+    if "age" not in rows:
+        return rows
+    is_open = holds(rows["age"], lambda c: plain(c) in ("y_open", "open-ended age class"))
+    seen = rows[rows.columns.intersection(VALUES)].notna().any(axis=1)
 
     def end(cell: Any) -> float:
         lower, upper = try_parse(parse_age, cell) or (float("nan"), float("nan"))
         return lower + 1 if upper != upper else upper
 
-    ends = each(table["age"], end).astype(float)
-    series = [table[key] for key in ("region", "sex", "period") if key in table]
-    observed = ends.where(table[value].notna() & ~is_open).groupby(series).transform("max")
-    start = observed.where(table[value].notna()).fillna(ends.max())
-    table["age"] = table["age"].mask(is_open, each(start, lambda age: f"{age:.0f}+"))
-    return table
+    ends = each(rows["age"], end).astype(float).mask(lambda ends: ends == float("inf"))
+    series = [rows[key] for key in ("region", "sex", "period") if key in rows]
+    observed = ends.where(seen & ~is_open).groupby(series).transform("max")
+    start = observed.where(seen).fillna(ends.max())
+    return rows.assign(age=rows["age"].mask(is_open, each(start, lambda age: f"{age:.0f}+")))

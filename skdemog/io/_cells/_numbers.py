@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, check_option
+from skdemog._utils import FloatArray
 from skdemog.frames import RATES, SUPPRESSED, dash_value, plain
 
 _FORMS = {
@@ -20,7 +20,7 @@ _FORMS = {
 _USUAL = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|(?<=^[+-]) ")
 _FOOTNOTE = re.compile(r"(?<=\d) ?(?:[*†¹²³]+|[(\[][a-z][)\]]| [bepr]{1,2})$")
-_SYMBOL = re.compile(r"< ?\d{1,2}|\(?[xd]\)?|\*+|\.+|--+|suppressed|missing|k\. ?a\.")
+_SYMBOL = re.compile(r"< ?\d{1,2}|\(?[xd]\)?|\*+|\.+[a-z]?|--+|suppressed|missing|k\. ?a\.")
 
 
 def readings(cell: Any) -> dict[str, float]:
@@ -49,7 +49,6 @@ def read_numbers(
     table: pd.DataFrame, decimal: str | None, delimiter: str | None
 ) -> dict[str, FloatArray]:
     """Read columns of cells whose index holds their line numbers."""
-    check_option("decimal", decimal, (".", ",", None))
     columns = {name: _Column(name, table[name]) for name in table}
     shown = {mark for column in columns.values() for mark in column.evidence}
     values = {}

@@ -4,11 +4,12 @@ import re
 
 import pandas as pd
 
-from skdemog._utils import check_option
-from skdemog.frames import KEYS, VALUES, plain
-from skdemog.io._cells import File, Row, best_row, each, file_name, holds, naming, read_sheets
-from skdemog.io._numbers import is_number, read_numbers
-from skdemog.io._tidy import tidy
+from skdemog.frames import RATES, plain
+from skdemog.io._cells import Cube, File, Row, best_row, each, holds, is_number, read_cells
+from skdemog.io._layout import Table
+from skdemog.io._messages import file_name, naming
+from skdemog.io._pipeline import tidy
+from skdemog.io._request import Office, Request
 
 # Patterns for a title or a file name; the first that matches decides.
 _CONTENTS = {
@@ -21,6 +22,8 @@ _CONTENTS = {
 }
 _SEXES = ("female", "male", "total")
 _OWN_NAMES = ("mx", "asfr", "tfr", "exposure", "births")
+_KEYS = {"year": "period", "age": "age", "popname": "region", "code": "region", "cohort": "cohort"}
+_HMD = Office(is_part=lambda cohort: True, stocks_open_the_year=True)
 
 
 def read_hmd(
@@ -37,7 +40,7 @@ def read_hmd(
     ----------
     path : path or open file
         Deaths, exposures, population, death rates, life tables, life expectancy, births or
-        fertility rates, with or without the title lines. Lexis triangles are summed.
+        fertility rates, with or without the title lines. Counts by Lexis triangle are summed.
     value : str, optional
         What the numbers are. Needed only where neither the title nor the file's name says.
     region : str, optional
@@ -61,40 +64,46 @@ def read_hmd(
     1    male  110.0    2020     1.5
     2   total  110.0    2020     9.5
     """
-    check_option("value", value, (*VALUES, None))
+    request = Request(value=value, decimal=decimal, aggregates=True)
     with naming(path):
-        sheet = max(
-            read_sheets(path, _score, encoding=encoding),
-            key=lambda sheet: max(map(_score, sheet.head())),
-        )
-        head = sheet.head()
-        at = best_row(head, _score)
-        if not _score(head[at]):
+        sheets = read_cells(path, _score, encoding=encoding)
+        if isinstance(sheets, Cube) or not any(sheet.score(_score) for sheet in sheets):
             raise ValueError(
                 "It has no header such as 'Year Age Female Male Total'. Cohort tables are not "
                 "supported; for other layouts use read_table."
             )
+        sheet = max(sheets, key=lambda sheet: sheet.score(_score))
+        head = sheet.head()
+        at = best_row(head, _score)
         title = plain(" ".join(str(cell) for row in head[:at] for cell in row))
-        if "(cohort" in title or "by cohort" in title:
-            raise ValueError("It is a table by year of birth. Download the period table.")
-        sources = (title, file_name(path).lower())
         body = sheet.cells.iloc[at + 1 :].set_axis([plain(cell) for cell in head[at]], axis=1)
-        table = _stack(_rows(body, sheet.delimiter == " "), value, sources)
-        (name,) = table.columns.difference(KEYS)
-        decimal = decimal or ("." if sheet.delimiter in (" ", ",") else None)
-        table = table.assign(**read_numbers(table[[name]], decimal, sheet.delimiter))
-        if "cohort" in body:
-            cells = table.groupby([key for key in KEYS if key in table], as_index=False)[name]
-            table = cells.agg(lambda parts: parts.sum(skipna=False))
-        frame = tidy(table if region is None else table.assign(region=region))
-    if name == "population":
-        frame["period"] -= 1
-    return frame
+        rows = _stack(_rows(body, sheet.delimiter == " "), value, (title, file_name(path).lower()))
+        _check_lexis_shape(title, body.columns, rows.columns)
+        request.decimal = decimal or ("." if sheet.delimiter in (" ", ",") else None)
+        rows = rows if region is None else rows.assign(region=region)
+        return tidy(Table(rows, delimiter=sheet.delimiter), request, _HMD)
 
 
 def _score(row: Row) -> float:
-    names = {plain(cell) for cell in row}
-    return len(names & {"age", *_SEXES, *_OWN_NAMES}) if "year" in names else 0
+    """A title may have the same words, but not at its start."""
+    names = [plain(cell) for cell in row if cell != ""]
+    if "year" not in names or not all(" " not in name for name in names[:3]):
+        return 0
+    before = set(names[: names.index("year")])
+    known = {*_KEYS, "ardy", *_SEXES, *_OWN_NAMES}
+    return len(known & set(names)) - 1 if len(before - known) <= 1 else 0
+
+
+def _check_lexis_shape(title: str, headings: pd.Index, columns: pd.Index) -> None:
+    squares = "Download the table by year and age (Lexis squares), whose name has RR or 1x1."
+    if "(cohort" in title or "by cohort" in title:
+        raise ValueError("It is a table by year of birth. Download the period table.")
+    if "ardy" in headings:
+        raise ValueError(f"It is by age reached during the year (ARDY), not completed. {squares}")
+    if "cohort" in headings and "age" not in headings:
+        raise ValueError(f"It is by year and cohort, with no age. {squares}")
+    if "cohort" in headings and columns.isin(RATES).any():
+        raise ValueError(f"It holds rates by Lexis triangle, which cannot be summed. {squares}")
 
 
 def _rows(body: pd.DataFrame, spaced: bool) -> pd.DataFrame:
@@ -113,8 +122,7 @@ def _stack(body: pd.DataFrame, value: str | None, sources: tuple[str, str]) -> p
     def without_dash(cell: object) -> object:  # "1990-" is the old territory, "12-" 12 or under
         return cell.removesuffix("-") if isinstance(cell, str) else cell
 
-    names = {"year": "period", "age": "age", "popname": "region", "code": "region"}
-    keys = pd.DataFrame({names[c]: each(body[c], without_dash) for c in names if c in body})
+    keys = pd.DataFrame({_KEYS[c]: each(body[c], without_dash) for c in _KEYS if c in body})
     if own := next((name for name in _OWN_NAMES if name in body), None):
         sex = _life_table_sex(" ".join(sources)) if own == "mx" else "female"
         return keys.assign(sex=sex, **{value or own: body[own]})

@@ -1,0 +1,45 @@
+"""A table that states its own dimensions, as PC-Axis and JSON-stat files do."""
+
+import math
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from skdemog.io._cells._sheet import check_size
+
+
+@dataclass
+class Dimension:
+    """The categories of one dimension, and what the file says about them."""
+
+    id: str
+    title: str
+    codes: list[str]
+    labels: list[str]
+    key: str | None = None  # "region" or "period", where the file gives it that role
+    total: str | None = None  # the label or code of the total over the others
+    units: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Cube:
+    """Cells by line number, in the order in which the last dimension changes fastest."""
+
+    dimensions: list[Dimension]
+    cells: pd.Series
+    titles: list[str]
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        if len(self.cells) != (size := count_cells(self.dimensions)):
+            raise ValueError(
+                f"It has {len(self.cells):,} cells where its dimensions make {size:,}, so it is "
+                "damaged or incomplete. Download it again."
+            )
+
+
+def count_cells(dimensions: list[Dimension]) -> int:
+    """The size of a cube, refused if it would not fit in memory."""
+    size = math.prod(len(dimension.labels) for dimension in dimensions)
+    check_size(4 * size * len(dimensions))
+    return size

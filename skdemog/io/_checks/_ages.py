@@ -1,0 +1,135 @@
+"""Give the series of a table one set of age groups, with no subtotals among them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import check_labels, collapse, groupings_differ, join, parse_age, try_parse
+from skdemog.io._cells import each
+from skdemog.io._layout import Table
+from skdemog.io._messages import some, warn
+
+_RATES = {"asfr", "mx"}  # which hold at each age of their group
+
+
+def drop_crossing(table: Table) -> Table:
+    """Leave out groups such as 16-64 that cut across a complete run of narrower ones."""
+    if "age" not in table.rows or not table.values:
+        return table
+    groups = _groups(table.rows["age"])
+    spans = sorted(set(groups.values()))
+    runs: dict[float, list[float]] = {start: [start] for start, _ in spans[:1]}
+    for start, end in spans:  # the run of the most groups that reaches each age
+        if start in runs and len(runs[start]) >= len(runs.get(end, ())):
+            runs[end] = [*runs[start], end]
+    bounds = runs.get(max((end for _, end in spans), default=0), [])
+    crossing = [
+        label
+        for label, (start, end) in groups.items()
+        if not {start, end} <= set(bounds) and any(start < bound < end for bound in bounds)
+    ]
+    if not crossing:
+        return table
+    rows = table.rows
+    crosses = rows["age"].isin(crossing)
+    detailed = rows["age"].isin(groups) & ~crosses & rows[table.values].notna().any(axis=1)
+    series = [rows[key].to_numpy() for key in table.keys if key != "age"] or (lambda _: 0)
+    is_empty = rows[table.values].isna().all(axis=1)
+    return table.with_rows(
+        rows[~(crosses & (detailed.groupby(series).transform("any") | is_empty))]
+    )
+
+
+def _groups(labels: pd.Series) -> dict[Any, tuple[float, float]]:
+    """The bounds of each label that is an age group. A bare number is taken as one year."""
+    groups = {x: g for x in labels.unique() if (g := try_parse(parse_age, x)) and g[0] >= 0}
+    return {x: (a, a + 1 if np.isnan(b) else b) for x, (a, b) in groups.items()}
+
+
+def spread_rates(table: Table) -> Table:
+    """Where a series lacks the rates of narrow groups, give them that of the wide group."""
+    if "age" not in table.rows or len(table.values) != 1 or table.values[0] not in _RATES:
+        return table
+    (name,), rows = table.values, table.rows.reset_index(drop=True)
+    groups = _groups(rows["age"])
+    keys = [key for key in (*table.keys, *table.others) if key != "age"]
+    if rows.duplicated([*keys, "age"]).any() or not (nested := _nested(groups)):
+        return table
+    series = rows.groupby(keys or (lambda _: 0), sort=False).ngroup()
+    rates = rows.set_index([series, "age"])[name].unstack()
+    listed = pd.Series(1, [series, rows["age"]]).unstack().notna()
+    spread = pd.Series(False, rates.index)
+    for wide, parts in nested.items():
+        widths = np.array([groups[part][1] - groups[part][0] for part in parts])
+        missing = rates[parts].isna().mul(rates[wide].notna(), axis=0)
+        if np.isfinite(widths).all():  # the ages that are given keep their own rates
+            rest = (rates[wide] * widths.sum() - rates[parts].fillna(0) @ widths).clip(lower=0)
+            rate = rates[wide].where(missing.all(axis=1), rest / (missing @ widths))
+        else:  # mortality goes on to the last age, but births end within an open group
+            missing = missing.mul(missing.all(axis=1), axis=0)
+            first = np.array([groups[part][0] < groups[wide][0] + 5 for part in parts])
+            missing, rate = missing & (first | (name == "mx")), rates[wide]
+        rates[parts] = rates[parts].mask(missing, rate, axis=0)
+        listed[parts] |= missing
+        listed[wide] = False
+        spread |= missing.any(axis=1)
+    leaders = rows[~series.duplicated()].drop(columns=["age", name]).reset_index(drop=True)
+    if spread.any():
+        where = f" of {some(leaders['region'][spread])}" if "region" in rows else ""
+        warn(
+            f"In {spread.sum():,} series{where}, some ages have only the rate of a wider group. "
+            "Each of them was given that rate."
+        )
+    at, age = np.nonzero(listed.to_numpy())
+    cells = {"age": rates.columns[age], name: rates.to_numpy()[at, age]}
+    return table.with_rows(leaders.iloc[at].assign(**cells).reset_index(drop=True))
+
+
+def _nested(groups: dict[Any, tuple[float, float]]) -> dict[Any, list[Any]]:
+    """The groups that the narrowest ones fill, narrowest first, with those."""
+
+    def within(wide: Any) -> list[Any]:
+        a, b = groups[wide]
+        return [x for x, g in groups.items() if a <= g[0] and g[1] <= b and g != (a, b)]
+
+    narrowest = {x for x in groups if not within(x)}
+    nested = {}
+    for wide in sorted(groups.keys() - narrowest, key=lambda x: len(within(x))):
+        parts = sorted(narrowest.intersection(within(wide)), key=groups.__getitem__)
+        bounds = [groups[wide][0], *(b for x in parts for b in groups[x]), groups[wide][1]]
+        if bounds[::2] == bounds[1::2]:
+            nested[wide] = parts
+    return nested
+
+
+def one_grouping(frame: pd.DataFrame, codes: Any, country: Callable[[str], str]) -> pd.DataFrame:
+    """A frame whose groupings differ, with those of each country merged to one."""
+    countries = each(frame["region"], country).to_numpy()
+    pieces, merged = [], {}
+    for name in dict.fromkeys(countries):
+        piece, own = frame[countries == name], codes.take(countries == name)
+        if groupings_differ(piece, own):
+            piece = join(collapse([(piece, own)], "common"))
+            merged[name] = sorted(piece["age"].dropna().unique().astype(int).tolist())
+        else:
+            check_labels(piece, own)
+            piece = piece[piece["age"].isna() | piece["age"].isin(_observed_ages(piece))]
+        pieces.append(piece)
+    if len(pieces) == 1:
+        warn(f"The age groups vary within the file, so they were merged to {merged[countries[0]]}.")
+        return pieces[0]
+    changed = f" Those of {some(merged)} change over time, and were merged." * bool(merged)
+    warn(
+        f"The age groups differ between countries, and each keeps its own.{changed} To fit "
+        "several at once, pass ages='common' to combine."
+    )
+    return join(pieces)
+
+
+def _observed_ages(frame: pd.DataFrame) -> list[float]:
+    """The ages up to the last that has a value, so that this one is the open group."""
+    values = frame.columns.difference(["region", "sex", "age", "period"])
+    last = frame["age"][frame[values].notna().any(axis=1)].max()
+    return frame["age"][frame["age"] <= last].unique().tolist()

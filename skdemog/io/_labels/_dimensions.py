@@ -1,0 +1,146 @@
+"""Reduce the dimensions that are no key: take the total, add the parts, or say how to."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import COUNTS, KEYS, TOTAL, describe_row, plain
+from skdemog.io._cells import each, holds
+from skdemog.io._labels._dates import FLOWS, MONTH, in_a_year
+from skdemog.io._labels._keys import MERGED, meaning
+from skdemog.io._layout import Table, is_unnamed, splitting
+from skdemog.io._messages import some, warn
+from skdemog.io._request import Office, Request
+from skdemog.io._words import VALUE, is_total, is_unknown
+
+
+def choose_dimensions(table: Table, request: Request, office: Office) -> tuple[Table, list[str]]:
+    """Keep the rows that count everyone once, and name the dimensions to be summed over."""
+    if not table.values:
+        return table, []
+    rows = table.rows
+    asked = [
+        name
+        for name in table.others
+        if name in (*request.sum_over, MONTH, "(part)")
+        or name.startswith(MERGED)
+        or len(request.select.get(name, ())) > 1
+    ]
+    if keys := set(request.sum_over) & set(table.keys):
+        raise ValueError(f"sum_over= is for further dimensions, but {some(keys)} is a key.")
+    rest = [name for name in table.others if name not in asked]
+    found = splitting(rows, [*table.keys, *asked], rest)
+    parts = list(asked)
+    for name in found:
+        labels = [x for x in rows[name].unique() if x != "" and not is_total(x)]
+        if office.keeps_columns:
+            warn(f"{_describe(rows, name)}. It is kept as a column. {_options(table, name)}")
+        elif _are_parts(labels, table, office):
+            parts.append(name)
+        elif not holds(rows[name], is_total).any():
+            raise ValueError(
+                f"{_describe(rows, name)}: a breakdown with no total. {_options(table, name)}"
+            )
+        elif is_unnamed(name):
+            warn(f"{_describe(rows, name)}. Its total was read. {_options(table, name)}")
+    for name in [*asked, *([] if office.keeps_columns else found)]:
+        if name not in request.select and not name.startswith(MERGED):
+            cell = [key for key in (*table.keys, *asked, *found) if key != name]
+            rows = _prefer_total(rows, name, cell, name in parts)
+    if office.keeps_columns:
+        rows = rows.drop(columns=[name for name in rest if is_unnamed(name) and name not in found])
+    else:
+        months = [name for name in rest if name not in found and _is_months(rows[name].unique())]
+        parts += [name for name in months if set(table.values) <= FLOWS]
+        rows = rows[[*table.keys, *parts, *table.values, *rows.columns.intersection(["unit"])]]
+    return table.with_rows(rows), parts
+
+
+def _is_months(labels: list[object]) -> bool:
+    return len(labels) > 0 and all(map(in_a_year, labels))
+
+
+def _are_parts(labels: list[object], table: Table, office: Office) -> bool:
+    if _is_months(known := [x for x in labels if not is_unknown(x)]):
+        return set(table.values) <= FLOWS
+    return set(table.values) <= set(COUNTS) and all(map(office.is_part, known))
+
+
+def _describe(rows: pd.DataFrame, name: str) -> str:
+    return (
+        f"The dimension {name!r} ({some(rows[name].unique(), 5)}) gives several rows the same keys"
+    )
+
+
+def _options(table: Table, name: str) -> str:
+    label = next((str(x) for x in table.rows[name].unique() if x != ""), "")
+    options = [f"choose from it with select={{{name!r}: {label!r}}}"]
+    if set(table.values) <= {*COUNTS, VALUE}:
+        options.append(f"add its parts with sum_over={name!r}")
+    if lacking := [key for key in KEYS if key not in table.rows]:
+        options.append(f"name it, as in columns={{{name!r}: {lacking[0]!r}}}")
+    if table.values == [VALUE]:
+        options.append(f"say what a label counts, as in columns={{{label!r}: 'deaths'}}")
+    return f"You can {', or '.join(options)}."
+
+
+def _prefer_total(rows: pd.DataFrame, name: str, cell: list[str], adds: bool) -> pd.DataFrame:
+    """A cell's total takes the place of its parts, which stay only if they can be added."""
+    total = holds(rows[name], is_total).to_numpy()
+    if not total.any():
+        return rows
+    group = rows.groupby(cell, sort=False).ngroup().to_numpy() if cell else np.zeros(len(rows), int)
+    lacking = np.bincount(group, total)[group] == 0
+    if lacking.any() and not adds:
+        warn(
+            f"Rows with no total over {name!r} were left out, first at "
+            f"{describe_row(rows, int(lacking.argmax()))}. Pass sum_over={name!r} to add them."
+        )
+    return rows[total | (lacking & adds)]
+
+
+def add_parts(table: Table, parts: list[str], request: Request) -> Table:
+    """Sum over dimensions. A sum is unobserved where one of its parts is."""
+    if not parts:
+        return table
+    rows, values = table.rows, table.values
+    kept = [name for name in table.others if name not in parts]
+    further = splitting(rows, [*table.keys, *parts], kept)
+    cells = pd.DataFrame({key: each(rows[key], partial(meaning, key)) for key in table.keys})
+    cells = cells.assign(**rows[further], **{"(all)": 0})
+    group = cells.groupby(list(cells), sort=False).ngroup()
+    if (rates := [n for n in values if n not in (*COUNTS, VALUE)]) and group.duplicated().any():
+        raise ValueError(
+            f"{rates[0]} is a rate, so it cannot be summed over {some(parts)}. Choose one label "
+            "with select=, or download the table without that dimension."
+        )
+    repeated = rows[parts].assign(**{"(all)": group}).duplicated()
+    if repeated.any():
+        raise ValueError(
+            f"Two rows have the same labels, first at {describe_row(rows, int(repeated.argmax()))}"
+            ". Remove one."
+        )
+    sums = rows[values].groupby(group).sum().mask(rows[values].isna().groupby(group).any())
+    for name in parts:
+        if name not in request.select:
+            sums = sums.mask(_short_years(rows, name, group), axis=0)
+    # Text such as a region's name stays where it is the same in all the parts.
+    same = [name for name in kept if (rows[name].groupby(group).nunique() <= 1).all()]
+    first = rows[~group.duplicated()].reset_index(drop=True)
+    return table.with_rows(first[[*table.keys, *same]].join(sums))
+
+
+def _short_years(rows: pd.DataFrame, name: str, group: pd.Series) -> pd.Series:
+    """The sums over months or quarters that lack some of them."""
+    numbered = plain(name) in ("month", "monat")
+    needed = each(rows[name], lambda x: in_a_year(x) or 12 * (numbered and str(x).isdigit()))
+    months = rows[name].where(needed > 0).groupby(group).nunique()
+    short = months != needed.astype(int).groupby(group).max()
+    if short.any() and not rows[name].eq(TOTAL).all():
+        first = int(np.argmax(group == short.idxmax()))
+        warn(
+            "Years that lack some of their months or quarters were left empty, first at "
+            f"{describe_row(rows, first)}."
+        )
+    return short

@@ -1,0 +1,199 @@
+"""Find a sheet's header, of one line or several, and what it says of each column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import KEYS, TOTAL, plain
+from skdemog.io._cells import Row, Sheet, is_number, readings
+from skdemog.io._units import is_unit
+from skdemog.io._words import CORNER, PARSERS, UNIT, VALUE, Words, bare
+
+Level = dict[int, dict[str, Any]]  # for each position, the labels that it fixes
+SURE = 4  # the score of two headings that we know, or of a line of labels
+_ENOUGH = 60  # distinct cells, to tell a header by
+# A number that is no age, year, month or date.
+_DATUM = re.compile(
+    r"(?!(?:1[0-2]\d|\d\d?|[12],?\d{3}(?:\.\d\d|\d{4})?)(?:\.0)?$)-?[\d,]*\.?\d+(?:e-?\d+)?"
+)
+
+
+@dataclass
+class Header:
+    """Where a header lies among a sheet's first rows, and its lines above and below the main."""
+
+    top: int
+    end: int
+    main: list[Any]
+    first: int  # the position at which numbers may start
+    main_name: str | None = None  # the dimension of the main line, if the user named it
+    levels: list[Level] = field(default_factory=list)
+    spares: list[Level] = field(default_factory=list)  # lines that may as well be titles
+
+
+def header_score(words: Words, row: Row) -> float:
+    """How much a row looks like a header; 0 if not at all."""
+    cells = [cell for cell in row if cell != ""]
+    if len(cells) < 2:
+        return 0
+    sample = list(dict.fromkeys(cells))[:_ENOUGH]
+    if 2 * sum(bool(_DATUM.fullmatch(str(cell))) for cell in sample) > len(sample):
+        return 0
+    known = [cell for cell in sample if words.name(cell)[0] or words.fixes(cell)]
+    named = {words.name(cell)[0] for cell in sample if not is_number(cell)} - {None}
+    many = 0.09 * min(len(known), 10)
+    if not named:
+        return _labels_across(words, row) * (SURE + many if len(known) > 3 else 0.25)
+    kinds = 2 * len(named) + bool(named & set(KEYS)) + (len(known) > len(named))
+    return kinds + len(known) / len(sample) / 2 + many
+
+
+def _labels_across(words: Words, row: Row) -> bool:
+    """Whether a row ends in two or more labels that cannot be data."""
+    start = next((i for i, cell in enumerate(row) if i and words.fixes(cell)), len(row))
+    cells = [cell for cell in row[start:] if cell != ""]
+    if len(cells) < 2 or any(map(is_number, row[:start])) or not all(map(words.fixes, cells)):
+        return False
+    numbers = np.array([next(iter(readings(cell).values())) for cell in cells if is_number(cell)])
+    steps = np.diff(pd.unique(numbers))
+    if len(numbers) and numbers.min() >= 1800:
+        return bool(len(steps) and np.abs(steps).max() <= 20 and len(set(np.sign(steps))) == 1)
+    return not len(numbers) or (len(steps) > 3 and set(steps[2:]) in ({1}, {5}))
+
+
+def find_header(sheet: Sheet, words: Words, names: Sequence[str | None] | None) -> Header:
+    """The header; ``names`` are the user's for the dimensions of its lines, from the top."""
+    head = sheet.head()
+    lines = sheet.cells.index
+    at = _main_line(head, words, guided=bool(names or words.positions or words.describes_columns))
+    are_labels = not names or names[-1] in (*PARSERS, None)
+    first = _first_numbers(_with_positions(head[at], words), head[at + 1 :], words, are_labels)
+    end = at + 1
+    while end < len(head) and _continues(head[end], head[at], first, words):
+        at = end if any(cell != "" for cell in head[end][:first]) else at
+        end += 1
+    header = Header(at, end, _with_positions(head[at], words), first)
+    rows = [i for i in range(end) if any(cell != "" for cell in head[i][first:])]
+    units = [i for i in rows if i != at and i >= at - 1 and _is_unit_line(head[i][first:])]
+    header.levels = [_level(head[i], first, UNIT, words) for i in units]
+    rows = [i for i in rows if i not in units]
+    if names is None:
+        _add_levels(header, [(i, int(lines[i]), head[i]) for i in rows], at, words)
+        return header
+    if len(names) > len(rows):
+        raise ValueError(f"header= names {len(names)} lines, but the header has {len(rows)}.")
+    for i, name in zip(rows[::-1], names[::-1], strict=False):
+        header.top = min(header.top, i)
+        if i == at:
+            header.main_name = name
+        elif name is not None:
+            header.levels.append(_level(head[i], first, name, words))
+    return header
+
+
+def _main_line(head: list[list[Any]], words: Words, guided: bool) -> int:
+    corner = CORNER if CORNER in words.given else ""
+    candidates = [[corner if row[0] == "" else row[0], *row[1:]] for row in head]
+    at, best, rows = 0, 0.0, 0
+    for i, row in enumerate(candidates):
+        if (score := header_score(words, row)) > best:
+            at, best, rows = i, score, 0
+        rows += i > at and sum(map(is_number, row[:_ENOUGH])) > 1
+        if best >= SURE and rows > 5:  # the table has begun
+            break
+    if best:
+        return at
+    data = next((i for i, row in enumerate(head[1:]) if any(map(is_number, row[1:]))), None)
+    if guided and data is not None:
+        return data
+    shown = max(head[:20], key=lambda row: sum(cell != "" for cell in row))
+    raise ValueError(
+        f"No header was found; its first full line is {shown[:8]}. Map its headings, or positions "
+        "from 0, to ours, as in columns={'Kreis': 'region', 1: 'period'}."
+    )
+
+
+def _with_positions(main: Row, words: Words) -> list[Any]:
+    """The main line, in which a column that the user named by its position has that as heading."""
+    row = [CORNER if main[0] == "" and CORNER in words.given else main[0], *main[1:]]
+    for position in words.positions:
+        if position >= len(row):
+            raise ValueError(f"columns= names column {position}, but they end at {len(row) - 1}.")
+        row[position] = f"column {position}"
+    return row
+
+
+def _first_numbers(main: Row, below: list[list[Any]], words: Words, are_labels: bool) -> int:
+    """The first heading that is a label or, failing that, the first numbers after the keys."""
+    labelled = next((i for i, cell in enumerate(main) if are_labels and words.fixes(cell)), None)
+    keys = [i for i, cell in enumerate(main[:labelled]) if words.name(cell)[0] in KEYS]
+    start = max(keys, default=0) + 1
+    for position in range(start, len(main) if labelled is None else labelled):
+        cells = [row[position] for row in below if row[position] != ""]
+        if labelled is None and 2 * sum(bool(readings(cell)) for cell in cells) > len(cells):
+            return position
+    return start if labelled is None else labelled
+
+
+def _continues(row: Row, above: Row, first: int, words: Words) -> bool:
+    """Whether a row under a header line is one too."""
+    stubs = [(cell, over) for cell, over in zip(row[:first], above, strict=False) if cell != ""]
+    cells = [cell for cell in row[first:] if cell != ""]
+    are_headings = all(cell == over or words.name(cell)[0] in KEYS for cell, over in stubs)
+    if not cells or not first:
+        return are_headings and bool(stubs) and all(cell != over for cell, over in stubs)
+    if not any(map(readings, cells)):
+        if not any(above[:first]) and all(map(words.fixes, cells)):
+            return True
+        return are_headings and (len(cells) > 1 or not stubs or bool(words.fixes(cells[0])))
+    if not are_headings:
+        return False
+    own, taken = ({k for c in line for k in words.fixes(c)} for line in (cells, above[first:]))
+    taken |= {name for cell in above if (name := words.name(cell)[0])}
+    return all(map(words.fixes, cells)) and len(own - {TOTAL}) == 1 and not (own - {TOTAL}) & taken
+
+
+def _is_unit_line(cells: Row) -> bool:
+    return all(is_unit(cell) for cell in cells if cell != "")
+
+
+def _level(row: Row, first: int, name: str, words: Words) -> Level:
+    cells = {i: cell for i, cell in enumerate(row) if i >= first and cell != ""}
+    return {i: named_label(name, cell, words) for i, cell in cells.items()}
+
+
+def named_label(name: str, cell: Any, words: Words) -> dict[str, Any]:
+    """What a cell fixes in a header line whose dimension is known."""
+    return {"measure" if name == VALUE else words.column(name): bare(cell)}
+
+
+def _add_levels(header: Header, rows: list[tuple[int, int, Row]], at: int, words: Words) -> None:
+    """Take the lines whose dimension is plain from their first cell or from their labels."""
+    first = header.first
+    taken = {words.name(cell)[0] for cell in header.main} & set(KEYS)
+    taken |= {kind for cell in header.main[first:] for kind in words.fixes(cell)}
+    below = [entry for entry in rows if entry[0] > at]
+    above = [entry for entry in rows[::-1] if entry[0] < at]
+    for i, line, row in [*below, *above[:3]]:
+        corner = next((words.name(cell)[0] for cell in row[:first][::-1] if cell != ""), None)
+        level = {p: words.fixes(cell) for p, cell in enumerate(row) if p >= first and cell != ""}
+        kinds = {kind for labels in level.values() for kind in labels} - {TOTAL}
+        if corner in KEYS and corner not in taken:
+            kinds, level = {corner}, _level(row, first, corner, words)
+        elif not kinds or kinds & taken or not all(level.values()) or i < header.top - 1:
+            spare = _level(row, first, f"line {line}", words)
+            header.spares.append(spare if plain(row[first]) or i > at else {})
+            continue
+        taken |= kinds
+        header.top = min(header.top, i)
+        header.levels.append({p: _with_totals(labels, kinds) for p, labels in level.items()})
+
+
+def _with_totals(labels: dict[str, Any], kinds: set[str]) -> dict[str, Any]:
+    """In a line of sexes, "Total" is that of the sexes."""
+    rest = {kind: label for kind, label in labels.items() if kind != TOTAL}
+    return dict.fromkeys(kinds - {VALUE}, TOTAL) | rest if TOTAL in labels else labels

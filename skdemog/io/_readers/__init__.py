@@ -1,0 +1,1 @@
+"""The public readers. Each says only what is peculiar to its source."""

@@ -1,0 +1,194 @@
+"""`read_table` with the user's own names and labels, and in the formats of other offices."""
+
+import json
+from io import BytesIO, StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+import xlwt
+
+from skdemog.io import read_table
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+EXPECTED = pd.DataFrame(
+    {
+        "region": ["01"] * 2 + ["02"] * 2,
+        "sex": ["female", "male"] * 2,
+        "period": 2020,
+        "deaths": [11.0, 12, 21, 22],
+    }
+)
+
+
+def check(source, **options):
+    source = StringIO(source) if isinstance(source, str) else source
+    frame = read_table(source, value="deaths", **options)
+    frame = frame.drop(columns="name", errors="ignore").sort_values(["region", "sex"])
+    pd.testing.assert_frame_equal(frame.reset_index(drop=True), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (
+            "region,sex,year,value\n01,2,4,11\n01,1,4,12\n02,2,4,21\n02,1,4,22\n02,1,1,bad",
+            {"labels": {"sex": {1: "male", 2: "female"}, "period": {4: 2020, 1: None}}},
+        ),
+        (
+            "region,year,kobiety,mężczyźni\n01,r2020,11,12\n02,r2020,21,22",
+            {"labels": {"sex": {"Kobiety": "F", "mężczyźni": "M"}, "period": lambda x: x[1:]}},
+        ),
+        (
+            "Zgony\n,01,,02,\nyear,K,M,K,M\n2020,11,12,21,22",
+            {"header": ["region", "sex"], "labels": {"sex": {"K": "female"}}},
+        ),
+        ("sex,year,01,02\nF,2020,11,21\nM,2020,12,22", {"header": ["region"]}),
+        ("Geography,01,,02,\nGender,Women+,Men+,Women+,Men+\nYear,,,,\n2020,11,12,21,22", {}),
+        (",,,Women,Men\n2020,01,A,11,12\n,02,B,21,22", {"columns": {1: "region"}}),
+        (
+            "region,DF20,DM20,other\n01,11,12,0\n02,21,22,0",
+            {"columns": {f"D{sex}20": {"sex": sex, "period": 2020} for sex in "FM"}},
+        ),
+        (
+            "region,sex,year,a,b\n01,F,2020,5,6\n01,M,2020,12,0\n02,F,2020,20,1\n02,M,2020,2,20",
+            {"columns": {"a": "deaths", "b": "deaths"}},
+        ),
+        (
+            "region,year,F,M\n01,2020,11,12\nold,2020,1,2\n02,2020,20,20",
+            {"labels": {"region": {"old": "02"}}},
+        ),
+        (
+            "sex,2020\nR01\nF,11\nM,12\nR02\nF,21\nM,22",
+            {"columns": {"section": "region"}, "labels": {"region": lambda name: name[1:]}},
+        ),
+        (
+            "Women\nregion,2020\n01,11\n02,21\nMen\nregion,2020\n01,12\n02,22",
+            {},
+        ),
+        (
+            'Geography 1,Year,Women 2,Men\n01,2020,11,12\n02,2020,21,22\nFootnotes:\n1,"A"\n2,"B"',
+            {},
+        ),
+    ],
+)
+def test_layouts_in_the_users_words(text, options):
+    check(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("sex,age,2020\nK,stary,1", {}, r"sex='K' and age='stary'.*labels={'sex': {'K'"),
+        ("year,deaths\n2020,1", {"labels": {"sex": {1: "M"}}}, "no dimension 'sex'"),
+        ("year,deaths\n2020,1", {"labels": {"period": 2020}}, "a mapping or a function"),
+        ("year,deaths\n2020,1", {"select": {"period": 2021}}, "asks for '2021'"),
+        ("year,deaths\n2020,1", {"columns": {7: "age"}}, "names column 7"),
+        ("year,deaths\n2020,1", {"columns": {"Alter": "age"}}, r"names \['alter'\]"),
+        ("year,deaths\n2020,1", {"unit": "thousands"}, "unit=1000"),
+        ("year,deaths\n2020,1", {"sheet_key": "sex"}, "for workbooks"),
+        ("year,a,b\n2020,1,2", {"header": ["region", "sex"]}, "names 2 lines"),
+        ("year,North,South\n2020,1,2", {}, r"header=\['region'\]"),
+        ("year,AGE04,AGE59,AGE1014\n2020,1,2,3", {}, "'AGE1014' is not.*columns="),
+        ("region,2019,2020\nA,1,2\nregion,2021,2022\nA,3,4", {}, "Line 3 starts another table"),
+        ('{"columns": [], "data": []}', {}, "0 JSON-stat data sets"),
+    ],
+)
+def test_refusals_name_what_to_pass(text, options, message):
+    with pytest.raises(ValueError, match=message):
+        read_table(StringIO(text), **options)
+
+
+def test_all_sheets_of_an_old_workbook():
+    book, file = xlwt.Workbook(), BytesIO()
+    book.add_sheet("Read me").write(0, 0, "Deaths")
+    for name, more in (("Women", 0), ("Men", 1)):
+        sheet = book.add_sheet(name)
+        for i, row in enumerate([["region", 2020], ["01", 11 + more], ["02", 21 + more]]):
+            for j, cell in enumerate(row):
+                sheet.write(i + 1, j + 1, cell)
+    book.save(file)
+    with pytest.raises(ValueError, match="sheet_key="):
+        check(BytesIO(file.getvalue()))
+    with pytest.warns(UserWarning, match="'Read me' have no such header"):
+        check(BytesIO(file.getvalue()), sheet_key="sex")
+    check(BytesIO(file.getvalue()), sheet=["Men", 1], sheet_key="sex")
+    with pytest.raises(ValueError, match="damaged"):
+        check(BytesIO(file.getvalue()[:600]))
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_a_table_in_memory(library):
+    module = pytest.importorskip(library)
+    cells = {"Kod": ["01", "02"], "year": [2020, 2020], "F": [11, 21], "M": [12, 22]}
+    check(
+        getattr(module, "DataFrame", getattr(module, "table", None))(cells),
+        columns={"Kod": "region"},
+    )
+
+
+PX = """CHARSET="ANSI";
+CODEPAGE="iso-8859-2";
+TITLE="Zgony; DATA= w "
+"roku";
+STUB="gmina (kod)","płeć";
+HEADING="rok";
+VALUES("gmina (kod)")="Łódź, miasto","Płock";
+VALUES("płeć")="kobiety",
+"mężczyźni";
+VALUES("rok")="2020";
+TIMEVAL("rok")=TLIST(A1),"2020";
+CODES("gmina (kod)")="01","02";
+CODES("płeć")="K","M";
+UNITS="osoba";
+DATA=
+11 12
+21,22;
+"""
+POLISH = {"columns": {"gmina (kod)": "region", "płeć": "sex"}, "labels": {"sex": {"K": "F"}}}
+
+
+def test_pc_axis():
+    check(BytesIO(PX.encode("iso-8859-2")), **POLISH)
+    check(BytesIO(PX.encode()), **POLISH)
+    frame = read_table(StringIO(PX.replace("11 12", '"-" ".."').replace("osoba", "1000")), **POLISH)
+    np.testing.assert_array_equal(frame["value"], [0, np.nan, 21000, 22000])
+    assert frame["name"][0] == "Łódź, miasto"
+    with pytest.raises(ValueError, match="3 cells where its dimensions make 4"):
+        check(PX.replace(",22;", ""), **POLISH)
+
+
+def test_pc_axis_in_english_where_it_has_that():
+    english = """STUB[en]="Municipality","Sex";HEADING[en]="Year";VALUES[en]("Year")="2020";
+    VALUES[en]("Municipality")="A","B";VALUES[en]("Sex")="Females","Males";UNITS="""
+    check(PX.replace("UNITS=", english))
+
+
+def test_pc_axis_that_leaves_out_lines_of_zeros():
+    keyed = 'KEYS("gmina (kod)")=CODES;KEYS("płeć")=VALUES;DATA=\n"02","kobiety",21;'
+    frame = read_table(StringIO(PX[: PX.rindex("DATA=")] + keyed), **POLISH)
+    assert frame["value"].tolist() == [0, 0, 21, 0]
+
+
+def json_stat(version):
+    dimensions = {
+        "Kon": {
+            "label": "kön",
+            "category": {"index": {"1": 1, "2": 0}, "label": {"1": "men", "2": "women"}},
+        },
+        "Omr": {"category": {"index": ["01", "02"], "label": {"01": "A", "02": "B"}}},
+        "ContentsCode": {"category": {"index": ["D", "X"], "label": {"D": "Döda", "X": "Annat"}}},
+        "T": {"category": {"label": {"2020": "2020"}}},
+    }
+    shape = {"id": list(dimensions), "size": [2, 2, 2, 1], "role": {"geo": ["Omr"], "time": ["T"]}}
+    if version == 1:
+        cells = {"0": 11, "2": 21, "4": 12, "6": 22}
+        return json.dumps({"dataset": {"dimension": dimensions | shape, "value": cells}})
+    return json.dumps(shape | {"dimension": dimensions, "value": [11, 0, 21, 0, 12, 0, 22, None]})
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_json_stat(version):
+    check(json_stat(version), columns={"Döda": "deaths"})
+    frame = read_table(StringIO(json_stat(version)), select={"ContentsCode": "D"})
+    assert frame["value"].tolist() == [11, 21, 12, 22]
