@@ -25,6 +25,8 @@ data {
   #include include/counts_data.stan
   #include include/walk_data.stan
   int<lower=1> R;
+  int<lower=0, upper=1> anchored;
+  vector[anchored * A] standard;       // log rates that ages with few births lean on
   vector[A] crude_level;
   vector[A] crude_response;            // unit length
   matrix[A, A - 1] response_basis;     // orthonormal, at right angles to crude_response
@@ -94,6 +96,7 @@ model {
   #include include/counts_model.stan
 
   age_effect ~ normal(0, age_scale);
+  if (anchored) age_effect ~ normal(standard, 1);
   target += prior_lpdf(age_scale | age_scale_prior) + prior_lpdf(drift | drift_prior)
             + prior_lpdf(period_scale | period_scale_prior);
   if (regional) target += priors_lpdf(region_scale | region_scale_prior);

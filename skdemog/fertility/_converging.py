@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray, check_integer
@@ -20,6 +19,7 @@ from skdemog.fertility._observed import (
     with_total_fertility,
 )
 from skdemog.fertility._phases import convergence_years
+from skdemog.fertility._standard import MEAN_AGE, smooth_shares
 from skdemog.frames import Grid, Panel, positions, to_panel
 
 __all__ = ["ConvergingPattern"]
@@ -29,22 +29,16 @@ TotalFertility = Callable[[Sequence[int]], FloatArray]
 _FLOOR = 1e-6
 _POOLED_BIRTHS = 200  # the weight of all regions' pattern in that of a region with counts
 _STEEPEST_TREND = np.log(4)  # keeps a share that rose from next to nothing from taking over
-_YOUNGEST, _OLDEST, _SPREAD = 13, 51, 5.6  # the range and the standard deviation of the curve
-_BASE_MEAN_AGE = 29.0
 
 
 def _curve(name: str, mean_age: Any, grid: Grid) -> FloatArray:
-    """The shares of a smooth pattern; the outer groups take its tails."""
+    """The smooth pattern that the argument ``name`` asks for."""
     if not (isinstance(mean_age, Real) and 20 <= float(mean_age) <= 40):
         raise ValueError(
             f"{name}={mean_age!r} must be a mean age of childbearing from 20 to 40, such as "
             f"{name}=30, or one of the other forms in help(ConvergingPattern)."
         )
-    span = _OLDEST - _YOUNGEST
-    mean = (float(mean_age) - _YOUNGEST) / span
-    size = mean * (1 - mean) * (span / _SPREAD) ** 2 - 1
-    inner = stats.beta.cdf((grid.ages or ())[1:], mean * size, (1 - mean) * size, _YOUNGEST, span)
-    return np.diff(inner, prepend=0, append=1)
+    return smooth_shares(float(mean_age), grid.ages or ())
 
 
 def _steadied(panel: Panel) -> FloatArray:
@@ -134,7 +128,7 @@ class ConvergingPattern(PatternModel):
             panel = observed_shares(frame)
         else:
             grid = replace(total, regions=(), ages=tuple(range(15, 50)), periods=total.periods[-1:])
-            mean_age = _BASE_MEAN_AGE if self.base is None else self.base
+            mean_age = MEAN_AGE if self.base is None else self.base
             return grid, _curve("base", mean_age, grid)[None, :, None]
         if np.isnan(panel[SHARE]).all():
             raise ValueError(

@@ -18,8 +18,13 @@ from skdemog.inference import Hierarchy, Problem
 _SCALES = ("period_scale_raw", "age_scale", "region_scale_raw", "noise_scale_raw")
 
 
-def direct_problem(births: FloatArray, exposure: FloatArray) -> Problem:
-    """The program and its data, from ``(region, age, period)`` arrays with no NaN."""
+def direct_problem(
+    births: FloatArray, exposure: FloatArray, standard: FloatArray | None
+) -> Problem:
+    """The program and its data, from ``(region, age, period)`` arrays with no NaN.
+
+    The rates by age lean on ``standard``, if that is given.
+    """
     n_regions, n_ages, n_periods = births.shape
     change, region = np.zeros((n_ages, n_periods)), np.zeros((n_regions, n_ages))
     for _ in range(4):
@@ -38,6 +43,8 @@ def direct_problem(births: FloatArray, exposure: FloatArray) -> Problem:
         **counts_data(births, exposure, rows, np.arange(region.size).reshape(n_regions, -1, 1)),
         **walk_data(information, crude.score.sum(axis=0), change),
         "R": n_regions,
+        "anchored": int(standard is not None),
+        "standard": np.zeros(0) if standard is None else np.log(standard),
         "crude_level": level + np.sum(shares(information) * change, axis=1),
         "crude_response": response,
         "response_basis": linalg.null_space(response[None]),

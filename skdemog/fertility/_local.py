@@ -8,14 +8,24 @@ from scipy import optimize
 
 from skdemog._utils import FloatArray
 
-# Priors on the logarithms of four quantities: the yearly step of a level, the step of its slope,
-# the span of ages over which steps are correlated, and the noise that does not last. The slope's
-# size and persistence follow total fertility in the low-fertility countries of WPP, 1985-2015.
-_PRIOR_MEAN, _PRIOR_SD = np.log([0.015, 0.011, 15.0, 0.02]), np.array([1.0, 0.5, 1.0, 1.0])
-_PERSISTENCE = 0.75
-# A level returns to the table's course with a half-life of a generation, which bounds the long run.
-_TRANSITION = np.array([[0.97, 1], [0, _PERSISTENCE]])
-_MAX_SERIES = 32  # enough to estimate the four from
+# Prior medians of the yearly step of a level and of its slope. The slope's size and persistence
+# follow total fertility in the low-fertility countries of WPP, 1985-2015.
+LEVEL_STEP, SLOPE_STEP, PERSISTENCE = 0.015, 0.011, 0.75
+PASSING_NOISE = 0.02  # that of the noise that does not last
+_REACH = 15.0  # that of the span of ages over which steps are correlated
+# Regions part from their common course more slowly than that moves, by an unknown amount.
+REGIONAL_PACE = 1 / 3
+# A level returns to its course with a half-life of a generation, which bounds the long run.
+RETENTION = 0.97
+MAX_SERIES = 32  # enough to estimate the variances from
+_TRANSITION = np.array([[RETENTION, 1], [0, PERSISTENCE]])
+
+
+def log_ratio(events: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The log ratio and its variance. Small counts enter linearly, as their log is biased."""
+    size = np.maximum(expected, 1e-9)
+    linear = np.where(expected > 0, events / size - 1, 0)
+    return np.where(size > 10, np.log((events + 0.5) / size), linear), 1 / size
 
 
 def _system(theta: FloatArray, ages: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -32,8 +42,8 @@ def _filter(
     """The deviance, the filtered states ``(series, state, period)`` and the last covariances."""
     (transition, step), (n_series, n, n_periods) = _system(theta, ages), ratio.shape
     # The table was fitted through the middle of the walk, which therefore starts off centre.
-    start = step * np.repeat([n_periods / 3, 1 / (1 - _PERSISTENCE**2)], n)
-    start[:n, :n] += step[n:, n:] * n_periods / 3 / (1 - _PERSISTENCE) ** 2 + diffuse * np.eye(n)
+    start = step * np.repeat([n_periods / 3, 1 / (1 - PERSISTENCE**2)], n)
+    start[:n, :n] += step[n:, n:] * n_periods / 3 / (1 - PERSISTENCE) ** 2 + diffuse * np.eye(n)
     covariance, mean = np.tile(start, (n_series, 1, 1)), np.zeros((n_series, 2 * n, 1))
     means, deviance = np.empty((n_series, 2 * n, n_periods)), 0.0
     for t in range(n_periods):
@@ -69,24 +79,20 @@ class LocalTrend:
         cls, events: FloatArray, expected: FloatArray, ages: Sequence[int], regional: bool
     ) -> "LocalTrend":
         """Fit ``(series, age, period)`` counts, with the variances at their marginal mode."""
-        size, lower = np.maximum(expected, 1e-9), np.array(ages, dtype=float)
-        # The logarithm of a small count is biased, so those enter linearly.
-        ratio = np.where(
-            size > 10, np.log((events + 0.5) / size), np.where(expected > 0, events / size - 1, 0)
-        )
-        largest = np.argsort(-expected.sum(axis=(1, 2)), kind="stable")[:_MAX_SERIES]
-        # Regions part from their common course more slowly than that moves, by an unknown amount.
-        centre = _PRIOR_MEAN - regional * np.log([3, 3, 1, 1])
-        width = np.ones(4) if regional else _PRIOR_SD
+        (ratio, variance), lower = log_ratio(events, expected), np.array(ages, dtype=float)
+        largest = np.argsort(-expected.sum(axis=(1, 2)), kind="stable")[:MAX_SERIES]
+        pace = REGIONAL_PACE if regional else 1
+        centre = np.log([pace * LEVEL_STEP, pace * SLOPE_STEP, _REACH, PASSING_NOISE])
+        width = np.array([1, 1 if regional else 0.5, 1, 1])
 
         def objective(theta: FloatArray) -> float:
             # A diffuse start keeps the levels that the table has fitted from biasing the variances.
-            deviance = _filter(theta, lower, ratio[largest], 1 / size[largest], 1.0)[0]
+            deviance = _filter(theta, lower, ratio[largest], variance[largest], 1.0)[0]
             return deviance + float(np.sum(((theta - centre) / width) ** 2))
 
         bounds = np.column_stack([centre - 4, centre + 4])
         theta = optimize.minimize(objective, centre, bounds=bounds, tol=1e-6).x
-        _, mean, covariance = _filter(theta, lower, ratio, 1 / size, 0.0)
+        _, mean, covariance = _filter(theta, lower, ratio, variance, 0.0)
         return cls(
             mean, np.linalg.cholesky(covariance), np.linalg.cholesky(_system(theta, lower)[1])
         )

@@ -10,6 +10,7 @@ from skdemog.fertility import DirectFertility
 from skdemog.inference._embedded import Embedded
 from skdemog.inference._warmup import initial_point
 from skdemog.mortality import AgePeriodCohort, LeeCarter, RenshawHaberman
+from skdemog.priors import HalfStudentT, Normal
 from skdemog.spatial import adjacency_matrix, structured_covariance
 
 GRAPH = {"a": ["b"], "b": ["c"], "d": []}
@@ -162,10 +163,14 @@ def test_mortality(model, n_sexes, size):
     assert_same_density(problem, plain)
 
 
-@pytest.mark.parametrize("size", [50, 1e6])
-def test_fertility(size):
+@pytest.mark.parametrize(
+    ("dynamics", "size"), [("lee_carter", 50), ("lee_carter", 1e6), ("local", 50)]
+)
+def test_fertility(dynamics, size):
     events, exposure = counts(1, size)
-    problem = problem_of(DirectFertility(), "births", events, exposure)
+    scales = {f"{name}_scale_prior": HalfStudentT(5, 1) for name in ("period", "region", "noise")}
+    priors = {"drift_prior": Normal(0, 2), **scales} if dynamics == "local" else {}
+    problem = problem_of(DirectFertility(dynamics=dynamics, **priors), "births", events, exposure)
 
     def plain(v, density):
         response = v["period_response"]
@@ -184,6 +189,8 @@ def test_fertility(size):
         for name in ("age", "region"):
             scale = v[f"{name}_scale"].item()
             total += stats.norm.logpdf(v[f"{name}_effect"], 0, scale).sum() + SCALE(scale)
+        if dynamics == "local":
+            total += stats.norm.logpdf(v["age_effect"], problem.data["standard"]).sum()
         level = v["age_effect"] + v["region_effect"].T
         rate = np.exp(level[..., None] + np.outer(response, v["period_index"]))
         return total + likelihood(events, exposure * rate[:, None], v["noise_scale"])
