@@ -113,13 +113,14 @@ class SampledForecaster(BaseForecaster):
                 )
             self.priors_[name] = prior
 
-    def _prior_data(self) -> dict[str, tuple[float, ...]]:
-        data: dict[str, tuple[float, ...]] = {}
+    def _prior_data(self) -> dict[str, FloatArray]:
+        """As arrays: cmdstanpy would write a tuple as one of Stan's tuples, not as a vector."""
+        data: dict[str, FloatArray] = {}
         for name, prior in self.priors_.items():
-            data[name] = prior._encode()
+            data[name] = np.array(prior._encode(), dtype=float)
             if (spec := self._priors[name]).bounded:
                 bounds = np.clip(prior.support, *spec.support).clip(-1e300, 1e300)
-                data[name.removesuffix("prior") + "bounds"] = tuple(bounds.tolist())
+                data[name.removesuffix("prior") + "bounds"] = bounds
         return data
 
     def _sample(self, problem: Problem | Sequence[Problem]) -> None:
