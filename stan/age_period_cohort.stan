@@ -2,6 +2,7 @@
 //            + region_effect, with gamma noise on each cell.
 // Renshaw-Haberman in full; Lee-Carter without cohorts; age-period-cohort with unit responses.
 // With S = 2 the sexes have their own age terms and share the period, cohort and region terms.
+// The age terms are free at each age, as published, or else `smooth` (skdemog.mortality._smooth).
 functions {
   #include include/priors.stan
   #include include/pooling.stan
@@ -24,6 +25,13 @@ functions {
     }
     return response;
   }
+
+  // Responses whose logarithms are a normal curve; they sum to one in the mean of the sexes.
+  vector smooth_response_lp(vector raw, data matrix basis, data int S) {
+    vector[rows(basis)] response = exp(basis * raw);
+    target += -dot_self(raw) / 2;
+    return response * (S / sum(response));
+  }
 }
 data {
   #include include/counts_data.stan
@@ -37,14 +45,26 @@ data {
   real<lower=0> period_resolution;
   vector[4] age_scale_prior;
 
+  int<lower=0, upper=1> smooth;
+  int<lower=1> n_levels;
+  array[n_levels] int knot;         // the rows that have a level of their own
+  vector[smooth * n_levels] standard;
+  matrix[smooth * n_levels, smooth * n_levels] level_precision;  // of the levels about the standard
+  matrix[smooth * A, smooth * n_levels] level_basis;
+  matrix[smooth * n_levels, smooth * A] level_reading;  // with level_pull, fits the basis to rows
+  vector[smooth * n_levels] level_pull;
+  int<lower=0> n_responses;
+  matrix[smooth * A, n_responses] response_basis;
+
   int<lower=0> K;                   // cohorts; 0 for none
   array[K > 0 ? A * T : 0] int cohort;
-  matrix[K, K] cohort_basis;        // orthonormal; the tables below are by its modes
-  matrix[K, A] cohort_score;
-  matrix[K, A] cohort_trend_score;  // what a crude period index takes from that score
-  matrix[K, A] cohort_cross_score;  // what the other modes take, at their crude values
-  matrix[K, A] cohort_information;
-  matrix[A, K] cohort_weight;       // a mode's event-weighted mean in each row
+  int<lower=0, upper=K> M;
+  matrix[K, M] cohort_basis;        // orthonormal; the tables below are by its modes
+  matrix[M, A] cohort_score;
+  matrix[M, A] cohort_trend_score;  // what a crude period index takes from that score
+  matrix[M, A] cohort_cross_score;  // what the other modes take, at their crude values
+  matrix[M, A] cohort_information;
+  matrix[A, M] cohort_weight;       // a mode's event-weighted mean in each row
   vector[T] trend_reading;          // reads off how many crude period indices an index is
   real<lower=0> cohort_slack;
   real<lower=0> cohort_resolution;
@@ -70,18 +90,18 @@ data {
   vector[4] spatial_share_prior;
 }
 transformed data {
-  int n_ages = A %/% S;
+  int n_ages = n_levels %/% S;
   int cohorts = K > 0;
   int regional = J > 0;
   array[A * T] int age;
   for (i in 1:A * T) age[i] = (i - 1) % A + 1;
 }
 parameters {
-  vector[A] level_raw;
-  vector[responsive * A] period_response_raw;
-  vector[responsive * cohorts * A] cohort_response_raw;
+  vector[n_levels] level_raw;
+  vector[n_responses] period_response_raw;
+  vector[responsive * cohorts * (1 - smooth) * A] cohort_response_raw;
   vector[T - 1] period_raw;
-  vector[K] cohort_raw;
+  vector[M] cohort_raw;
   vector[J] region_raw;
   vector[sparse * spatial * J] field_raw;
   real drift_raw;
@@ -94,7 +114,10 @@ parameters {
 }
 transformed parameters {
   vector[A] period_response = rep_vector(1, A);
-  if (responsive) period_response = response_lp(period_response_raw, age_weight, period_slack, S);
+  if (responsive) {
+    if (smooth) period_response = smooth_response_lp(period_response_raw, response_basis, S);
+    else period_response = response_lp(period_response_raw, age_weight, period_slack, S);
+  }
   // The data fix the product of index and mean response, so drift and scale move in those units.
   real drift;
   real period_scale;
@@ -107,13 +130,17 @@ transformed parameters {
                                                 walk_trend, walk_spread, walk_score,
                                                 walk_information);
   // Each age's event-weighted mean log rate is sampled, as the data fix it whatever the rest is.
-  vector[A] age_effect = crude_level + level_raw - period_response .* (period_weight * period_index);
+  vector[A] age_effect = crude_level - period_response .* (period_weight * period_index);
 
   vector[cohorts * A] cohort_response = rep_vector(1, cohorts * A);
   vector[cohorts] cohort_scale;
   vector[K] cohort_effect;
   if (cohorts) {
-    if (responsive) cohort_response = response_lp(cohort_response_raw, age_weight, cohort_slack, S);
+    if (responsive) {
+      // Beside a smooth period term, a cohort response would trade its misfit for cohort effects.
+      if (smooth) cohort_response = rep_vector(1.0 * S / A, A);
+      else cohort_response = response_lp(cohort_response_raw, age_weight, cohort_slack, S);
+    }
     {
       real unit = S / dot_product(age_weight, cohort_response);
       vector[A] squares = square(cohort_response);
@@ -121,9 +148,9 @@ transformed parameters {
       // A ramp in the cohorts and a trend in the periods stand in for each other, so the cohorts
       // are centred on what the period term leaves.
       vector[A] trend = dot_product(trend_reading, period_index) * period_response;
-      vector[K] score = cohort_score * cohort_response - cohort_cross_score * (unit * squares)
+      vector[M] score = cohort_score * cohort_response - cohort_cross_score * (unit * squares)
                         - cohort_trend_score * (cohort_response .* trend);
-      vector[K] modes = deviations_lp(cohort_raw, cohort_scale[1], score, cohort_information * squares);
+      vector[M] modes = deviations_lp(cohort_raw, cohort_scale[1], score, cohort_information * squares);
       cohort_effect = cohort_basis * modes;
       age_effect -= cohort_response .* (cohort_weight * modes);
     }
@@ -143,6 +170,8 @@ transformed parameters {
       age_effect -= dot_product(region_weight, region_effect);
     }
   }
+  if (smooth) age_effect = level_basis * (level_raw + level_pull + level_reading * age_effect);
+  else age_effect += level_raw;
   real noise_scale = positive_lp(noise_scale_raw, noise_resolution)[1];
 }
 model {
@@ -151,14 +180,17 @@ model {
   vector[n_columns] column_effect = region_effect;
   #include include/counts_model.stan
 
+  vector[n_levels] levels = age_effect[knot];
   for (s in 1:S) {
-    vector[n_ages] curve = segment(age_effect, (s - 1) * n_ages + 1, n_ages);
+    vector[n_ages] curve = segment(levels, (s - 1) * n_ages + 1, n_ages);
     real squares = dot_self(head(curve, min(2, n_ages)));
     if (n_ages > 2)
       squares += dot_self(curve[3:n_ages] - 2 * curve[2:n_ages - 1] + curve[1:n_ages - 2]);
     target += -squares / (2 * square(age_scale)) - n_ages * log(age_scale);
   }
-  age_effect ~ normal(-5, 3);  // keeps an age with no deaths among possible rates
+  // Either keeps an age with no deaths among possible rates.
+  if (smooth) target += -dot_product(levels - standard, level_precision * (levels - standard)) / 2;
+  else age_effect ~ normal(-5, 3);
   target += prior_lpdf(age_scale | age_scale_prior) + prior_lpdf(drift | drift_prior)
             + prior_lpdf(period_scale | period_scale_prior)
             - 2 * log(dot_product(age_weight, period_response));

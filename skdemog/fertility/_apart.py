@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -82,8 +82,8 @@ class LevelAndTiming:
             for name, level in self.levels.items()
         ]
         for parts in zip(*paths, strict=True):
-            known, change = (sum(part) for part in zip(*parts, strict=True))
-            known += np.log(self.reference)
+            known, change = (reduce(np.add, part) for part in zip(*parts, strict=True))
+            known = known + np.log(self.reference)
             room = np.where(change > 0, np.log(_HIGHEST) - known, known - np.log(_LOWEST))
             yield known + _limited(change, np.maximum(room, _LEAST_ROOM))
 

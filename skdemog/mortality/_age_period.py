@@ -12,11 +12,15 @@ from skdemog.frames import Panel
 from skdemog.inference import Laplace, Problem, Sampler
 from skdemog.mortality._design import age_period_problem, cohort_offsets
 from skdemog.mortality._regional import ModalPrior, RegionalPrior, SparsePrior
+from skdemog.mortality._smooth import MANY_AGES, SmoothAges
 from skdemog.priors import Beta, HalfStudentT, Normal, Prior
 from skdemog.spatial import adjacency_matrix
 
 _SCALE = PriorSpec(HalfStudentT(5, 1), POSITIVE)
 _BY_AGE = ("age_effect", "period_response", "cohort_response")
+# What is left each year of the difference between the sexes' trends. The gap between them
+# thus moves on for about a decade, and then stays.
+_SEX_PERSISTENCE = 0.9
 
 
 class AgePeriodModel(CountForecaster):
@@ -115,6 +119,9 @@ class AgePeriodModel(CountForecaster):
         regions = self._regional_prior()
         offsets = cohort_offsets(panel.grid) if self._has_cohorts else None
         n_fits = len(panel.grid.sexes) if self.sexes == "separate" else 1
+        n_sexes, ages = len(panel.grid.sexes) // n_fits, np.array(panel.grid.ages or (0,), float)
+        smooth = len(ages) > (1 if self.sexes == "shared" else MANY_AGES)
+        self.sex_persistence_ = _SEX_PERSISTENCE if n_sexes > 1 else 1.0
         parts = (np.split(values, n_fits, axis=1) for values in self._events(panel))
         return [
             age_period_problem(
@@ -123,6 +130,7 @@ class AgePeriodModel(CountForecaster):
                 from_zero=self.period_start == "zero",
                 offsets=offsets,
                 regions=regions,
+                smooth=SmoothAges(ages, n_sexes) if smooth else None,
             )
             for part in zip(*parts, strict=True)
         ]
@@ -148,12 +156,26 @@ class AgePeriodModel(CountForecaster):
         ]
         return np.concatenate([self.posterior_["cohort_effect"], *unborn], axis=-1)
 
+    def _period_terms(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        """Response times index; ahead of the data, what sets the sexes' responses apart fades."""
+        grid, response = self.grid_, self.posterior_["period_response"]
+        persistence = getattr(self, "sex_persistence_", 1.0)  # not in the first release's files
+        own, last = response - response.mean(axis=1, keepdims=True), grid.periods[-1]
+        walked = range(min(periods[0], last), periods[-1] + 1, grid.step)
+        faded = before = self.posterior_["period_index"][..., -1]
+        for period, index in zip(walked, self._walk(walked), strict=True):
+            if period > last:
+                faded, before = faded + persistence ** (period - last) * (index - before), index
+            if period in periods:
+                lost = index - faded if period > last else 0 * index
+                yield response * index[..., None] - own * lost[..., None]
+
     def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         grid, draws = self.grid_, self.posterior_
         region = draws["region_effect"].transpose(0, 2, 1)[..., None]
         cohorts = self._cohort_effects(periods[-1]) if self._has_cohorts else None
-        for period, index in zip(periods, self._walk(periods), strict=True):
-            by_age = draws["age_effect"] + draws["period_response"] * index[..., None]
+        for period, term in zip(periods, self._period_terms(periods), strict=True):
+            by_age = draws["age_effect"] + term
             if cohorts is not None:
                 born = cohort_offsets(grid) + (period - grid.periods[0]) // grid.step
                 by_age += draws["cohort_response"] * cohorts[..., born]

@@ -75,7 +75,9 @@ def _fit_periods(
         terms.region = np.log((by_region + 5) / (np.tensordot(exposure, table, 2) + 5))
 
 
-def _fit_cohorts(terms: CrudeTerms, fit: CrudeFit, cohort: IntArray, responsive: bool) -> None:
+def _fit_cohorts(
+    terms: CrudeTerms, fit: CrudeFit, cohort: IntArray, responsive: bool, even: bool
+) -> None:
     """Steps of expectation-maximisation for the cohort effect, its scale and its response."""
     information = fit.information.sum(axis=0)
     trend = [np.arange(cohort.shape[1], dtype=float)] if responsive else []
@@ -91,7 +93,7 @@ def _fit_cohorts(terms: CrudeTerms, fit: CrudeFit, cohort: IntArray, responsive:
         # MacKay's update, with one imagined cohort of 0.01 that keeps the scale off zero.
         determined = np.sum(covariance * informed)
         terms.cohort_scale = float(np.sqrt((effect @ effect + 1e-4) / (determined + 1)))
-        if responsive:
+        if responsive and not even:
             moments = (covariance + np.outer(effect, effect))[cohort[:, :, None], cohort[:, None]]
             size = np.sum(precisions * moments, axis=(1, 2))
             response = ((np.sum(score * effect[cohort], axis=1) + 1) / (size + 1)).clip(0.05)
@@ -100,15 +102,22 @@ def _fit_cohorts(terms: CrudeTerms, fit: CrudeFit, cohort: IntArray, responsive:
 
 
 def crude_terms(
-    deaths: FloatArray, exposure: FloatArray, cohort: IntArray | None, responsive: bool
+    deaths: FloatArray,
+    exposure: FloatArray,
+    cohort: IntArray | None,
+    responsive: bool,
+    even_cohorts: bool,
 ) -> CrudeTerms:
-    """From ``(region, row, period)`` arrays; ``cohort`` numbers the cells of the table."""
+    """From ``(region, row, period)`` arrays; ``cohort`` numbers the cells of the table.
+
+    With ``even_cohorts``, a cohort's effect is the same at every age.
+    """
     n_regions, n_rows, _ = deaths.shape
     table = np.zeros(deaths.shape[1:])
     terms = CrudeTerms(table[:, 0], table, np.zeros(n_regions), table, np.ones(n_rows))
     _fit_periods(terms, deaths, exposure, responsive)
     if cohort is not None:
         for _ in range(3):
-            _fit_cohorts(terms, terms.about(deaths, exposure), cohort, responsive)
+            _fit_cohorts(terms, terms.about(deaths, exposure), cohort, responsive, even_cohorts)
             _fit_periods(terms, deaths, exposure, responsive)
     return terms

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from skdemog._utils import FloatArray, IntArray
 from skdemog.families import CrudeScale, counts_data, shares, walk_data, walk_resolution
@@ -10,8 +11,10 @@ from skdemog.frames import Grid
 from skdemog.inference import Problem
 from skdemog.mortality._crude import CrudeTerms, by_cohort, centred, crude_terms, row_precisions
 from skdemog.mortality._regional import RegionalPrior
+from skdemog.mortality._smooth import SmoothAges, free_levels
 
 _SCALES = ("period_scale_raw", "age_scale", "cohort_scale_raw", "noise_scale_raw")
+_DENSE_REGIONS = 200  # beyond, a dense metric costs more than the steps that it saves
 
 
 def cohort_offsets(grid: Grid) -> IntArray:
@@ -36,18 +39,30 @@ def _response_start(response: FloatArray, weight: FloatArray, n_sexes: int) -> F
     return np.log(np.expm1(np.sqrt(np.exp(1) * response.reshape(n_sexes, -1) / mean))).ravel() - 1.3
 
 
+def _without_trend(weight: FloatArray) -> FloatArray:
+    """An orthonormal basis of the cohort effects whose weighted parabola of best fit is zero.
+
+    The age and period terms can stand in for such a parabola, so it would give several modes.
+    """
+    return linalg.null_space(shares(weight) * np.vander(np.linspace(-1, 1, weight.size), 3).T)
+
+
 def _cohort_data(
     terms: CrudeTerms,
     information: FloatArray,
     score: FloatArray,
     index: FloatArray,
     cohort: IntArray | None,
+    detrended: bool,
 ) -> dict[str, Any]:
     """The cohort effect in the eigenbasis of what the data say of it, given the period term."""
     basis, modes = np.zeros((0, 0)), np.zeros((*information.shape, 0))
     precisions = row_precisions(information)
     if cohort is not None:
-        _, basis = np.linalg.eigh(by_cohort(precisions, cohort, terms.cohort_response))
+        weight = np.bincount(cohort.ravel(), information.ravel()).astype(float)
+        space = _without_trend(weight) if detrended else np.eye(weight.size)
+        known = by_cohort(precisions, cohort, terms.cohort_response)
+        basis = space @ np.linalg.eigh(space.T @ known @ space)[1]
         modes = basis[cohort]
     informed = precisions @ modes
     seen = terms.change + terms.cohort_part + score / (information + 1e-9)
@@ -55,7 +70,8 @@ def _cohort_data(
     crude = terms.cohort_effect @ basis
     others = np.einsum("atk,at->ka", informed, modes @ crude) - own * crude[:, None]
     return {
-        "K": len(basis),
+        "K": basis.shape[0],
+        "M": basis.shape[1],
         "cohort": [] if cohort is None else cohort.ravel(order="F") + 1,
         "cohort_basis": basis,
         "cohort_score": np.einsum("atk,at->ka", informed, seen),
@@ -77,12 +93,13 @@ def age_period_problem(
     from_zero: bool,
     offsets: IntArray | None,
     regions: RegionalPrior,
+    smooth: SmoothAges | None,
 ) -> Problem:
     """The program and its data, from ``(region, sex, age, period)`` arrays with no NaN."""
     n_regions, n_sexes, _, n_periods = deaths.shape
     deaths, exposure = (a.reshape(n_regions, -1, n_periods) for a in (deaths, exposure))
     cohort = None if offsets is None else np.tile(offsets, n_sexes)[:, None] + np.arange(n_periods)
-    terms = crude_terms(deaths, exposure, cohort, responsive)
+    terms = crude_terms(deaths, exposure, cohort, responsive, even_cohorts=smooth is not None)
     crude = terms.about(deaths, exposure)
     information, score = crude.information.sum(axis=0), crude.score.sum(axis=0)
     age_weight = shares(information.sum(axis=1).reshape(n_sexes, -1)).ravel()
@@ -95,9 +112,18 @@ def age_period_problem(
     shift = shares(by_region) @ terms.region
     region_score = crude.score.sum(axis=(1, 2)) + by_region * (terms.region - shift)
     regional = CrudeScale.of(region_score, by_region, at_most=0.1)
-    cohorts = _cohort_data(terms, information, score, index, cohort)
+    cohorts = _cohort_data(terms, information, score, index, cohort, detrended=smooth is not None)
     detectable = CrudeScale.of(0, cohorts["cohort_information"].sum(axis=1), at_most=0.05)
     cohortal = CrudeScale(terms.cohort_scale, max(detectable.resolution, terms.cohort_scale / 4))
+
+    response = response.clip(0.05)
+    if smooth:
+        informed = np.sum(information * centred(terms.change, information) ** 2, axis=1)
+        basis, start = smooth.response(response, informed)
+    else:
+        basis, start = np.zeros((0, response.size)), _response_start(response, age_weight, n_sexes)
+    n_responses = responsive * start.size
+    cohort_start = _response_start(terms.cohort_response, age_weight, n_sexes)
 
     rows = np.arange(information.size).reshape(information.shape, order="F")
     moving = np.sum(shares(information) * (terms.change + terms.cohort_part), axis=1)
@@ -106,8 +132,11 @@ def age_period_problem(
         **walk_data(information, score, terms.change),
         **cohorts,
         **regions.data(region_score, by_region),
+        **(smooth.levels(information.sum(axis=1)) if smooth else free_levels(len(information))),
         "S": n_sexes,
         "responsive": int(responsive),
+        "n_responses": n_responses,
+        "response_basis": basis[:, :n_responses],
         "from_zero": int(from_zero),
         "crude_level": terms.level + moving + shift,
         "age_weight": age_weight,
@@ -118,12 +147,13 @@ def age_period_problem(
         "noise_resolution": crude.noise.resolution,
     }
     inits = {
-        "period_response_raw": _response_start(response.clip(0.05), age_weight, n_sexes),
-        "cohort_response_raw": _response_start(terms.cohort_response, age_weight, n_sexes),
+        "period_response_raw": start,
+        "cohort_response_raw": cohort_start,
         "drift_raw": 100 * np.polyfit(np.arange(n_periods), index, 1)[0],
         "age_scale": 2.0,
         "cohort_scale_raw": cohortal.start(),
         "region_scale_raw": regional.start(),
         "noise_scale_raw": crude.noise.start(long_tail=False),
     }
-    return Problem("age_period_cohort", data, inits, hierarchy=regions.hierarchy(_SCALES))
+    dense = smooth is not None and n_regions <= _DENSE_REGIONS
+    return Problem("age_period_cohort", data, inits, dense, regions.hierarchy(_SCALES))

@@ -92,7 +92,8 @@ class RenshawHaberman(_CohortModel):
         The prior of :math:`\nu`; by default BYM2 given a graph, else independent.
     sexes : {"separate", "shared"}, default="separate"
         Fit each sex apart, as published, or let both share the period index and the cohort and
-        regional effects, so that their futures move together.
+        regional effects, so that their futures move together. Shared sexes, and tables of more
+        than 30 ages, have levels and responses that are smooth over age.
     period_start : {"free", "zero"}, default="free"
         ``"zero"`` adds the prior :math:`\kappa_1 \sim N(d, \sigma_\kappa)` of Goes and Engelhardt
         (2026). As :math:`\kappa` also sums to zero, it shrinks the drift and widens the steps.

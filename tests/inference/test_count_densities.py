@@ -88,6 +88,7 @@ def assert_same_density(problem, plain):
         (RenshawHaberman(GRAPH, sampler=NUTS()), 1, 50),
         (RenshawHaberman(GRAPH, sampler=Laplace()), 1, 1e6),
         (RenshawHaberman(sexes="shared", period_start="zero"), 2, 50),
+        (LeeCarter(sexes="shared", sampler=Laplace()), 2, 500),
         (LeeCarter(sampler=Laplace()), 1, 500),
         (AgePeriodCohort(region_effect="none"), 1, 1e6),
     ],
@@ -130,20 +131,32 @@ def test_mortality(model, n_sexes, size):
                 )
             )
             for name in by_age
-            if f"{name}_raw" in v
+            if f"{name}_raw" in v and not data["smooth"]
         }
+        weights = v["period_response_raw"] if data["smooth"] else np.zeros(0)
+        modes = v.get("cohort_effect", np.zeros(0)) @ data["cohort_basis"]
         if not density:
-            free = ("age_effect", "cohort_effect", "field_raw", "drift", "spatial_share")
+            free = ("age_effect", "field_raw", "drift", "spatial_share")
             return [
                 *(v[name] for name in v if name in free or name.endswith("_scale")),
                 *(by_age[name][:, :-1] for name in sizes),
                 *sizes.values(),
+                weights,
+                modes,
                 v["period_index"][:-1],
                 v["region_effect"][: data["J"]],
             ]
         age = v["age_effect"].reshape(n_sexes, 4)
         table = age[..., None] + by_age["period_response"][..., None] * v["period_index"]
-        total = walk(v) + SCALE(v["age_scale"]) + stats.norm.logpdf(age, -5, 3).sum()
+        total = walk(v) + SCALE(v["age_scale"])
+        if data["smooth"]:
+            about = data["standard"], np.linalg.inv(data["level_precision"])
+            total += stats.multivariate_normal.logpdf(age.ravel(), *about)
+            total += stats.norm.logpdf(weights).sum()
+            response = n_sexes * special.softmax(data["response_basis"] @ weights)
+            np.testing.assert_allclose(v["period_response"], response)
+        else:
+            total += stats.norm.logpdf(age, -5, 3).sum()
         total += stats.norm.logpdf(
             np.hstack([age[:, :2], np.diff(age, 2)]), 0, v["age_scale"]
         ).sum()
@@ -151,7 +164,7 @@ def test_mortality(model, n_sexes, size):
             total += stats.norm.logpdf(length, 1, data[name.replace("response", "slack")]).sum()
         if "cohort_effect" in v:
             table += by_age["cohort_response"][..., None] * v["cohort_effect"][cohort]
-            total += stats.norm.logpdf(v["cohort_effect"], 0, v["cohort_scale"]).sum()
+            total += stats.norm.logpdf(modes, 0, v["cohort_scale"]).sum()
             total += SCALE(v["cohort_scale"][0])
         if model.period_start == "zero":
             total += stats.norm.logpdf(v["period_index"][0], v["drift"], v["period_scale"])

@@ -87,7 +87,7 @@ def test_shared_sexes_have_one_index_and_their_own_ages():
     )
     assert model.posterior_["period_index"].shape == (2000, 1, 12)
     assert model.posterior_["age_effect"].shape == (2000, 2, 18)
-    np.testing.assert_allclose(model.posterior_["period_response"].sum(axis=2), 1)
+    np.testing.assert_allclose(model.posterior_["period_response"].sum(axis=2).mean(axis=1), 1)
     e0 = model.forecast(2040).life_expectancy().draws.sel(period=2040, region="R01")
     assert np.corrcoef(e0.sel(sex="female"), e0.sel(sex="male"))[0, 1] > 0.5
 
