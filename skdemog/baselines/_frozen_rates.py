@@ -14,7 +14,13 @@ from sklearn.utils.metaestimators import available_if
 from skdemog._utils import FloatArray, IntArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
 from skdemog.baselines._errors import ErrorModel
-from skdemog.baselines._latest import drift_variances, frozen_rates, latest_sum, past_errors
+from skdemog.baselines._latest import (
+    drift_variances,
+    frozen_rates,
+    latest_sum,
+    past_errors,
+    steady_open_group,
+)
 from skdemog.frames import describe_cells, to_panel
 
 _RATES = {"deaths": "mx", "births": "asfr"}
@@ -95,6 +101,9 @@ class FrozenRates(BaseForecaster):
         weights = np.where(np.isnan(values), 0, np.nan_to_num(weights))
         total, weight = latest_sum(values, weights, window)
         self.frozen_ = frozen_rates(total, weight, counted=target in _RATES)
+        events = np.maximum(total, 0.5)
+        if target == "deaths" and self._by_age:
+            steady_open_group(self.frozen_, events, values, weights)
         if (never := np.isnan(self.frozen_)).any():
             raise ValueError(
                 f"There is no {self._quantity} to hold in {describe_cells(self.grid_, never)}. "
@@ -104,7 +113,7 @@ class FrozenRates(BaseForecaster):
             errors, n_independent = past_errors(values, window, self.grid_.step)
             self.errors_ = ErrorModel.estimate(errors, n_independent)
         else:
-            self.events_ = np.maximum(total, 0.5) if target in _RATES else None
+            self.events_ = events if target in _RATES else None
             self.drift_ = drift_variances(values, weights, self.grid_.step, target in _RATES)
 
     @available_if(lambda model: model._counts_events)

@@ -24,8 +24,12 @@ def on_last_borders(grid: Grid, stocks: FloatArray) -> tuple[FloatArray, BoolArr
     that gained or lost land are scaled to its present size.
     """
     changes = boundary_changes(grid, stocks)
-    gone = ~changes.exists[:, -1]
-    if not changes.message:
+    exists = changes.exists.copy()
+    if not (changes.jumps[:, -1] | (exists[:, -1] & ~exists[:, -2])).any():
+        # Nobody has gained the people of a region that lacks only its last stock: it is late.
+        exists[:, -1] |= exists[:, -2] & np.isnan(stocks[..., -1]).all(axis=(1, 2))
+    gone = ~exists[:, -1]
+    if exists.all() and not changes.jumps.any():
         return stocks, gone
     warnings.warn(
         f"{changes.message} As it is, regions that have ended are forecast as empty, and jumps "
@@ -33,6 +37,6 @@ def on_last_borders(grid: Grid, stocks: FloatArray) -> tuple[FloatArray, BoolArr
         stacklevel=4,
     )
     later = np.cumprod(changes.factors[:, ::-1], axis=1)[:, ::-1] / changes.factors
-    stocks = stocks * np.where(changes.exists, later, np.nan)[:, None, None]
+    stocks = stocks * np.where(exists, later, np.nan)[:, None, None]
     stocks[gone] = 0
     return stocks, gone

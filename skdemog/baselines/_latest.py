@@ -6,6 +6,7 @@ from skdemog._utils import FloatArray
 from skdemog.baselines._errors import mean_of_known
 from skdemog.demography import ratio
 
+_OPEN_DEATHS = 10  # with these, the life left in the open group is known to a third
 _LEAD = 5  # the years ahead over which past errors are measured
 
 
@@ -24,6 +25,18 @@ def frozen_rates(total: FloatArray, weight: FloatArray, counted: bool) -> FloatA
         return rates
     pooled = ratio(np.maximum(total.sum(axis=0), 0.5), weight.sum(axis=0), np.nan)
     return np.where(total > 0, rates, 0.5 / (weight + 0.5 / pooled))
+
+
+def steady_open_group(
+    rates: FloatArray, events: FloatArray, deaths: FloatArray, exposure: FloatArray
+) -> None:
+    """Let the rate of the open group rest on enough deaths, in place; those of all years if none.
+
+    Life left in that group is one over its rate, so a draw near zero would mean centuries.
+    """
+    pooled = ratio(*(np.nansum(part[:, :, -1], axis=(0, -1)) for part in (deaths, exposure)))
+    rates[..., -1] = np.where((events[..., -1] <= 0.5) & (pooled > 0), pooled, rates[..., -1])
+    events[..., -1] = np.maximum(events[..., -1], _OPEN_DEATHS)
 
 
 def past_errors(values: FloatArray, window: int, step: int) -> tuple[FloatArray, float]:

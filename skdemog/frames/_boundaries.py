@@ -95,7 +95,10 @@ def _jumps(totals: FloatArray, years: FloatArray) -> FloatArray:
         explained = _absorbing(moved, freed[period])
         large = ~explained & (np.abs(moved) > _HAMLET)
         if large.sum() <= _FEW:
-            pairs = np.abs(moved[large, None] + moved[large]) < _MATCH * np.abs(moved[large])
+            given, taken = moved[large, None], moved[large]
+            pairs = (
+                np.abs(given + taken) * max(len(taken) - 1, 1) < _MATCH * np.abs(given - taken) / 2
+            )
             marked = np.abs(moved[large]) > _TRANSFER * size[large]
             marked |= marked.any() and len(marked) == 2
             explained[large] = (pairs & marked[:, None] & marked).any(axis=1)

@@ -11,6 +11,7 @@ from skdemog._utils import FloatArray
 from skdemog.frames._ages import column_ages
 from skdemog.frames._arrays import cells_on, on_grid, spans_on
 from skdemog.frames._grid import Grid, regular_periods
+from skdemog.frames._ready import pool_oldest, scale_to_step, shared_with_exposure
 from skdemog.frames._schema import (
     EVENTS,
     FERTILITY,
@@ -67,7 +68,8 @@ def to_panel(
     as_given : bool, default=False
         By default the target is made ready for a model. Deaths and births by age are kept only
         where someone was at risk, and deaths are summed to the groups that they share with their
-        exposure. Migration over a ``span`` of years is scaled to the step of the grid.
+        exposure; an open group with under ten deaths is pooled with those below it, down to
+        age 80. Migration over a ``span`` of years is scaled to the step of the grid.
 
     Examples
     --------
@@ -77,17 +79,27 @@ def to_panel(
     >>> to_panel(frame, "population", by_age=False)["population"].tolist()
     [[[[7.0]]]]
     """
+    panel = _lay_out(frame, target, also, by_age, observed=not as_given)
+    if not as_given and by_age and target == "deaths" and "exposure" in panel:
+        pool_oldest(panel["deaths"], panel["exposure"], panel.grid)
+    if not as_given and "migration" in target and is_count(target) and SPAN in frame:
+        scale_to_step(panel.values, frame, panel.grid)
+    return panel
+
+
+def _lay_out(
+    frame: pd.DataFrame, target: str, also: Iterable[str], by_age: bool, observed: bool
+) -> Panel:
+    """The panel; with ``observed``, events by age are only those whose exposure is known."""
     grid = _span(frame, target, by_age)
-    at_risk = by_age and target in EVENTS and not as_given
+    at_risk = by_age and target in EVENTS and observed
     if at_risk and target == "deaths" and "exposure" in frame:
-        grid = _shared_with_exposure(frame, grid)
+        grid = shared_with_exposure(frame, grid)
     values = {name: on_grid(frame, name, grid, target) for name in (target, *also)}
     if at_risk:
         exposure = values.get("exposure")
         exposure = on_grid(frame, "exposure", grid, target) if exposure is None else exposure
         values[target][np.isnan(exposure) | ((exposure == 0) & (values[target] > 0))] = np.nan
-    elif "migration" in target and is_count(target) and SPAN in frame and not as_given:
-        _scale_to_step(values, frame, grid)
     seen = ~np.isnan(values[target])
     if not seen.any() and by_age:
         raise ValueError(
@@ -123,7 +135,7 @@ def observed_rows(frame: pd.DataFrame, target: str, *, by_age: bool = True) -> p
     ['female', 'male']
     """
     names = value_columns(frame)
-    panel = to_panel(frame, target, also=names, by_age=by_age, as_given=target not in EVENTS)
+    panel = _lay_out(frame, target, names, by_age, observed=True)
     grid = panel.grid
     cells = np.flatnonzero(~np.isnan(panel[target]))
     rows, flat = cells_on(frame, grid)
@@ -178,20 +190,3 @@ def _is_yearly(frame: pd.DataFrame, name: str) -> bool:
     if SPAN not in frame or name in STOCKS:
         return False
     return bool((frame[SPAN][frame[name].notna()] == 1).any())
-
-
-def _shared_with_exposure(frame: pd.DataFrame, grid: Grid) -> Grid:
-    """The finest sexes and age groups for which both deaths and exposure can be had."""
-    ages, known = grid.ages or (0,), column_ages(frame, "exposure")
-    if ages[0] in known:
-        grid = replace(grid, ages=tuple(age for age in ages if age in known))
-    if len(grid.sexes) == 2 and set(frame["sex"][frame["exposure"].notna()].unique()) == {TOTAL}:
-        grid = replace(grid, sexes=(TOTAL,))
-    return grid
-
-
-def _scale_to_step(values: dict[str, FloatArray], frame: pd.DataFrame, grid: Grid) -> None:
-    share = np.nan_to_num(grid.step / spans_on(frame, grid), nan=1)
-    for name, array in values.items():
-        if name == SPAN or (is_count(name) and name not in STOCKS):
-            array *= share

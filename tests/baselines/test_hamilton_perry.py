@@ -142,3 +142,11 @@ def test_a_large_cohort_is_followed_from_census_to_census(width, years):
     assert model.step_ == step
     assert mean.sel(age=slice(25, 70)).idxmax() == years[-1] + step - 1990
     assert mean.sel(age=slice(25, 70)).max() == pytest.approx(2000, rel=0.02)
+
+
+def test_a_region_that_reports_late_is_not_taken_for_dissolved(frame):
+    X = frame.query("region != 'R01' or period < 2024")
+    with pytest.warns(UserWarning, match="2019 or 2024 is missing"):
+        draws = HamiltonPerry(n_draws=20, random_state=0).fit(X).forecast(2025).draws
+    people = X.query("region == 'R01' and period == 2023")["population"].sum()
+    assert draws.sel(region="R01").sum().item() / 20 == pytest.approx(people, rel=0.05)

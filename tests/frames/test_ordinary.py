@@ -185,3 +185,16 @@ def test_a_year_that_a_region_lacks_is_no_year_without_deaths():
 def test_zeros_left_empty_by_a_join_draw_a_warning():
     with pytest.warns(UserWarning, match="deaths has not one zero.*fillna"):
         check_frame(STOCKS.merge(DEATHS.query("deaths > 0"), how="left"))
+
+
+@pytest.mark.parametrize("people", [0, 0.01, 3])
+def test_an_open_group_with_next_to_nobody_leaves_life_expectancy_alone(people):
+    def e0(X):
+        model = FrozenRates("deaths", n_draws=500, random_state=0).fit(X)
+        return model.forecast(until=2025).life_expectancy().draws
+
+    X = combine(STOCKS, DEATHS, ages=FIVES).drop(columns="exposure")
+    thin = pd.concat([X, X.query("age == 85").assign(age=90, population=people, deaths=0)])
+    assert e0(thin).mean().item() == pytest.approx(e0(X).mean().item(), abs=0.7)
+    assert e0(thin).max() < 100
+    assert FrozenRates("deaths").fit(thin).scored_rows(thin).query("age == 90")["deaths"].max() == 0
