@@ -1,7 +1,9 @@
 """Period life tables on any age grid, vectorised over leading axes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -113,9 +115,27 @@ def life_expectancy(
             f"Pass one of {', '.join(f'{bound:g}' for bound in bounds)}."
         )
     first = int(np.searchsorted(bounds, age))
-    qx, lived = (column[..., first:] for column in intervals(rates, bounds, sex))
-    survivors = np.cumprod(1 - qx[..., :-1], axis=-1)
-    return lived[..., 0] + np.einsum("...a,...a->...", survivors, lived[..., 1:])
+    change = np.multiply(rates, -_spans(rates, bounds, 1.0), order="C")
+    np.expm1(change, out=change)
+    for i, qx in enumerate(_childhood_qx(rates, bounds, sex)):
+        change[..., i] = -qx
+    remaining = np.ravel(1 / _open_rate(rates, bounds))
+    rows = np.ascontiguousarray(rates).reshape(-1, len(bounds))
+    _add_years(remaining, rows, change.reshape(rows.shape), np.diff(bounds), first)
+    return remaining.reshape(rates.shape[:-1])[()]
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _add_years(
+    remaining: FloatArray, mx: FloatArray, change: FloatArray, widths: FloatArray, first: int
+) -> None:
+    """Carry the open group's expectancies back to the group `first`; `change` is minus ``qx``."""
+    for row in range(len(mx)):
+        years = remaining[row]
+        for i in range(len(widths) - 1, first - 1, -1):
+            lived = widths[i] if mx[row, i] <= _SMALLEST_RATE else -change[row, i] / mx[row, i]
+            years = lived + (1 + change[row, i]) * years
+        remaining[row] = years
 
 
 def intervals(
@@ -125,25 +145,41 @@ def intervals(
 
     With `last_width`, only that many years of the open group are followed.
     """
-    m = np.clip(mx, _SMALLEST_RATE, _LARGEST_RATE)
-    widths = np.append(np.diff(ages), last_width or 1.0)
-    hazard = m * widths
-    if len(ages) > 3 and widths[2:-1].max() > 1:
-        # From the third group on, so that no slope is read off infant mortality.
-        middles = ages + group_widths(ages) / 2
-        slope = np.log(m[..., 3:] / m[..., 1:-2]) / (middles[3:] - middles[1:-2])
-        hazard[..., 2:-1] *= (
-            1 + np.clip(slope, 0, _STEEPEST) * m[..., 2:-1] * widths[2:-1] ** 2 / 12
-        )
-    qx = -np.expm1(-hazard)
-    for i, ax in enumerate(_childhood_ax(m[..., 0], ages, sex)):
-        qx[..., i] = np.minimum(hazard[..., i] / (1 + (widths[i] - ax) * m[..., i]), 1)
+    m = _bounded(mx)
+    qx = -np.expm1(-m * _spans(m, ages, last_width or 1.0))
+    for i, young in enumerate(_childhood_qx(m, ages, sex)):
+        qx[..., i] = young
     if last_width is None:
-        before = m[..., -2] if len(ages) > 1 else 0.0
-        fallback = np.maximum(before, 1 / max(_OLDEST - ages[-1], 1))
-        m[..., -1] = np.where(mx[..., -1] == 0, fallback, m[..., -1])
-        qx[..., -1] = 1
+        m[..., -1], qx[..., -1] = _open_rate(mx, ages), 1
     return qx, qx / m
+
+
+def _bounded(mx: FloatArray) -> FloatArray:
+    return np.clip(mx, _SMALLEST_RATE, _LARGEST_RATE)
+
+
+def _spans(mx: FloatArray, ages: FloatArray, last_width: float) -> FloatArray:
+    """Each group's cumulative hazard over its rate: its width, with Greville's correction."""
+    widths = np.append(np.diff(ages), last_width)
+    if len(ages) <= 3 or widths[2:-1].max() <= 1:
+        return widths
+    # From the third group on, so that no slope is read off infant mortality.
+    m, middles = _bounded(mx), ages + group_widths(ages) / 2
+    slope = np.log(m[..., 3:] / m[..., 1:-2]) / (middles[3:] - middles[1:-2])
+    spans = np.broadcast_to(widths, m.shape).copy()
+    spans[..., 2:-1] *= 1 + np.clip(slope, 0, _STEEPEST) * m[..., 2:-1] * widths[2:-1] ** 2 / 12
+    return spans
+
+
+def _childhood_qx(mx: FloatArray, ages: FloatArray, sex: ArrayLike) -> Iterator[FloatArray]:
+    for i, ax in enumerate(_childhood_ax(_bounded(mx[..., 0]), ages, sex)):
+        m, width = _bounded(mx[..., i]), ages[i + 1] - ages[i]
+        yield np.minimum(m * width / (1 + (width - ax) * m), 1)
+
+
+def _open_rate(mx: FloatArray, ages: FloatArray) -> FloatArray:
+    fallback = np.maximum(mx[..., -2] if len(ages) > 1 else 0.0, 1 / max(_OLDEST - ages[-1], 1))
+    return _bounded(np.where(mx[..., -1] == 0, fallback, mx[..., -1]))
 
 
 def infant_share(under_five: FloatArray) -> FloatArray:

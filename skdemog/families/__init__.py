@@ -15,6 +15,7 @@ from skdemog.families._series import (
     innovation_share as innovation_share,
     observed_mean as observed_mean,
     redrawn as redrawn,
+    regional_normals as regional_normals,
     trajectories as trajectories,
 )
 from skdemog.families._subnational import SubnationalModel as SubnationalModel, up_to as up_to

@@ -1,9 +1,9 @@
 """National trajectories of an indicator, from an estimator, a forecast or a table."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,24 @@ class HorizonError(ValueError):
     def __init__(self, message: str, last: int = 0) -> None:
         super().__init__(message)
         self.last = last
+
+
+@runtime_checkable
+class _Divisible(Protocol):
+    """A model that can simulate some of its regions without the others."""
+
+    def _simulate_regions(self, periods: Sequence[int], regions: slice) -> Iterator[FloatArray]: ...
+
+
+def _paths(
+    model: BaseForecaster, periods: Sequence[int], region: int, sexes: tuple[int, ...]
+) -> FloatArray:
+    """One region's ``(draw, period)`` values, in the mean of some sexes."""
+    if isinstance(model, _Divisible):
+        values, region = model._simulate_regions(periods, slice(region, region + 1)), 0
+    else:
+        values = model._simulate(periods)
+    return np.column_stack([x[:, region, sexes, 0].mean(axis=1) for x in values])
 
 
 def _pick_region(known: Sequence[str], nation: str | None) -> str:
@@ -105,8 +123,8 @@ class National:
         past = getattr(model, "history_", np.full(grid.shape, np.nan))[region, sexes, 0].mean(0)
         values = np.tile(past, (model.n_draws_, 1))
         if np.isnan(past).any():
-            gaps = model._simulate(np.compress(np.isnan(past), grid.periods).tolist())
-            values[:, np.isnan(past)] = np.transpose([x[:, region, sexes, 0].mean(1) for x in gaps])
+            gaps = np.compress(np.isnan(past), grid.periods).tolist()
+            values[:, np.isnan(past)] = _paths(model, gaps, region, sexes)
         return cls(_middles(grid.periods, grid.step), values, grid.step, model, region, sexes)
 
     @classmethod
@@ -163,9 +181,9 @@ class National:
         beyond = wanted[-1] - times[-1]
         if self.model is not None and beyond > 0:
             ahead = self.step * np.arange(1, int(np.ceil(beyond / self.step)) + 1)
-            future = self.model._simulate((self.model.grid_.periods[-1] + ahead).tolist())
-            paths = [x[:, self.region, self.sexes, 0].mean(axis=1) for x in future]
-            times, values = np.append(times, times[-1] + ahead), np.column_stack([values, *paths])
+            future = (self.model.grid_.periods[-1] + ahead).tolist()
+            paths = _paths(self.model, future, self.region, self.sexes)
+            times, values = np.append(times, times[-1] + ahead), np.hstack([values, paths])
         elif beyond > (slack := max(self.step, step) // 5 * 2.5):
             last = periods[-1] - step * int(np.ceil((beyond - slack) / step))
             raise HorizonError(

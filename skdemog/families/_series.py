@@ -10,6 +10,7 @@ from skdemog._utils import BoolArray, FloatArray, IntArray, check_option
 from skdemog.frames import Grid
 
 _REDRAWS = 50
+_BLOCK = 8  # regions that share a random stream
 
 
 def first_observed(values: FloatArray) -> FloatArray:
@@ -37,10 +38,14 @@ def redrawn(
     noise: Callable[[int], FloatArray],
     low: ArrayLike,
     high: ArrayLike = np.inf,
+    first: FloatArray | None = None,
 ) -> FloatArray:
-    """``centre + scale * noise``, drawn again where it leaves the bounds, and at last clipped."""
+    """``centre + scale * noise``, drawn again where it leaves the bounds, and at last clipped.
+
+    ``first`` is the noise of the first attempt, if that is drawn already.
+    """
     centre, scale, low, high = np.broadcast_arrays(centre, scale, low, high)
-    values = centre + scale * noise(centre.size).reshape(centre.shape)
+    values = centre + scale * (noise(centre.size).reshape(centre.shape) if first is None else first)
     cells = np.nonzero((values < low) | (values > high))
     for _ in range(_REDRAWS):
         if not cells[0].size:
@@ -48,6 +53,22 @@ def redrawn(
         values[cells] = fresh = centre[cells] + scale[cells] * noise(cells[0].size)
         cells = tuple(index[(fresh < low[cells]) | (fresh > high[cells])] for index in cells)
     return np.clip(values, low, high)
+
+
+def regional_normals(
+    rng: Callable[..., np.random.Generator], shape: tuple[int, int], regions: slice
+) -> tuple[FloatArray, np.random.Generator]:
+    """Some columns of a ``(draw, region)`` table of errors, and a generator for further draws.
+
+    Each block of regions has its own stream, so that one country does not cost the whole world's.
+    """
+    (n_draws, n_regions), main = shape, rng()
+    start, stop, _ = regions.indices(n_regions)
+    blocks = [
+        (rng(first) if first else main).standard_normal((n_draws, min(_BLOCK, n_regions - first)))
+        for first in range(start - start % _BLOCK, stop, _BLOCK)
+    ]
+    return np.hstack(blocks)[:, start % _BLOCK :][:, : stop - start], main
 
 
 def innovation_share(persistence: ArrayLike, fraction: float) -> FloatArray:

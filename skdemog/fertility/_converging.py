@@ -182,38 +182,43 @@ class ConvergingPattern(PatternModel):
             yield shares(self.history_[None, :, None, :, index])
         if periods[-1] <= origin:
             return
-        recovery, arrival = self._arrival(tfr)
-        ages, start, norm = np.array(grid.ages), _logit(self.latest_), _logit(self.norm_)
-        middles, previous = ages + grid.widths / 2, self.latest_
+        # Trajectories of a region that recover and arrive in the same years share their pattern.
+        keys = np.broadcast_arrays(np.arange(len(self.latest_)), *self._arrival(tfr))
+        cases, case = np.unique(np.reshape(keys, (3, -1)), axis=1, return_inverse=True)
+        region, recovery, arrival = cases[0].astype(int), cases[1], cases[2]
+        latest, trend = self.latest_[region], self.trend_[region]
+        ages, start, norm = np.array(grid.ages), _logit(latest), _logit(self.norm_)
+        middles, previous = ages + grid.widths / 2, latest
         first = origin + 1 + (grid.periods[0] - origin - 1) % grid.step
         for period in range(first, periods[-1] + 1, grid.step):
             done = np.minimum((period - origin) / (arrival - origin), 1)[..., None]
             converging = _logit(shares(expit(start + done * (norm - start))))
-            trending = _logit(shares(expit(start + (period - origin) * self.trend_)))
+            trending = _logit(shares(expit(start + (period - origin) * trend)))
             pattern = shares(expit(trending + done * (converging - trending)))
             if grid.step == 1:
-                pattern = self._restrained(pattern, previous, ages)
+                pattern = _restrained(pattern, previous, latest, ages)
             peak = previous @ middles
             frozen = (
                 (period > recovery) & (peak > self.norm_ @ middles) & (pattern @ middles < peak)
             )
             previous = np.where(frozen[..., None], previous, pattern)
             if period in periods:
-                yield previous[:, :, None]
-
-    def _restrained(
-        self, pattern: FloatArray, previous: FloatArray, ages: FloatArray
-    ) -> FloatArray:
-        """No rise in the shares below age 20, and from 45 at most a fivefold one."""
-        middle = (ages >= 20) & (ages < 45)
-        if middle.all() or not middle.any():
-            return pattern
-        outer = np.minimum(pattern, np.where(ages < 20, previous, 5 * self.latest_)) * ~middle
-        return outer + shares(pattern * middle) * (1 - outer.sum(axis=-1, keepdims=True))
+                yield previous[case.reshape(*keys[0].shape, 1)]
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         last = first_observed(self.total_history_[:, ::-1])[None, :, None]
         return self._shares(periods, lambda years: np.repeat(last, len(years), axis=-1))
+
+
+def _restrained(
+    pattern: FloatArray, previous: FloatArray, latest: FloatArray, ages: FloatArray
+) -> FloatArray:
+    """No rise in the shares below age 20, and from 45 at most a fivefold one."""
+    middle = (ages >= 20) & (ages < 45)
+    if middle.all() or not middle.any():
+        return pattern
+    outer = np.minimum(pattern, np.where(ages < 20, previous, 5 * latest)) * ~middle
+    return outer + shares(pattern * middle) * (1 - outer.sum(axis=-1, keepdims=True))
 
 
 def _logit(values: FloatArray) -> FloatArray:

@@ -1,6 +1,7 @@
 """The United Nations' model of national total fertility."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from skdemog.families import (
     five_year_means,
     innovation_share,
     redrawn,
+    regional_normals,
     trajectories,
 )
 from skdemog.fertility._observed import TotalFertilityModel
@@ -155,9 +157,11 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         }
         return Problem("fertility_decline", data, inits)
 
-    def _declining(self, tfr: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _declining(
+        self, tfr: FloatArray, draws: Mapping[str, FloatArray]
+    ) -> tuple[FloatArray, FloatArray]:
         """The mean and the standard deviation of the next period's value during the decline."""
-        draws, step = self.posterior_, self.grid_.step
+        step = self.grid_.step
         curve = expit(_KAPPA * ((tfr - draws["end_level"]) / draws["last_range"] - 0.5))
         curve -= expit(_KAPPA * ((tfr - draws["onset"]) / draws["first_range"] + 0.5))
         above = tfr - draws["peak_noise_level"][:, None]
@@ -168,9 +172,10 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         decrement = step * draws["pace"] * np.maximum(curve, 0) * (tfr > 1)
         return tfr - decrement, noise * np.sqrt(step / self.interval_)
 
-    def _recovering(self, tfr: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _recovering(
+        self, tfr: FloatArray, draws: Mapping[str, FloatArray]
+    ) -> tuple[FloatArray, FloatArray]:
         """The same after the transition."""
-        draws = self.posterior_
         fraction = self.grid_.step / (self.interval_ if "long_run" in draws else 5)
         level, persistence = (
             draws.get("long_run", _LONG_RUN),
@@ -181,9 +186,14 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
         return mean, noise * innovation_share(persistence, fraction)
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        grid, draws, history = self.grid_, self.posterior_, self.history_[:, 0, 0]
+        return self._simulate_regions(periods, slice(None))
+
+    def _simulate_regions(self, periods: Sequence[int], regions: slice) -> Iterator[FloatArray]:
+        """Some regions' part of `_simulate`; only values that are drawn again differ from it."""
+        grid, history = self.grid_, self.history_[regions, 0, 0]
+        draws = {k: x[:, regions] if k in _BY_REGION else x for k, x in self.posterior_.items()}
         last = np.max(np.where(np.isfinite(history), grid.periods, 0), axis=1)
-        recovery = np.append(grid.periods, np.inf)[self.phases_.recovery]
+        recovery = np.append(grid.periods, np.inf)[self.phases_.recovery[regions]]
         # What each trajectory remembers: its lowest value, and its value five years ago.
         lowest = np.fmin.reduce(history, axis=1)
         earlier = np.where(last[:, None] - 5 == grid.periods, history, np.nan)
@@ -199,11 +209,14 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
             after = turned | (period > recovery)
             mean, noise = (
                 np.where(after, *pair)
-                for pair in zip(self._recovering(tfr), self._declining(tfr), strict=True)
+                for pair in zip(
+                    self._recovering(tfr, draws), self._declining(tfr, draws), strict=True
+                )
             )
             ceiling = np.where(after, np.inf, np.maximum(draws["onset"], tfr))
-            normal = self._rng("error", period).standard_normal
-            return redrawn(mean, noise, normal, LOWEST_TFR, ceiling)
+            stream, size = partial(self._rng, "error", period), (self.n_draws_, len(grid.regions))
+            first, rng = regional_normals(stream, size, regions)
+            return redrawn(mean, noise, rng.standard_normal, LOWEST_TFR, ceiling, first)
 
         for tfr in trajectories(grid, history, self.n_draws_, periods, step):
             yield tfr[..., None, None]

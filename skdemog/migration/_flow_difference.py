@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
-from skdemog.families import shares
 from skdemog.frames import Grid, observed_rows, on_grid, with_net_migration
 from skdemog.inference import Sampler
 from skdemog.migration._ar1 import NetMigrationAR1
@@ -22,6 +21,7 @@ from skdemog.migration._gross import STANDARD_TURNOVER, GrossFlows, Turnover
 from skdemog.migration._net_schedules import MeanFlows, NetRates, NetRogersCastro, scattered
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import FLOWS, DirichletSchedule, Schedule
+from skdemog.migration._weighted import weighted_difference
 
 __all__ = ["FlowDifference"]
 
@@ -224,21 +224,24 @@ class FlowDifference(BaseForecaster):
         leaving: FloatArray,
         population: FloatArray,
     ) -> FloatArray:
-        size = population.sum(axis=3, keepdims=True)
+        size = np.einsum("...a->...", population)[..., None]  # faster than sum on a short axis
         if isinstance(self.gross_, Turnover):
             inflow, outflow = self.gross_.split(total(size), size)
         else:
             inflow, outflow = self.gross_.split(total(size), self._errors("split", period, draws))
-        if self.weighted_:
-            everyone = population.sum(axis=1, keepdims=True) / self.reference_.sum(axis=0)
-            arriving = shares(arriving * everyone)
-            leaving = shares(leaving * population / self.reference_)
-        inflow, outflow = inflow * arriving, outflow * leaving
+
+        def inflow_less(outflow: FloatArray) -> FloatArray:
+            if not self.weighted_:
+                return inflow * arriving - outflow * leaving
+            return weighted_difference(
+                inflow, outflow, arriving, leaving, population, self.reference_
+            )
+
         if self.net_rates_ is None or (dispersion := self.net_rates_.dispersion) is None:
-            return inflow - outflow
-        variance = (inflow + outflow) * dispersion[draws % len(dispersion)]
+            return inflow_less(outflow)
+        variance = inflow_less(-outflow) * dispersion[draws % len(dispersion)]
         error = self._errors("ages", period, draws, population.shape[3])
-        return scattered(inflow - outflow, variance, population, error)
+        return scattered(inflow_less(outflow), variance, population, error)
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         population = np.broadcast_to(self.population_, (self.n_draws_, *self.population_.shape))

@@ -1,6 +1,7 @@
 """The United Nations' model of national life expectancy."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,14 @@ from scipy.special import expit
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
 from skdemog.base import PriorSpec, SampledForecaster
-from skdemog.families import Changes, change_years, five_year_means, redrawn, trajectories
+from skdemog.families import (
+    Changes,
+    change_years,
+    five_year_means,
+    redrawn,
+    regional_normals,
+    trajectories,
+)
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler
 from skdemog.mortality._gap import Gap, base_level, gap_problem
@@ -166,16 +174,23 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
         return peak * expit(_KAPPA * rise) - (peak - final) * expit(_KAPPA * fall)
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        grid, history = self.grid_, self.history_[:, :, 0]
+        return self._simulate_regions(periods, slice(None))
+
+    def _simulate_regions(self, periods: Sequence[int], regions: slice) -> Iterator[FloatArray]:
+        """Some regions' part of `_simulate`, with the same first errors for the first sex."""
+        grid, history = self.grid_, self.history_[regions, :, 0]
         parts = self.interval_ // grid.step
         noise = self._forecast_noise()[:, None] / parts**0.5
         gap = Gap(*map(self.posterior_.__getitem__, _GAP)) if len(grid.sexes) == 2 else None
         base = base_level(history[:, 0], grid)
 
         def step(period: int, previous: FloatArray) -> FloatArray:
-            rng, e0 = self._rng("error", period), previous[..., 0]
-            mean = e0 + self._gain(e0) * grid.step / 5
-            e0 = redrawn(mean, noise * _relative_noise(e0), rng.standard_normal, _LOWEST)
+            stream, size = partial(self._rng, "error", period), (self.n_draws_, len(grid.regions))
+            first, rng = regional_normals(stream, size, regions)
+            e0 = previous[..., 0]
+            mean = e0 + self._gain(e0, regions) * grid.step / 5
+            scale = noise * _relative_noise(e0)
+            e0 = redrawn(mean, scale, rng.standard_normal, _LOWEST, first=first)
             if gap is None:
                 return e0[..., None]
             return gap.divided(parts).both_sexes(e0, previous, base, rng)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numba
 import numpy as np
 from scipy.special import expit, logit
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, IntArray
 from skdemog.demography import life_expectancy
 from skdemog.families import observed_mean
 
@@ -14,6 +15,7 @@ _EXTENDED = 100
 _TAIL = np.arange(0, 31, 5)
 _TOLERANCE = 0.008
 _MAX_STEPS = 40
+_CHUNK = 2**18  # rates at a time, which stay in the cache
 # The nodes of the table that gives each search its start.
 _ROTATIONS, _LEVELS = np.linspace(0, 1, 11), np.arange(15, 125, 0.5)
 _INDICES = np.sinh(np.linspace(4.4, -4.4, 133)) * 0.6
@@ -129,8 +131,9 @@ class RotatedLeeCarter:
         region = np.tile(np.arange(e0.shape[1]), len(e0))
         progress = np.clip((target.mean(axis=1) - 80) / 22, 0, 1)
         rotation = np.sqrt((1 + np.sin(np.pi * (progress - 0.5))) / 2)
+        young = int(np.sum(self.ages < _EXTENDED))
         mx = np.empty((*target.shape, len(self.ages)))
-        size = 2**15 // len(self.ages)  # small enough to stay in the cache
+        size = _CHUNK // len(self.ages)
         for rows in (slice(start, start + size) for start in range(0, len(mx), size)):
             floor = None
             for sex in range(len(self.sexes)):
@@ -138,32 +141,33 @@ class RotatedLeeCarter:
                     region[rows], sex, rotation[rows], target[rows, sex], floor
                 )
                 # Men who live less long than women do not outlive them at the highest ages.
-                floor = mx[rows, 0] * (target[rows, :1] > target[rows, -1:])
+                floor = mx[rows, 0, young:] * (target[rows, :1] > target[rows, -1:])
         return mx.reshape(*e0.shape, -1)
 
     def _evaluate(
         self,
-        region: np.ndarray,
+        region: IntArray,
         sex: int,
         rotation: FloatArray,
         index: FloatArray,
         floor: FloatArray | None,
     ) -> tuple[FloatArray, FloatArray]:
-        mx = self.response[region, 0] * (index * (1 - rotation))[:, None]
-        mx += self.ultimate[region, 0] * (index * rotation)[:, None]
-        mx += self.level[region, sex]
-        np.exp(np.minimum(mx, 50, out=mx), out=mx)
-        if self.ages[-1] >= _EXTENDED:
-            young = int(np.sum(self.ages < _EXTENDED))
-            old = _regroup_tail(mx[:, young:], self.ages[young:])
-            mx = np.hstack(
-                [mx[:, :young], old if floor is None else np.maximum(old, floor[:, young:])]
-            )
+        young = int(np.sum(self.ages < _EXTENDED))
+        mx = np.empty((len(index), len(self.ages)))
+        tail = np.empty((len(index), self.level.shape[2] - young))
+        terms = self.level[:, sex], self.response[:, 0], self.ultimate[:, 0]
+        mx[:, young:] = 0
+        for out, ages in ((mx, slice(young)), (tail, slice(young, None))):
+            _log_rates(out, np.stack([x[:, ages] for x in terms]), region, rotation, index)
+            np.exp(out, out=out)
+        if tail.size:
+            old = _regroup_tail(tail, self.ages[young:])
+            mx[:, young:] = old if floor is None else np.maximum(old, floor)
         return mx, life_expectancy(mx, self.ages, sex=self.sexes[sex])
 
     def _match(
         self,
-        region: np.ndarray,
+        region: IntArray,
         sex: int,
         rotation: FloatArray,
         target: FloatArray,
@@ -203,7 +207,19 @@ class RotatedLeeCarter:
         return mx
 
 
-def _between(values: FloatArray, nodes: FloatArray) -> tuple[np.ndarray, FloatArray]:
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _log_rates(
+    out: FloatArray, terms: FloatArray, region: IntArray, rotation: FloatArray, index: FloatArray
+) -> None:
+    """Fill each row's leading ages from the ``(region, age)`` level and the two responses."""
+    for row in range(len(out)):
+        r, early, late = region[row], index[row] * (1 - rotation[row]), index[row] * rotation[row]
+        for age in range(terms.shape[2]):
+            value = terms[0, r, age] + early * terms[1, r, age] + late * terms[2, r, age]
+            out[row, age] = 50.0 if value > 50 else value
+
+
+def _between(values: FloatArray, nodes: FloatArray) -> tuple[IntArray, FloatArray]:
     """The node below each value on an even grid, and how far it is towards the next."""
     position = np.clip((values - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.000001)
     return position.astype(int), position % 1

@@ -60,6 +60,18 @@ def test_extreme_rates_stay_finite(rate):
     assert ((table.qx >= 0) & (table.qx <= 1)).all()
 
 
+@pytest.mark.parametrize("ages", [ABRIDGED, range(101), range(0, 90, 5), [0, 60], [30]], ids=len)
+def test_life_expectancy_is_that_of_the_table(ages):
+    rng, sex = np.random.default_rng(0), ["female", "male"]
+    mx = rng.lognormal(-4, 2, (len(ages), 2, 200)).T  # with age first in memory
+    mx[rng.random(mx.shape) < 0.1] = 0
+    mx[0, :, len(ages) // 2], mx[1, :, 0] = np.inf, np.nan
+    table = life_table(mx, ages, sex=sex)
+    for i in (0, len(ages) // 3, -1):
+        ours = life_expectancy(mx, ages, sex=sex, age=ages[i])
+        np.testing.assert_allclose(ours, table.ex[..., i], rtol=1e-12, atol=1e-12)
+
+
 def test_open_group_without_deaths_takes_the_rate_before_it():
     assert life_table([0.01, 0.25, 0], [0, 90, 95]).ex[-1] == pytest.approx(4)
 

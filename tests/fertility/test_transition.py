@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from skdemog.families._national import National
 from skdemog.fertility import TransitionTFR
 from skdemog.fertility._phases import Phases
 
@@ -47,6 +48,16 @@ def test_every_country_ends_near_the_long_run_level(model):
     draws = model.forecast(until=2250).draws
     assert draws.min() >= 0.5
     np.testing.assert_allclose(draws.sel(period=2250).median("draw"), 1.8, atol=0.2)
+
+
+@pytest.mark.parametrize("region", [2, 13, 23])
+def test_a_nation_is_simulated_alone_as_it_is_among_all_countries(model, region):
+    name = model.grid_.regions[region]
+    alone = National.of_model(model, name, "total").at([2020, 2025], 5)
+    among = model.forecast(until=2025).draws.sel(region=name).squeeze().values
+    assert np.isclose(alone, among).mean() > 0.99
+    others = model.forecast(until=2020).draws.squeeze().values[:, region % 8 :: 8]
+    assert np.abs(np.corrcoef(others.T)[np.triu_indices(3, 1)]).max() < 0.15
 
 
 def test_the_past_is_predicted_a_step_ahead_whatever_else_is_asked(model, world):

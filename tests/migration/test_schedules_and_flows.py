@@ -4,8 +4,10 @@ import pytest
 
 from skdemog.compose import Fixed
 from skdemog.datasets import make_population
+from skdemog.families import shares
 from skdemog.migration import DirichletSchedule, FlowDifference
 from skdemog.migration._gross import GrossFlows
+from skdemog.migration._weighted import weighted_difference
 
 FRAME = make_population(n_regions=3, first_period=2012, random_state=0).frame
 TOTALS = FRAME.loc[FRAME["age"].isna(), ["region", "sex", "period", "net_migration"]]
@@ -69,6 +71,20 @@ def test_outflow_as_a_rate_spares_an_empty_age_group():
     (flow,) = model._flows([2025], np.arange(1))
     assert (flow(model.population_[None])[0, 0, :, 5] < 0).all()
     assert (flow(population)[0, 0, :, 5] > 0).all()
+
+
+@pytest.mark.parametrize("n_schedules", [1, 5])
+def test_weighted_flows_are_their_totals_times_shares_of_those_at_risk(n_schedules):
+    rng = np.random.default_rng(0)
+    population, reference = rng.random((5, 3, 2, 20)), rng.random((3, 2, 20))
+    population[0, 0] = 0
+    inflow, outflow = rng.random((2, 5, 3, 2, 1))
+    arriving, leaving = rng.random((2, n_schedules, 3, 2, 20))
+    everyone = population.sum(axis=1, keepdims=True) / reference.sum(axis=0)
+    np.testing.assert_allclose(
+        weighted_difference(inflow, outflow, arriving, leaving, population, reference),
+        inflow * shares(arriving * everyone) - outflow * shares(leaving * population / reference),
+    )
 
 
 def test_net_totals_alone_follow_the_standard_schedule():
