@@ -6,6 +6,10 @@ from skdemog.families._counts import (
     counts_data as counts_data,
     leading_factor as leading_factor,
 )
+from skdemog.families._indicator import (
+    IndicatorModel as IndicatorModel,
+    given_or_derived as given_or_derived,
+)
 from skdemog.families._national import HorizonError as HorizonError
 from skdemog.families._series import (
     Changes as Changes,

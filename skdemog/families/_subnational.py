@@ -13,9 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.families._indicator import IndicatorModel
 from skdemog.families._national import National
-from skdemog.families._series import first_observed, observed_mean, trajectories
-from skdemog.frames import TOTAL, Grid, Panel, check_frame, on_grid
+from skdemog.families._series import (
+    first_observed,
+    innovation_share,
+    observed_mean,
+    redrawn,
+    trajectories,
+)
+from skdemog.frames import TOTAL, Grid, check_frame, on_grid
 from skdemog.inference import Sampler
 from skdemog.results import Forecast
 
@@ -33,13 +40,15 @@ def up_to(frame: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     return frame[kept]
 
 
-class SubnationalModel(BaseForecaster):
+class SubnationalModel(IndicatorModel):
     """A region's value is the nation's combined with an offset, which is an AR(1) about zero.
 
-    A model gives ``_panel``, ``_offset``, its inverse ``_combined``, and ``_step``.
+    A model gives ``_offset``, its inverse ``_combined`` and ``_noise``.
     """
 
     _persistence: ClassVar[float]  # the published one, over five years
+    _national: ClassVar[type[BaseForecaster]]  # the default model of the nation
+    _lowest: ClassVar[float] = -np.inf
 
     def __init__(
         self,
@@ -64,20 +73,24 @@ class SubnationalModel(BaseForecaster):
         self.warm_start = warm_start
         self.random_state = random_state
 
-    def _panel(self, frame: pd.DataFrame) -> Panel:
-        raise NotImplementedError
-
     def _offset(self, regional: FloatArray, national: FloatArray) -> FloatArray:
         raise NotImplementedError
 
     def _combined(self, offset: FloatArray, national: FloatArray) -> FloatArray:
         raise NotImplementedError
 
-    def _step(
-        self, period: int, centre: FloatArray, national: FloatArray, previous: FloatArray
-    ) -> FloatArray:
-        """New ``(draw, region, sex)`` values, given the first sex's ``(draw, region)`` mean."""
+    def _noise(self, national: FloatArray) -> FloatArray:
+        """The standard deviation of a region's error in five years, at the nation's values."""
         raise NotImplementedError
+
+    def _by_sex(
+        self, first: FloatArray, previous: FloatArray, rng: np.random.Generator
+    ) -> FloatArray:
+        """New ``(draw, region, sex)`` values, given those of the first sex."""
+        return first[..., None]
+
+    def _default_parts(self) -> dict[str, BaseForecaster]:
+        return {"national": self._national()}
 
     def _is_given(self) -> bool:
         """Whether ``national`` is a result to take as it is, rather than a model to fit."""
@@ -170,12 +183,17 @@ class SubnationalModel(BaseForecaster):
         paths = paths[np.arange(n) * own // n if own > n else np.arange(n) % own]
         paths = np.hstack([np.tile(self.past_, (n, 1)), paths])
         persistence = self.persistence_ ** (grid.step / 5)
+        share = innovation_share(self.persistence_, grid.step / 5) * self._follows
 
         def step(period: int, previous: FloatArray) -> FloatArray:
             index = (period - grid.periods[0]) // grid.step
             before, national = paths[:, [max(index - 1, 0)]], paths[:, [index]]
             centre = self._combined(persistence * self._offset(previous[..., 0], before), national)
-            return self._step(period, centre, national, previous)
+            rng = self._rng("error", period)
+            first = redrawn(
+                centre, share * self._noise(national), rng.standard_normal, self._lowest
+            )
+            return self._by_sex(first, previous, rng)
 
         for values in trajectories(grid, self.start_, n, periods, step):
             yield values[..., None]

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog.base import BaseForecaster
-from skdemog.frames import KEYS, Panel, as_rows, check_frame, first_by_age, observed_rows, to_panel
+from skdemog.families import IndicatorModel, given_or_derived
+from skdemog.frames import Panel, as_rows, check_frame, first_by_age, to_panel
 
 SHARE = "fertility_share"
 
@@ -19,7 +20,7 @@ def rate_source(frame: pd.DataFrame) -> str | None:
     return first_by_age(frame, "births", "asfr")
 
 
-def observed_rates(frame: pd.DataFrame) -> Panel:
+def birth_rates(frame: pd.DataFrame) -> Panel:
     """The mothers' ``asfr`` and ``exposure`` in a checked frame; either is NaN where unknown."""
     source = rate_source(frame)
     if source is None:
@@ -47,7 +48,7 @@ def observed_shares(frame: pd.DataFrame) -> Panel:
 
     A period with a missing age or with no births at all has no shares.
     """
-    rates = observed_rates(frame)
+    rates = birth_rates(frame)
     widths = rates.grid.widths[:, None]
     total = np.sum(rates["asfr"] * widths, axis=2, keepdims=True)
     total[total == 0] = np.nan
@@ -61,14 +62,13 @@ def with_total_fertility(frame: pd.DataFrame) -> pd.DataFrame:
     """The ``tfr`` rows of a checked frame; where it gives none, the sum over a full set of ages."""
     if rate_source(frame) is None:
         return frame
-    rates = observed_rates(frame)
+    rates = birth_rates(frame)
     total = np.sum(rates["asfr"] * rates.grid.widths[:, None], axis=2)
-    rows = as_rows(replace(rates.grid, ages=None), "tfr", total)
-    if "tfr" in frame:
-        given = frame.loc[frame["tfr"].notna() & frame["age"].isna(), [*KEYS, "tfr"]]
-        if len(given):
-            rows["sex"] = given["sex"].min()  # "female" before "total"
-            rows = pd.concat([given, rows]).drop_duplicates(list(KEYS))
+    grid = rates.grid
+    given = frame["sex"][frame["tfr"].notna() & frame["age"].isna()] if "tfr" in frame else []
+    if len(given):
+        grid = replace(grid, sexes=(min(given),))  # "female" before "total"
+    rows = given_or_derived(frame, "tfr", grid, total)
     if rows.empty:
         raise ValueError(
             f"No region has {rate_source(frame)} at all of the ages {list(rates.grid.ages or ())} "
@@ -77,20 +77,14 @@ def with_total_fertility(frame: pd.DataFrame) -> pd.DataFrame:
     return check_frame(rows)
 
 
-class TotalFertilityModel(BaseForecaster):
+class TotalFertilityModel(IndicatorModel):
     """A model of ``tfr``, which it derives from births or rates where the frame has none."""
 
     _target: ClassVar[str] = "tfr"
     _quantity = "tfr"
-    _by_age = False
 
-    def _panel(self, frame: pd.DataFrame) -> Panel:
-        return to_panel(with_total_fertility(frame), "tfr", by_age=False)
-
-    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
-        """The observed total fertility of ``X``, given or derived."""
-        check_is_fitted(self)
-        return observed_rows(with_total_fertility(self._check(X, y)), "tfr", by_age=False)
+    def _with_derived(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return with_total_fertility(frame)
 
 
 class PatternModel(BaseForecaster):
@@ -107,7 +101,7 @@ class PatternModel(BaseForecaster):
         if y is None or not isinstance(X, pd.DataFrame) or np.size(y) != len(X):
             return super()._check(X, y)
         frame = check_frame(X.drop(columns="births", errors="ignore").assign(asfr=np.ravel(y)))
-        grid = observed_rates(frame).grid
+        grid = birth_rates(frame).grid
         widths = dict(zip(grid.ages or (), grid.widths, strict=True))
         return frame.assign(asfr=frame["asfr"] / frame["age"].map(widths))
 

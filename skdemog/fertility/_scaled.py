@@ -3,8 +3,7 @@
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.base import BaseForecaster
-from skdemog.families import SubnationalModel, innovation_share, redrawn
+from skdemog.families import SubnationalModel
 from skdemog.fertility._observed import TotalFertilityModel
 from skdemog.fertility._transition import LOWEST_TFR, TransitionTFR
 
@@ -61,9 +60,8 @@ class ScaledTFR(TotalFertilityModel, SubnationalModel):
     """
 
     _persistence = 0.92464
-
-    def _default_parts(self) -> dict[str, BaseForecaster]:
-        return {"national": TransitionTFR()}
+    _national = TransitionTFR
+    _lowest = LOWEST_TFR
 
     def _offset(self, regional: FloatArray, national: FloatArray) -> FloatArray:
         return regional / national - 1
@@ -71,16 +69,9 @@ class ScaledTFR(TotalFertilityModel, SubnationalModel):
     def _combined(self, offset: FloatArray, national: FloatArray) -> FloatArray:
         return (1 + offset) * national
 
-    def _noise(self) -> float:
-        """The five-year noise, from the last period in which half of the regions are observed."""
+    def _noise(self, national: FloatArray) -> FloatArray:
+        """From the last period in which half of the regions are observed."""
         ratios = self.offsets_[self._follows > 0]
         usable = np.flatnonzero(np.isfinite(ratios).sum(axis=0) >= max(len(ratios) / 2, 2))
         variance = np.nanvar(ratios[:, usable[-1]], ddof=1) if len(usable) else np.inf
-        return min(_LARGEST_NOISE, float(np.sqrt((1 - self.persistence_**2) * variance)))
-
-    def _step(
-        self, period: int, centre: FloatArray, national: FloatArray, previous: FloatArray
-    ) -> FloatArray:
-        noise = self._noise() * innovation_share(self.persistence_, self.grid_.step / 5)
-        normal = self._rng("error", period).standard_normal
-        return redrawn(centre, noise * national * self._follows, normal, LOWEST_TFR)[..., None]
+        return national * min(_LARGEST_NOISE, np.sqrt((1 - self.persistence_**2) * variance))

@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
 from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
-from skdemog.frames import Panel, observed_rows, with_net_migration
+from skdemog.families import IndicatorModel
+from skdemog.frames import Panel, with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration import _skewed
 from skdemog.migration._ar1_design import LEAST_SPREAD, NOISE_FLOOR, stan_data, units
@@ -27,7 +26,7 @@ __all__ = ["NetMigrationAR1"]
 _BY_REGION = ("level", "persistence", "region_noise")
 
 
-class NetMigrationAR1(SampledForecaster):
+class NetMigrationAR1(IndicatorModel, SampledForecaster):
     r"""Net migration of each region and sex as a hierarchical AR(1) (Goes and Engelhardt 2026).
 
     .. math:: N_{tr} - \mu_r = a_r (N_{t-1,r} - \mu_r) + \sigma_r \varepsilon_{tr}
@@ -83,7 +82,6 @@ class NetMigrationAR1(SampledForecaster):
     >>> NetMigrationAR1(random_state=0).fit(frame).forecast(until=2030).summary()  # doctest: +SKIP
     """
 
-    _by_age = False
     _priors: ClassVar[dict[str, PriorSpec]] = {
         "level_mean_prior": PriorSpec(None),
         "level_scale_prior": PriorSpec(None, POSITIVE),
@@ -141,15 +139,10 @@ class NetMigrationAR1(SampledForecaster):
     def _with_derived(self, frame: pd.DataFrame) -> pd.DataFrame:
         return with_rates(frame) if self.target_ == RATE else with_net_migration(frame)
 
-    def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
-        """The observed totals or rates of ``X``, given or derived."""
-        check_is_fitted(self)
-        return observed_rows(self._with_derived(self._check(X, y)), self.target_, by_age=False)
-
     def _panel(self, frame: pd.DataFrame) -> Panel:
         check_option("errors", self.errors, ("skew_normal", "normal"))
         check_option("zero_sum", self.zero_sum, (True, False))
-        panel = super()._panel(self._with_derived(frame))
+        panel = super()._panel(frame)
         self.history_, grid = panel[self.target_], panel.grid
         self.population_ = None
         if self.zero_sum or isinstance(self.small_regions, Real):

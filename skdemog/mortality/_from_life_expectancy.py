@@ -14,7 +14,7 @@ from skdemog.families import observed_mean, up_to
 from skdemog.frames import Grid, Panel, column_ages, positions
 from skdemog.inference import Sampler
 from skdemog.mortality import _rotation
-from skdemog.mortality._observed import observed_rates, rate_source
+from skdemog.mortality._observed import death_rates, rate_source
 from skdemog.mortality._shifted import ShiftedLifeExpectancy
 
 __all__ = ["FromLifeExpectancy"]
@@ -174,7 +174,7 @@ class FromLifeExpectancy(BaseForecaster):
             modelled = _rotation.modelled_ages(np.array(grid.ages, dtype=float))
             level = np.tile(_rotation.standard_log_rates(modelled), (*grid.shape[:2], 1))
             return grid, level, np.tile(_rotation.standard_response(modelled), (len(level), 1, 1))
-        rates = observed_rates(table, source)
+        rates = death_rates(table, source)
         if len(rates.grid.ages or ()) < 2:
             raise ValueError(f"An age pattern needs {source} in two or more age groups.")
         recent = {name: values[..., -(window or 0) :] for name, values in rates.values.items()}

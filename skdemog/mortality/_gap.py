@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, latest
 from skdemog.families import Changes, first_observed, redrawn
 from skdemog.frames import Grid
 from skdemog.inference import Problem
@@ -27,7 +27,7 @@ def base_level(female: FloatArray, grid: Grid) -> FloatArray:
     """Each region's female life expectancy in 1950-55, or as soon after as it is observed."""
     recent = np.array(grid.periods) + grid.step > _BASE_YEAR
     level = first_observed(np.where(recent, female, np.nan))
-    return np.where(np.isnan(level), first_observed(female[:, ::-1]), level)
+    return np.where(np.isnan(level), latest(female), level)
 
 
 def _predictors(base: FloatArray, gap: FloatArray, female: FloatArray) -> list[FloatArray]:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.base import BaseForecaster
-from skdemog.families import SubnationalModel, innovation_share
+from skdemog.families import SubnationalModel
 from skdemog.mortality._gains import LifeExpectancyGains
 from skdemog.mortality._gap import Gap, base_level
 from skdemog.mortality._observed import LifeExpectancyModel
@@ -21,32 +20,8 @@ class ShiftedLifeExpectancy(LifeExpectancyModel, SubnationalModel):
     model of `LifeExpectancyGains` with its published constants. It reads ``e0``, or derives it from
     ``mx`` or deaths. A past period is predicted from the one before it.
 
-    Parameters
-    ----------
-    national : estimator, Forecast or DataFrame, default=LifeExpectancyGains()
-        The source of national trajectories. A fitted estimator is used as it is, also by clones.
-        An unfitted one is fitted to ``national_data``, or else to the nation's rows in the frame,
-        or else to the regions' mean. A table has the columns ``period``, ``e0`` and, for several
-        trajectories, ``draw``; bayesPop's files of trajectories work as they are. Annual and
-        five-year series can be mixed.
-    nation : str, optional
-        The nation's label, where the source has several.
-    national_data : DataFrame, optional
-        Observed national series, such as ``fetch_wpp().frame``. Periods after the regional data
-        are dropped. Without it, trajectories are led back to the origin along their median.
-    persistence : float, default=0.95
-        :math:`\rho` over five years.
-    window : int, default=1
-        :math:`\alpha` starts at its mean over this many last periods. More steady small regions.
-    n_draws : int, optional
-        By default one for each national trajectory, or 2000 if there is only one.
-    sampler, warm_start, random_state
-        Handed to an unfitted national model that has none of its own.
-
-    Attributes
-    ----------
-    national_ : estimator or None
-        The fitted national model, if there is one.
+    It has the arguments and attributes of `~skdemog.fertility.ScaledTFR`, with ``e0`` for ``tfr``.
+    The defaults are ``national=LifeExpectancyGains()`` and ``persistence=0.95``.
 
     Examples
     --------
@@ -59,9 +34,7 @@ class ShiftedLifeExpectancy(LifeExpectancyModel, SubnationalModel):
     """
 
     _persistence = 0.95
-
-    def _default_parts(self) -> dict[str, BaseForecaster]:
-        return {"national": LifeExpectancyGains()}
+    _national = LifeExpectancyGains
 
     def _offset(self, regional: FloatArray, national: FloatArray) -> FloatArray:
         return regional - national
@@ -69,14 +42,13 @@ class ShiftedLifeExpectancy(LifeExpectancyModel, SubnationalModel):
     def _combined(self, offset: FloatArray, national: FloatArray) -> FloatArray:
         return national + offset
 
-    def _step(
-        self, period: int, centre: FloatArray, national: FloatArray, previous: FloatArray
+    def _noise(self, national: FloatArray) -> FloatArray:
+        return np.sqrt(0.0482 - 0.0154 * np.minimum(national - 82.5, 0))
+
+    def _by_sex(
+        self, first: FloatArray, previous: FloatArray, rng: np.random.Generator
     ) -> FloatArray:
-        grid, rng = self.grid_, self._rng("error", period)
-        noise = np.sqrt(0.0482 - 0.0154 * np.minimum(national - 82.5, 0)) * self._follows
-        noise *= innovation_share(self.persistence_, grid.step / 5)
-        e0 = centre + noise * rng.standard_normal(centre.shape)
-        if len(grid.sexes) == 1:
-            return e0[..., None]
-        base = base_level(self.history_[:, 0, 0], grid)
-        return Gap.published(grid.step).both_sexes(e0, previous, base, rng)
+        if len(self.grid_.sexes) == 1:
+            return first[..., None]
+        base = base_level(self.history_[:, 0, 0], self.grid_)
+        return Gap.published(self.grid_.step).both_sexes(first, previous, base, rng)

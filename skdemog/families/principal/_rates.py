@@ -9,7 +9,7 @@ from scipy import special
 
 from skdemog._utils import FloatArray
 from skdemog.families.principal._model import PrincipalForecaster
-from skdemog.frames import Panel
+from skdemog.frames import Panel, first_by_age
 
 _AGE_REACH, _PERIOD_REACH = 2.0, 3.0  # the distances at which a neighbour's weight is 1 / e
 _HIGHEST_RATE = 5.0
@@ -17,9 +17,7 @@ _HIGHEST_RATE = 5.0
 
 def counts_or_rates(frame: pd.DataFrame, counts: str, rates: str) -> str:
     """The column to learn from: the counts, unless only the rates are there by age."""
-    aged = frame[frame["age"].notna()] if "age" in frame else frame
-    has = [name for name in (counts, rates) if name in aged and aged[name].notna().any()]
-    return has[0] if has else counts
+    return first_by_age(frame, counts, rates) or counts
 
 
 class PrincipalRateForecaster(PrincipalForecaster):
