@@ -41,13 +41,16 @@ class Unit(NamedTuple):
         return 1 / self.size if self.is_ratio and name != "e0" else self.size
 
 
+PERCENT = Unit(100, True)
+
+
 def read_unit(cell: Any) -> Unit | None:
     """The unit that a cell names, if it holds nothing else."""
     text = re.sub(r"^\((.*)\)$", r"\1", plain(cell).replace("_", " "))
     if _ONE.fullmatch(text):
         return Unit(1, False)
     if _PERCENT.fullmatch(text):
-        return Unit(100, True)
+        return PERCENT
     if match := _RATE.fullmatch(text) or _SCALE.fullmatch(text):
         size = next(size for size, words in _SIZES.items() if re.fullmatch(words, match[1]))
         return Unit(size, match.re is _RATE)

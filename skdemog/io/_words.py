@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from skdemog.frames import KEYS, TOTAL, VALUES, parse_age, parse_period, parse_sex, plain, try_parse
-from skdemog.io._units import split_unit
+from skdemog.io._units import PERCENT, read_unit, split_unit
 
 VALUE = "value"  # a value column whose meaning the file does not give
 UNIT = "unit"
@@ -51,6 +51,9 @@ _QUALIFIER = re.compile(r"_(?:at|as_at|as_of|on)_\d.*")  # "Year at 30 June"
 _MARKED_CODE = re.compile(r"(\w+_code)\d(?:,\d)*")  # "Area code1,2", with raised footnote marks
 _TOTAL = re.compile(r"(?:\w+, )?(?:total|i alt|totalt|yhteensä)(?: - \w+|,? all ages)?|all ages")
 _BOTH_SEXES = {"", "b", "both", "both sexes", "persons"}  # no total in another dimension
+_NORDIC_SEXES = dict.fromkeys(
+    ["kvinnor", "kvinner", "kvinder", "naiset"], "female"
+) | dict.fromkeys(["män", "menn", "mænd", "miehet"], "male")
 _UNKNOWN = re.compile(
     r"(?:(?:age|alter) )?(?:unk|_u|unknown|unspecified|not (?:stated|known|specified)|unbekannt"
     r"|ohne angabe)(?: age| sex)?"
@@ -101,6 +104,8 @@ def standard(key: str, label: Any) -> Any:
         return label
     if key == "period" and (date := _DATE.fullmatch(spelling(label))):
         return "-".join(date.groups())
+    if key == "sex" and plain(label) in _NORDIC_SEXES:
+        return _NORDIC_SEXES[plain(label)]
     if key == "age" and isinstance(label, str):
         label = re.sub(r" år$", "", label)
     return TOTAL if is_total(label) else label
@@ -112,7 +117,7 @@ def kind_of(label: Any) -> str | None:
         return TOTAL
     if (try_parse(parse_period, standard("period", label)) or 0) >= 1000 or part_of_year(label):
         return "period"
-    if try_parse(parse_sex, label):
+    if try_parse(parse_sex, standard("sex", label)):
         return "sex"
     return "age" if try_parse(parse_age, standard("age", label)) else None
 
@@ -139,7 +144,10 @@ class Words:
 
     def _name(self, cell: Any) -> tuple[str | None, int]:
         """Our name for a heading, if any, and how far down the list of its aliases that is."""
-        for text in (slug(cell), _QUALIFIER.sub("", slug(split_unit(cell)[0]))):
+        stem, unit = split_unit(cell)
+        if read_unit(unit) == PERCENT:  # a share of something is not that thing
+            stem = cell
+        for text in (slug(cell), _QUALIFIER.sub("", slug(stem))):
             if text in self.given:
                 return ours if isinstance(ours := self.given[text], str) else None, 0
             if text in _RANKED:
@@ -163,15 +171,18 @@ class Words:
     def _find_fixed(self, cell: Any) -> dict[str, Any]:
         if isinstance(own := self.given.get(slug(cell)), Mapping):
             return dict(own)
-        if whole := self._fixes(cell):
+        whole = self._fixes(cell)
+        if whole and "period" not in whole:  # "Deaths 2019" would pass for a month
             return whole
         text = plain(bare(cell))
         if slug(cell) not in self.given and len(text) < 60 and not re.fullmatch(r"[-\d.,]*", text):
             for gap in re.finditer(r"[ _.:,]+|(?<=[a-z])(?=\d)", text):
                 left, right = self._fixes(text[: gap.start()]), self._fixes(text[gap.end() :])
-                if left and right and left.keys() != right.keys():
-                    return left | right
-        return {}
+                both = left | right
+                is_plain = not whole or {VALUE, "sex"} & both.keys()
+                if left and right and left.keys() != right.keys() and is_plain:
+                    return both
+        return whole
 
     def _fixes(self, cell: Any) -> dict[str, Any]:
         name, label = self.name(cell)[0], bare(cell)

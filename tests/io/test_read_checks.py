@@ -327,3 +327,51 @@ def test_what_a_file_leaves_open_is_told(text, value, message, told):
 def test_monthly_stocks_do_not_take_their_events_with_them():
     with pytest.raises(ValueError, match="several periods in one year"):
         read_table(StringIO("date,population,deaths\n2020-11-30,100,3\n2020-12-31,110,4"))
+
+
+def test_a_header_line_that_is_not_understood_loses_no_column(told):
+    frame, said = told(read_table, StringIO("region,2020,\n,Naised,Mehed\nA,1,2"), value="deaths")
+    assert frame[["deaths", "line 2"]].to_numpy().tolist() == [[1, "Naised"], [2, "Mehed"]]
+    assert "'line 2' ('Naised', 'Mehed')" in said
+
+
+def test_measures_and_years_in_one_heading():
+    frame = read_table(StringIO("region,Population 2020,Deaths 2020,Deaths (%)\nA,10,1,10"))
+    assert frame.iloc[0].tolist() == ["A", 2020, 10, 1, "10"]
+
+
+def test_weeks_are_summed_by_the_users_labels():
+    file = eurostat("geo", "AT 5 6 7", years="2020-W52 2020-W53 2021-W01")
+    frame = read_eurostat(file, value="deaths", labels={"period": lambda week: week[:4]})
+    assert frame["deaths"].tolist() == [11, 7]
+
+
+def test_eurostat_indicators_as_columns():
+    file = eurostat("indic_de,geo", "JAN,AT 90 95\nDEATH,AT 3 :\nGROW,AT 5 :", years="2020 2021")
+    frame = read_eurostat(file, columns={"JAN": "population", "DEATH": "deaths"}).dropna()
+    assert frame.to_numpy().tolist() == [["AT", 2020, 95, 3]]
+
+
+def test_german_codes_that_lost_their_zeros(told):
+    counts = {"1": 5, "1001": 5, "9": 7, "91": 7, "9161": 7, "10": 40, "10041": 25, "10042": 15}
+    frame, _ = told(read_genesis, districts(counts))
+    assert frame["region"].unique().tolist() == ["01001", "09161", "10041", "10042"]
+
+
+def test_rates_whose_groups_cannot_be_matched_are_kept(told):
+    lines = "Y15-19,AT 0.1\nY20-24,AT 0.2\nY15-17,CZ 0.3\nY18-24,CZ 0.4"
+    frame, said = told(read_eurostat, eurostat("age,geo", lines), value="asfr")
+    assert frame[["age", "asfr"]].to_numpy().tolist() == [
+        [15, 0.1],
+        [20, 0.2],
+        [15, 0.3],
+        [18, 0.4],
+    ]
+    assert "each series keeps its own" in said
+
+
+def test_years_in_which_a_part_is_empty_do_not_decide(told):
+    file = eurostat("geo", "DE 80 81\nDE1 : 31\nDE2 50 50\nMT 4 5", years="2019 2020")
+    frame, said = told(read_eurostat, file, value="deaths")
+    assert set(frame["region"]) == {"DE1", "DE2", "MT"}
+    assert "'DE' has 80 where its parts have 50" in said

@@ -43,6 +43,12 @@ def check(source, **options):
             "Zgony\n,01,,02,\nyear,K,M,K,M\n2020,11,12,21,22",
             {"header": ["region", "sex"], "labels": {"sex": {"K": "female"}}},
         ),
+        (
+            "region,2020,\n,Naised,Mehed\n01,11,12\n02,21,22",
+            {"columns": {"line 2": "sex"}, "labels": {"sex": {"Naised": "F", "Mehed": "M"}}},
+        ),
+        ("region,Female 2020,Male 2020\n01,11,12\n02,21,22", {}),
+        ("Sex,Women,Men\nYear,2020,\nGeography,Persons,\n01,11,12\n02,21,22", {}),
         ("sex,year,01,02\nF,2020,11,21\nM,2020,12,22", {"header": ["region"]}),
         ("Geography,01,,02,\nGender,Women+,Men+,Women+,Men+\nYear,,,,\n2020,11,12,21,22", {}),
         (",,,Women,Men\n2020,01,A,11,12\n,02,B,21,22", {"columns": {1: "region"}}),
@@ -91,6 +97,7 @@ def test_layouts_in_the_users_words(text, options):
         ("year,North,South\n2020,1,2", {}, r"header=\['region'\]"),
         ("year,AGE04,AGE59,AGE1014\n2020,1,2,3", {}, "'AGE1014' is not.*columns="),
         ("region,2019,2020\nA,1,2\nregion,2021,2022\nA,3,4", {}, "Line 3 starts another table"),
+        ("year,population\n1,5\n2,6", {"labels": {"period": {1: 2020, 2: 2020}}}, "only events"),
         ('{"columns": [], "data": []}', {}, "0 JSON-stat data sets"),
     ],
 )

@@ -72,5 +72,5 @@ def _dimension(name: str, entry: dict[str, Any], key: str | None) -> Dimension:
 
 def _unit(unit: dict[str, Any]) -> str:
     if power := unit.get("multiplier"):
-        return str(10 ** min(int(power), 9))
+        return str(10**power if power in range(10) else power)
     return str(unit.get("label") or unit.get("base") or "")

@@ -30,16 +30,17 @@ def drop_crossing(table: Table) -> Table:
         for label, (start, end) in groups.items()
         if not {start, end} <= set(bounds) and any(start < bound < end for bound in bounds)
     ]
-    if not crossing:
-        return table
     rows = table.rows
-    crosses = rows["age"].isin(crossing)
-    detailed = rows["age"].isin(groups) & ~crosses & rows[table.values].notna().any(axis=1)
     series = [rows[key].to_numpy() for key in table.keys if key != "age"] or (lambda _: 0)
-    is_empty = rows[table.values].isna().all(axis=1)
-    return table.with_rows(
-        rows[~(crosses & (detailed.groupby(series).transform("any") | is_empty))]
-    )
+    seen, dropped = rows[table.values].notna().any(axis=1), np.zeros(len(rows), dtype=bool)
+    for label in crossing:
+        start, end = groups[label]
+        beside = [
+            x for x, (a, b) in groups.items() if {a, b} <= set(bounds) and a < end and start < b
+        ]
+        detailed = (seen & rows["age"].isin(beside)).groupby(series).transform("any")
+        dropped |= ((rows["age"] == label) & (detailed | ~seen)).to_numpy()
+    return table.with_rows(rows[~dropped])
 
 
 def _groups(labels: pd.Series) -> dict[Any, tuple[float, float]]:
@@ -106,6 +107,12 @@ def _nested(groups: dict[Any, tuple[float, float]]) -> dict[Any, list[Any]]:
 
 def one_grouping(frame: pd.DataFrame, codes: Any, country: Callable[[str], str]) -> pd.DataFrame:
     """A frame whose groupings differ, with those of each country merged to one."""
+    if _RATES & set(frame) and not {"population", "exposure"} & set(frame):
+        warn(
+            "The age groups of its rates vary, and each series keeps its own. To merge them, add "
+            "an exposure column and call collapse_ages."
+        )
+        return frame
     countries = each(frame["region"], country).to_numpy()
     pieces, merged = [], {}
     for name in dict.fromkeys(countries):

@@ -126,4 +126,4 @@ def _check_repeats(
         )
         if not office.keeps_columns:
             raise ValueError(message)
-        warn(message)
+        warn(f"{message} A column with no heading is named by its place: columns={{0: 'age'}}.")

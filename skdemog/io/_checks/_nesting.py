@@ -1,5 +1,6 @@
 """Find which regions contain which. Codes and order propose the parts, and their sum decides."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -40,12 +41,18 @@ class Regions:
         split = self.nesting.wholes
         return [x for n in names for x in (self.leaves(split[n]) if n in split else [n])]
 
-    def share(self, whole: str, parts: list[str]) -> float:
-        """How much of a whole its parts hold, where any of them is observed."""
+    def compared(self, whole: str, parts: list[str]) -> tuple[FloatArray, FloatArray]:
+        """The cells in which all the parts are observed or, if there are none, any of them."""
         total, split = self.values[self.row[whole]], self.of(parts)
-        cells = np.isfinite(total) & np.isfinite(split).any(axis=0)
-        size = np.abs(total[cells]).sum()
-        return float(np.abs(np.nansum(split[:, cells], axis=0)).sum() / size) if size else np.nan
+        seen = np.isfinite(split) & np.isfinite(total)
+        cells = seen.all(axis=0) if seen.all(axis=0).any() else seen.any(axis=0)
+        return total[cells], split[:, cells]
+
+    def share(self, whole: str, parts: list[str]) -> float:
+        """How much of a whole its parts hold."""
+        total, split = self.compared(whole, parts)
+        size = np.abs(total).sum()
+        return float(np.abs(np.nansum(split, axis=0)).sum() / size) if size else np.nan
 
     def holds(self, whole: str, parts: list[str]) -> bool:
         """Whether the parts make the whole, or nearly."""
@@ -54,7 +61,7 @@ class Regions:
 
     def add_up(self, whole: str, parts: list[str]) -> bool:
         """Whether the parts make the whole."""
-        return bool(parts) and adds_up(self.values[self.row[whole]], self.of(parts))
+        return bool(parts) and adds_up(*self.compared(whole, parts))
 
 
 def by_codes(regions: Regions, codes_nest: bool) -> list[str]:
@@ -100,21 +107,27 @@ def _adopt(regions: Regions, children: dict[str, list[str]], codes_nest: bool) -
     """
     adopted = []
     for parent in list(children):
+        kin = defaultdict(list)  # the siblings by each start of their codes
+        for name in children[parent]:
+            for end in range(2, len(name)):
+                kin[name[:end]].append(name)
+        taken: set[str] = set()
         padded = [x for x in children[parent] if x.endswith("0") and _is_code(x)]
         for whole in sorted(padded, key=lambda name: -len(name.rstrip("0"))):
             for end in range(max(len(whole.rstrip("0")), 2), len(whole)):
-                parts = [x for x in children[parent] if x.startswith(whole[:end]) and x != whole]
+                parts = [x for x in kin[whole[:end]] if x != whole and x not in taken]
                 longer = all(len(part) > len(whole) for part in parts)
                 is_city_state = codes_nest and whole.endswith("000") and bool(parts)
                 if longer:
                     is_whole = is_city_state or regions.holds(whole, parts)
                 else:
                     is_whole = _is_evidence(regions, whole, parts)
-                if is_whole:
+                if is_whole and whole not in taken:
                     children[whole] += parts
-                    children[parent] = [x for x in children[parent] if x not in parts]
+                    taken.update(parts)
                     adopted += [whole] * longer
                     break
+        children[parent] = [name for name in children[parent] if name not in taken]
     return adopted
 
 
@@ -143,17 +156,18 @@ def by_order(regions: Regions, roots: list[str]) -> list[str]:
     """Settle the regions that are the sum of those after them, or of those before them."""
     for _ in range(2):
         stack: list[str] = []
-        sizes: list[float] = []
+        sums = [0.0]  # of the sizes of the first so many on the stack
         for name in roots[::-1]:
             size = float(np.nansum(regions.of([name])))
-            sums = np.cumsum(sizes[::-1])
-            count = int(np.abs(sums - size).argmin()) + 1 if stack else 0
-            parts = stack[: -count - 1 : -1]
+            above = bisect_left(sums, sums[-1] - size)
+            near = {max(above - 1, 0), min(above, len(stack))}
+            start = min(near, key=lambda i: abs(sums[-1] - sums[i] - size))
+            parts = stack[start:][::-1]
             if name not in regions.nesting.wholes and _is_evidence(regions, name, parts):
                 regions.nesting.wholes[name] = parts
-                del stack[-count:], sizes[-count:]
+                del stack[start:], sums[start + 1 :]
             stack.append(name)
-            sizes.append(size)
+            sums.append(sums[-1] + size)
         roots = stack
     return roots
 
@@ -184,9 +198,9 @@ def _is_evidence(regions: Regions, whole: str, parts: list[str], tries: int | No
     """Whether parts add up so exactly, in so many cells, that chance cannot be the cause."""
     if not parts or not regions.are_counts or not regions.add_up(whole, parts):
         return False
-    total, split = regions.of([whole])[0], np.nan_to_num(regions.of(parts))
+    total, split = map(np.nan_to_num, regions.compared(whole, parts))
     # Counts differ by chance by their square root, and cells that repeat a value tell no more.
-    _, cells = np.unique(np.nan_to_num(total), return_index=True)
+    _, cells = np.unique(total, return_index=True)
     error = np.abs(total - split.sum(axis=0))[cells]
     odds = np.nansum(np.log10(np.sqrt(1 + np.abs(total[cells])) / (1 + 2 * error)))
     if len(parts) <= 2 and np.linalg.matrix_rank(split) < 2:  # in proportion, as made-up data are

@@ -115,6 +115,12 @@ def add_parts(table: Table, parts: list[str], request: Request) -> Table:
             f"{rates[0]} is a rate, so it cannot be summed over {some(parts)}. Choose one label "
             "with select=, or download the table without that dimension."
         )
+    dates = rows.get(f"{MERGED} period")
+    if dates is not None and not set(values) <= FLOWS and dates.groupby(group).nunique().max() > 1:
+        raise ValueError(
+            "labels= gives several periods one label, but only events can be summed over time. "
+            "Map all but one of them to None."
+        )
     repeated = rows[parts].assign(**{"(all)": group}).duplicated()
     if repeated.any():
         raise ValueError(

@@ -50,11 +50,7 @@ def apply_words(table: Table, request: Request, office: Office) -> Table:
         kept = ours.notna()
         if name in request.select:
             kept &= _selected(name, rows[name], ours, request.select[name])
-        if (
-            name in words.labels
-            and name != "period"
-            and _merges(name, rows[name][kept], ours[kept])
-        ):
+        if name in words.labels and _merges(name, rows[name][kept], ours[kept]):
             rows[f"{MERGED} {name}"] = rows[name]
         rows = rows.assign(**{name: ours})[kept]
     if "region" in rows and not request.aggregates:

@@ -10,7 +10,7 @@ from skdemog.io._cells import each, holds, read_numbers
 from skdemog.io._layout import Table, is_unnamed, splitting
 from skdemog.io._messages import some
 from skdemog.io._request import Request
-from skdemog.io._units import Unit, is_unit, read_unit, split_unit, unit_in_title
+from skdemog.io._units import PERCENT, Unit, is_unit, read_unit, split_unit, unit_in_title
 from skdemog.io._words import UNIT, VALUE, slug
 
 _UNIT_HEADINGS = {UNIT, "units", "unit_of_measure", "uom", "einheit", "maßeinheit", "enhet"}
@@ -145,7 +145,7 @@ def _title_unit(table: Table, name: str) -> str:
     for title in table.titles[::-1]:
         unit = read_unit(text := unit_in_title(title))
         if unit and (name == VALUE or unit.is_ratio != is_count) and name != "e0":
-            if unit.is_ratio and (unit.size == 100 or name == VALUE):
+            if unit == PERCENT or (unit.is_ratio and name == VALUE):
                 continue
             fellows = [
                 n for n in table.values if (n in COUNTS) == is_count and n not in table.units

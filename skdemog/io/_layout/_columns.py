@@ -69,7 +69,11 @@ def _read_main_line(header: Header, words: Words) -> tuple[dict[int, str], Level
 def _span(header: Header, stubs: dict[int, str], across: Level, words: Words) -> None:
     """Give each column of numbers the labels that stand over it, or last stood to its left."""
     levels, main = list(header.levels), dict(across)
-    for spare in [*header.spares, None]:
+    spares = list(header.above)
+    for line in header.below:  # one that divides a heading among several columns is a dimension
+        divides = any(header.main[i] == "" and _over(i, [main], header.main, words) for i in line)
+        (levels if divides else spares).append(line)
+    for spare in [*spares, None]:
         positions = {i for level in levels for i in level if _is_free(header.main[i], i, main)}
         if levels and not main:  # the main line is one of labels that we do not know
             positions |= {i for i in stubs if i >= header.first and stubs[i] not in KEYS}

@@ -61,7 +61,7 @@ def _holds_labels(cells: pd.Series) -> bool:
 
 def _check_unheaded(header: Header, body: pd.DataFrame, used: set[int]) -> None:
     """Refuse numbers that would be lost under no heading."""
-    headed = {position for level in (*header.levels, *header.spares) for position in level}
+    headed = {position for level in (*header.levels, *header.below) for position in level}
     for position, cell in enumerate(header.main):
         if cell == "" and position not in used | headed and position > min(used, default=0):
             stray = body[position][holds(body[position], is_number) & ~is_note(body)]

@@ -32,7 +32,9 @@ class Header:
     first: int  # the position at which numbers may start
     main_name: str | None = None  # the dimension of the main line, if the user named it
     levels: list[Level] = field(default_factory=list)
-    spares: list[Level] = field(default_factory=list)  # lines that may as well be titles
+    # Lines of labels that we do not know, which may as well be titles or notes.
+    above: list[Level] = field(default_factory=list)
+    below: list[Level] = field(default_factory=list)
 
 
 def header_score(words: Words, row: Row) -> float:
@@ -82,7 +84,16 @@ def find_header(sheet: Sheet, words: Words, names: Sequence[str | None] | None) 
     header.levels = [_level(head[i], first, UNIT, words) for i in units]
     rows = [i for i in rows if i not in units]
     if names is None:
-        _add_levels(header, [(i, int(lines[i]), head[i]) for i in rows], at, words)
+        numbered = [(i, int(lines[i]), head[i]) for i in rows]
+        if at in rows and _is_unit_line(head[at][first:]):  # the labels then stand above it
+            blank = [*header.main[:first], *[""] * len(header.main[first:])]
+            bare_header = Header(
+                at, end, blank, first, levels=[_level(head[at], first, UNIT, words)]
+            )
+            _add_levels(bare_header, numbered, at, words)
+            if len(bare_header.levels) > 1:
+                return bare_header
+        _add_levels(header, numbered, at, words)
         return header
     if len(names) > len(rows):
         raise ValueError(f"header= names {len(names)} lines, but the header has {len(rows)}.")
@@ -171,7 +182,9 @@ def named_label(name: str, cell: Any, words: Words) -> dict[str, Any]:
     return {"measure" if name == VALUE else words.column(name): bare(cell)}
 
 
-def _add_levels(header: Header, rows: list[tuple[int, int, Row]], at: int, words: Words) -> None:
+def _add_levels(
+    header: Header, rows: Sequence[tuple[int, int, Row]], at: int, words: Words
+) -> None:
     """Take the lines whose dimension is plain from their first cell or from their labels."""
     first = header.first
     taken = {words.name(cell)[0] for cell in header.main} & set(KEYS)
@@ -185,8 +198,9 @@ def _add_levels(header: Header, rows: list[tuple[int, int, Row]], at: int, words
         if corner in KEYS and corner not in taken:
             kinds, level = {corner}, _level(row, first, corner, words)
         elif not kinds or kinds & taken or not all(level.values()) or i < header.top - 1:
-            spare = _level(row, first, f"line {line}", words)
-            header.spares.append(spare if plain(row[first]) or i > at else {})
+            if i > at or plain(row[first]):
+                unknown = header.below if i > at else header.above
+                unknown.append(_level(row, first, f"line {line}", words))
             continue
         taken |= kinds
         header.top = min(header.top, i)

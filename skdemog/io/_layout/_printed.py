@@ -31,6 +31,11 @@ def from_print(sheet: Sheet) -> Table:
         spans = np.repeat(each(labels, bare).to_numpy(), len(body))
         rows[f"line {line}"] = pd.Series(spans, rows.index, object)
     rows[VALUE] = each(pd.concat(body[i] for i in positions), unbracket)
+    if (coded := holds(rows[VALUE], lambda cell: re.fullmatch(r"0\d{3,}", str(cell)))).any():
+        raise ValueError(
+            f"Line {coded.idxmax()} has the code {rows[VALUE][coded].iloc[0]!r} among its numbers. "
+            "Put the labels left of the numbers, or use read_table."
+        )
     titles = [" ".join(str(cell) for cell in row if cell != "") for row in above.to_numpy()]
     return Table(rows, titles, sheet.delimiter)
 

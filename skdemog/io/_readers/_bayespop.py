@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import combine, plain
+from skdemog.frames import combine, parse_region, plain, try_parse
 from skdemog.io._cells import Cube, File, each, holds, read_cells
 from skdemog.io._layout import Table, from_headings, header_score
 from skdemog.io._messages import file_name, naming, some, warn
@@ -153,15 +153,13 @@ def _find_files(path: File | None) -> dict[str, File]:
 
 
 def _read_cells(file: File, encoding: str | None) -> Table:
-    words = Words()
+    words = Words({"code": "region"})  # as bayesMig heads it
     sheets = read_cells(file, partial(header_score, words), encoding=encoding)
     if isinstance(sheets, Cube):
         raise ValueError("It is no input of bayesPop. Use read_table.")
     (sheet,) = tables_among(sheets, words)
     table = from_headings(sheet, words)
     rows = table.rows
-    if "code" in rows and "reg_code" not in rows:  # bayesMig's own name for the region
-        rows = rows.drop(columns="region", errors="ignore").rename(columns={"code": "region"})
     if "region" not in rows:
         raise ValueError(f"It has no column reg_code, country_code or code, only {list(rows)}.")
     headings = {slug(cell) for row in sheet.head() for cell in row}
@@ -171,9 +169,9 @@ def _read_cells(file: File, encoding: str | None) -> Table:
 
 def _codes(labels: pd.Series, digits: int = 3) -> pd.Series:
     """UN codes have three digits, as in `fetch_wpp`; those of some aggregates have four."""
-    codes = each(labels, lambda code: code if isinstance(code, str) else spelling(code))
-    is_un = holds(codes, lambda code: re.fullmatch(rf"\d{{1,{digits}}}", code)).all()
-    return each(codes, lambda code: code.zfill(3)) if is_un else codes
+    codes = each(labels, lambda code: try_parse(parse_region, code) or "")
+    is_un = all(len(code) <= digits for code in codes.unique() if code.isdigit())
+    return each(codes, lambda code: code.zfill(3) if is_un and code.isdigit() else code)
 
 
 def _with_regions(table: Table, wholes: set[str] | None) -> Table:

@@ -24,7 +24,7 @@ from skdemog.io._layout import Table, from_cube
 from skdemog.io._messages import file_name, naming, warn
 from skdemog.io._pipeline import tidy
 from skdemog.io._request import Office, Request, Select, Units
-from skdemog.io._words import UNIT, VALUE, Labels
+from skdemog.io._words import UNIT, VALUE, Columns, Labels
 
 _DATA_SETS = {
     "deaths": r"demo_(?:r_)?magec|\bdeaths by",
@@ -70,6 +70,7 @@ def read_eurostat(
     aggregates: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Columns | None = None,
     labels: Labels | None = None,
     select: Select | None = None,
     sum_over: str | Sequence[str] = (),
@@ -89,7 +90,7 @@ def read_eurostat(
         What the numbers are. Needed only where the data set's code or title is not recognised.
     aggregates : bool, default=False
         Keep the regions that overlap others, such as the EU, or ``DE2`` beside its districts.
-    decimal, encoding, labels, select, sum_over, unit : optional
+    decimal, encoding, columns, labels, select, sum_over, unit : optional
         As in `read_table`.
 
     Returns
@@ -109,6 +110,7 @@ def read_eurostat(
     """
     request = Request(
         value=value,
+        columns=columns,
         labels=labels,
         select=select,
         sum_over=sum_over,
@@ -119,7 +121,8 @@ def read_eurostat(
     with naming(path):
         found = read_cells(path, _score, encoding=encoding)
         table = _from_cube(found, request) if isinstance(found, Cube) else _from_sheets(found)
-        request.value = value or _recognise(table.titles[0], file_name(path))
+        if not any(name in VALUES for name in request.words.given.values()):
+            request.value = value or _recognise(table.titles[0], file_name(path))
         rows = table.rows if "agedef" in request.select else _completed_ages(table.rows)
         if table.delimiter in ("\t", ",") and not holds(rows[VALUE], lambda c: "," in str(c)).any():
             request.decimal = decimal or "."

@@ -31,7 +31,7 @@ _PARTS = re.compile(
     r"deutsch(?!l)|ausl(?:ä|ae)nd|nicht ?deutsch|germans|foreigners"
     r"|ledig|verheiratet|verwitwet|geschieden|(?:eingetragene )?lebenspartner"
 )
-_CODE = re.compile(r"(\d{2,12}|DG)(?: +\D.*)?")
+_CODE = re.compile(r"(\d{1,12}|DG)(?: +\D.*)?")
 _REGIONAL_VARIABLE = re.compile(r"kreis|gemein|dland|regbez|geo|dinsg")
 _REGIONAL_TITLE = re.compile(r"\b(?:(?:land)?kreise|gemeinden|(?:regierungs)?bezirke|districts)\b")
 _STATES = re.compile(
@@ -173,7 +173,7 @@ def _name_keys(table: Table, words: Words) -> Table:
             found = _named_regions(table, [name for name, kind in kinds.items() if not kind])
         elif key == "region":
             found = [max(found[::-1], key=lambda name: rows[name].nunique())]
-            rows = rows.assign(**{found[0]: each(rows[found[0]], _code)})
+            rows = rows.assign(**{found[0]: _codes(rows[found[0]])})
         rows = rows.rename(columns=dict.fromkeys(found[-1:], key))
     if "period" not in {*rows, *given}:
         raise ValueError(
@@ -185,14 +185,22 @@ def _name_keys(table: Table, words: Words) -> Table:
 
 def _kind(labels: pd.Series, words: Words) -> str | None:
     distinct = [x for x in labels.unique() if x != "" and not is_total(x)]
-    coded = all(_CODE.fullmatch(str(x)) and (str(x).isdigit() or not kind_of(x)) for x in distinct)
+    coded = any(len(str(x)) > 1 for x in distinct) and all(
+        _CODE.fullmatch(str(x)) and (str(x).isdigit() or not kind_of(x)) for x in distinct
+    )
     return key_of(labels, words) or (
         "region" if distinct and coded and labels.name != UNIT else None
     )
 
 
-def _code(label: Any) -> str:
-    return match[1] if (match := _CODE.fullmatch(str(label))) else TOTAL
+def _codes(labels: pd.Series) -> pd.Series:
+    """The official codes, with the zero back that a spreadsheet took off those of nine states."""
+    codes = each(labels, lambda x: match[1] if (match := _CODE.fullmatch(str(x))) else TOTAL)
+    digits = [code for code in codes.unique() if code.isdigit()]
+    if any(code[0] == "0" for code in digits) or not {4, 7} & set(map(len, digits)):
+        return codes
+    short = {x for x in digits if len(x) in (1, 4, 7, 11) or (len(x) == 2 and x > "16")}
+    return each(codes, lambda code: "0" * (code in short) + code)
 
 
 def _named_regions(table: Table, names: list[str]) -> list[str]:

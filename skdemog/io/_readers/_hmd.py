@@ -10,6 +10,7 @@ from skdemog.io._layout import Table
 from skdemog.io._messages import file_name, naming
 from skdemog.io._pipeline import tidy
 from skdemog.io._request import Office, Request
+from skdemog.io._words import Labels
 
 # Patterns for a title or a file name; the first that matches decides.
 _CONTENTS = {
@@ -33,6 +34,7 @@ def read_hmd(
     region: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    labels: Labels | None = None,
 ) -> pd.DataFrame:
     """Read a period table of the Human Mortality Database or the Human Fertility Database.
 
@@ -45,7 +47,7 @@ def read_hmd(
         What the numbers are. Needed only where neither the title nor the file's name says.
     region : str, optional
         A label for the rows, to tell countries apart once they are combined.
-    decimal, encoding : str, optional
+    decimal, encoding, labels : optional
         As in `read_table`.
 
     Returns
@@ -64,7 +66,7 @@ def read_hmd(
     1    male  110.0    2020     1.5
     2   total  110.0    2020     9.5
     """
-    request = Request(value=value, decimal=decimal, aggregates=True)
+    request = Request(value=value, labels=labels, decimal=decimal, aggregates=True)
     with naming(path):
         sheets = read_cells(path, _score, encoding=encoding)
         if isinstance(sheets, Cube) or not any(sheet.score(_score) for sheet in sheets):

@@ -7,7 +7,15 @@ from typing import Any
 import pandas as pd
 
 from skdemog.io._cells import Cube, File, Sheet, read_cells
-from skdemog.io._layout import SURE, Table, from_cube, from_headings, header_score, stack
+from skdemog.io._layout import (
+    SURE,
+    Table,
+    from_cube,
+    from_headings,
+    header_score,
+    is_unnamed,
+    stack,
+)
 from skdemog.io._messages import naming, some, warn
 from skdemog.io._pipeline import tidy
 from skdemog.io._request import Office, Request, Select, Units
@@ -55,7 +63,7 @@ def read_table(
     labels : mapping, optional
         For any key, a mapping or function from the file's labels to ours, such as
         ``{"sex": {1: "male", 2: "female"}}``. A function is given text. ``None`` leaves rows out,
-        and the counts of regions, sexes or ages that get the same label are summed.
+        and counts that get the same label are summed.
     header : sequence of str, optional
         The dimension of each line of the header, from the top, such as ``["region", "period"]``.
         ``"value"`` is a line that says what is counted, and ``None`` one to pass over.
@@ -154,8 +162,8 @@ def _read_sheet(
 
 def _check_headings(words: Words, written: list[Any], table: Table) -> None:
     """Refuse an entry of ``columns`` that matches nothing, as it must be a slip."""
-    places = [f"column {position}" for position in words.positions]
-    known = {VALUE, CORNER, *map(slug, {*written, *table.rows, *places})}
+    known = {VALUE, CORNER, *map(slug, {*written, *table.rows})}
+    known |= {name for name in words.given if is_unnamed(name.replace("_", " "))}
     if absent := set(words.given) - known:
         absent -= {slug(label) for name in table.others for label in table.rows[name].unique()}
     if absent:
