@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skdemog import Laplace
@@ -176,6 +177,20 @@ CASES = [
     "three years",
 ]
 QUICK = [("village", RenshawHaberman), ("gaps", DirectFertility), ("one age", AgePeriodCohort)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for case in CASES if case not in ("nation", "islands")])
+@pytest.mark.parametrize(
+    "model", [RenshawHaberman(sexes="shared"), DirectFertility()], ids=["shared", "local"]
+)
+def test_awkward_data_converge_in_the_smooth_forms(case, model):
+    frame, _ = awkward(case)
+    fitted = clone(model).set_params(random_state=0).fit(frame)
+    rows = fitted.scored_rows(frame)
+    total = rows[fitted.target_].sum()
+    assert abs(fitted.predict(rows).sum() - total) < 2 * np.sqrt(total) + 0.01 * total
+    assert np.isfinite(fitted.forecast(2030).draws).all()
 
 
 @pytest.mark.parametrize(
