@@ -14,6 +14,7 @@ from skdemog.frames import Grid
 # Total fertility tends to these at most: a little beyond what whole countries and cities have had.
 _LOWEST, _HIGHEST = 0.4, 9.0
 _LEAST_ROOM = np.log(1.25)  # for a place that is near them already
+_LARGEST_RISE = np.log(2.5)  # a little more than the baby boom's
 # An age's rate moves against the others' by this at most, or the mean age by about five years.
 _LARGEST_SHIFT = np.log(4)
 # A trend read off n births is uncertain by sqrt(12 / n) over the span of the data, and the trends
@@ -84,7 +85,8 @@ class LevelAndTiming:
         for parts in zip(*paths, strict=True):
             known, change = (reduce(np.add, part) for part in zip(*parts, strict=True))
             known = known + np.log(self.reference)
-            room = np.where(change > 0, np.log(_HIGHEST) - known, known - np.log(_LOWEST))
+            above = np.minimum(np.log(_HIGHEST) - known, _LARGEST_RISE)
+            room = np.where(change > 0, above, known - np.log(_LOWEST))
             yield known + _limited(change, np.maximum(room, _LEAST_ROOM))
 
     def log_pattern(self, latest: FloatArray, change: FloatArray) -> FloatArray:

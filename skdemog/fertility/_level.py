@@ -48,7 +48,7 @@ class Level:
     last_mean, last_root : ndarray of shape (series, 3) and (series, 3, 3)
         The last level, slope and drift, and a square root of their covariance.
     steps : ndarray of shape (2,)
-        The standard deviations of the yearly steps of level and slope.
+        The standard deviations of the yearly steps of level and slope ahead.
     """
 
     years: tuple[int, ...]
@@ -92,7 +92,9 @@ class Level:
         mean, covariance = np.einsum("st,stk->sk", ratio, gain), prior - prior[:, :n] @ gain
         spread = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, :n])
         root = np.linalg.cholesky(covariance[:, -3:, -3:] + 1e-12 * np.eye(3))
-        return cls(years, mean[:, :n], spread, mean[:, -3:], root, np.exp(theta[:2]))
+        # A calm past does not rule out the changes of course that other countries have had.
+        steps = np.maximum(np.exp(theta[:2]), [0, 0 if regional else SLOPE_STEP])
+        return cls(years, mean[:, :n], spread, mean[:, -3:], root, steps)
 
     def simulate(
         self,

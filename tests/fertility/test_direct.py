@@ -93,6 +93,14 @@ def test_a_lasting_fall_goes_on_and_leaves_the_timing_alone():
     assert np.median(age) == pytest.approx(29, abs=0.2)
 
 
+def test_neither_a_calm_past_nor_a_collapse_settles_the_long_run_spread():
+    calm, _ = indicators(schedule(1.5, 29.0 + 0 * YEARS, women=1e6), 2069)
+    assert np.log(calm).std() > 0.12
+    collapse = np.interp(YEARS, [2000, 2003, 2019], [1.6, 0.77, 1.4])
+    shaken, _ = indicators(schedule(collapse, 29.0, women=1e6), 2069)
+    assert np.quantile(shaken, 0.975) < 3.5
+
+
 def test_a_hamlet_takes_its_level_from_the_other_regions():
     expected = np.array([[2000.0], [2000], [2000], [2000], [0.2]]) * np.ones(10)
     counts = expected * np.array([[1.1], [0.9], [1], [1], [0]])
