@@ -1,17 +1,19 @@
 """Array aliases and the few helpers that every layer needs."""
 
 import importlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Set
 from numbers import Integral
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
+F = TypeVar("F", bound=Callable[..., Any])
 RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 
@@ -44,3 +46,31 @@ def latest(values: FloatArray) -> FloatArray:
     """Return the last observed value along the last axis, or NaN."""
     back = values[..., ::-1]
     return np.take_along_axis(back, np.isnan(back).argmin(axis=-1, keepdims=True), -1)[..., 0]
+
+
+def excluded_years(periods: Collection[int] | None) -> FloatArray:
+    """An ``exclude_periods`` argument as an array, refusing anything but calendar years."""
+    years = np.array(
+        list(periods) if isinstance(periods, Set) else [] if periods is None else periods
+    )
+    if years.dtype.kind not in "iuf" or np.any(years % 1):
+        raise ValueError(
+            f"exclude_periods={periods!r} must hold calendar years, such as "
+            "exclude_periods=[2020, 2021]."
+        )
+    return years
+
+
+def compiled(function: F) -> F:
+    """Compile with numba at the first call, releasing the interpreter's lock and caching on disk.
+
+    Sums may be reordered, so that loops use vector instructions. The function must allocate no
+    array: it then counts no references, which would cost more than its arithmetic and make threads
+    wait for each other. Where no folder can be written, each process compiles for itself.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["fastmath"] = {"reassoc", "contract", "nsz"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**options)(function))

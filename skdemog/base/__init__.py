@@ -1,5 +1,13 @@
 """The estimator contract, implemented once. A model adds its fit and its simulation."""
 
+from skdemog.base._chunks import (
+    by_chunks as by_chunks,
+    chunk_size as chunk_size,
+    errors as errors,
+    match_draws as match_draws,
+    quantiles as quantiles,
+    random_levels as random_levels,
+)
 from skdemog.base._composite import combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.base._forecaster import BaseForecaster
 from skdemog.base._random import resolve_seed as resolve_seed, stream as stream

@@ -14,22 +14,31 @@ from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
-from skdemog.frames import VALUES, Grid, check_frame, check_keys, observed_rows, spread_groups
+from skdemog.frames import (
+    VALUES,
+    Grid,
+    as_pandas,
+    check_frame,
+    check_keys,
+    observed_rows,
+    spread_groups,
+)
 from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps
 from skdemog.results import Forecast
 
 DEFAULT_DRAWS = 2000
 _EVENTS = {"mx": "deaths", "asfr": "births"}
+_MIGRATION = ("net_migration", "net_migration_rate")
 _ADDITIVE = ("population", "net_migration", "in_migration", "out_migration")
 
 
 class BaseForecaster(BaseEstimator):
     """The estimator contract.
 
-    A model names its ``_target`` column and the ``_quantity`` that it simulates, and implements
-    ``_fit`` and ``_simulate``. Where the quantity is a rate and the target its events, predictions
-    are Poisson counts on each row's exposure.
+    A model names its ``_target`` column and the `quantity` that it simulates, and implements
+    ``_fit`` and either `paths` or, for all draws at once, ``_simulate``. Where the quantity is a
+    rate and the target its events, predictions are Poisson counts on each row's exposure.
 
     Attributes
     ----------
@@ -45,6 +54,9 @@ class BaseForecaster(BaseEstimator):
     _target: ClassVar[str]
     _quantity: str
     _by_age: bool = True
+    draws_apart: ClassVar[bool] = False
+    path_ages_: tuple[int, ...] | None = None
+    single_ages_: FloatArray | None = None
 
     target_: str
     grid_: Grid
@@ -57,7 +69,21 @@ class BaseForecaster(BaseEstimator):
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         """The quantity as one ``(draw, region, sex, age)`` array for each ascending period."""
-        raise NotImplementedError
+        if type(self).paths is BaseForecaster.paths:
+            raise NotImplementedError(f"{type(self).__name__} must implement paths or _simulate.")
+        return self.paths(periods, np.arange(self.n_draws_))
+
+    @property
+    def simulates(self) -> str:
+        """What the model forecasts, such as ``"mx"``."""
+        return self._quantity
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Any]:
+        """The chosen draws of each ascending period; see `skdemog.projection.Part`."""
+        if self.simulates in _MIGRATION:
+            return self._flows(periods, draws)
+        everyone = np.array_equal(draws, np.arange(self.n_draws_))
+        return (values if everyone else values[draws] for values in self._simulate(periods))
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         """The target column, for models that can learn from more than one."""
@@ -123,8 +149,7 @@ class BaseForecaster(BaseEstimator):
 
     def _check(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """The checked frame, with ``y`` as its target and one row a cell for grouped migration."""
-        if not isinstance(X, pd.DataFrame):
-            return check_frame(X)  # which says what a frame is
+        X = as_pandas(X)
         if y is not None:
             if np.shape(y) not in ((len(X),), (len(X), 1)):
                 raise ValueError(
@@ -149,14 +174,14 @@ class BaseForecaster(BaseEstimator):
         check_is_fitted(self)
         return Rows(
             self.grid_,
-            check_keys(X),
-            additive=self._quantity in _ADDITIVE,
-            zero_outside=self._quantity == "asfr",
+            check_keys(X, stocks=self.simulates == "population"),
+            additive=self.simulates in _ADDITIVE,
+            zero_outside=self.simulates == "asfr",
         )
 
     @property
     def _counts_events(self) -> bool:
-        return _EVENTS.get(self._quantity) == self.target_
+        return _EVENTS.get(self.simulates) == self.target_
 
     def predict(self, X: pd.DataFrame) -> FloatArray:
         """The predictive mean of the target for each row, past or future.
@@ -238,7 +263,7 @@ class BaseForecaster(BaseEstimator):
         return self._forecast(self.grid_.periods)
 
     def _forecast(self, periods: Sequence[int]) -> Forecast:
-        return Forecast.from_periods(self._simulate(periods), self.grid_, periods, self._quantity)
+        return Forecast.from_periods(self._simulate(periods), self.grid_, periods, self.simulates)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return as_call(self)

@@ -7,11 +7,23 @@ from skdemog.demography._ages import (
     ratio as ratio,
     transform as transform,
 )
-from skdemog.demography._graduation import graduate, graduate_fertility, graduate_mortality
+from skdemog.demography._graduation import (
+    graduate,
+    graduate_fertility,
+    graduate_mortality,
+    mortality_shape as mortality_shape,
+)
 from skdemog.demography._life_table import LifeTable, life_expectancy, life_table
+from skdemog.demography._limits import (
+    E0_RANGE as E0_RANGE,
+    MOST_CHILDREN as MOST_CHILDREN,
+    level_for as level_for,
+    standard_mobility as standard_mobility,
+)
 from skdemog.demography._projection import (
     TIMINGS as TIMINGS,
     Step,
+    flow_shares as flow_shares,
     migrate,
     project_step,
     sex_shares as sex_shares,

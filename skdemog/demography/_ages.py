@@ -34,7 +34,7 @@ def containing(ages: ArrayLike, finer: ArrayLike) -> IntArray:
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, empty: float = 0.0) -> FloatArray:
     """Divide, giving `empty` where the denominator is zero."""
-    out = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), empty)
+    out = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), float(empty))
     return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
 
 

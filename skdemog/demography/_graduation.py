@@ -142,7 +142,7 @@ def graduate_mortality(
         at_risk = 1e-12 * _even(old, fine)
         if weights is not None:
             at_risk = at_risk + graduate(weights, new, fine)
-        shape, member = _mortality_shape(rates, old, fine), membership(old, fine)
+        shape, member = mortality_shape(rates, old, fine), membership(old, fine)
         mean = transform(shape * at_risk, member) / transform(at_risk, member)
         rates = shape * ratio(rates, mean)[..., containing(old, fine)]
     return rates if len(fine) == len(new) else _merge(rates, fine, new, sex)
@@ -185,7 +185,7 @@ def _smoothest(old: tuple[float, ...], fine: tuple[float, ...]) -> FloatArray:
     return matrix
 
 
-def _mortality_shape(mx: FloatArray, old: FloatArray, fine: FloatArray) -> FloatArray:
+def mortality_shape(mx: FloatArray, old: FloatArray, fine: FloatArray) -> FloatArray:
     """Return rates on the fine grid, right up to a factor for each old group."""
     nodes, at = (grid + group_widths(grid) / 2 for grid in (old, fine))
     nodes[-1] += group_widths(old)[-1] / 2  # an open group's deaths lie well past its start

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, compiled
 from skdemog.demography._ages import check_ages, group_widths
 
 # Keeps q / m defined at m = 0 and products finite at m = inf.
@@ -125,7 +124,7 @@ def life_expectancy(
     return remaining.reshape(rates.shape[:-1])[()]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled
 def _add_years(
     remaining: FloatArray, mx: FloatArray, change: FloatArray, widths: FloatArray, first: int
 ) -> None:

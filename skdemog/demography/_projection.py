@@ -159,6 +159,15 @@ def _parts(flow: FloatArray, timing: str, by_move: bool) -> tuple[list[_Part], l
     return parts[:n_early], parts[n_early:]
 
 
+def flow_shares(timing: str, migration_age: str | None) -> FloatArray:
+    """A flow's shares by when it moves (before survival, after) and whether it ages (yes, no)."""
+    shares = np.zeros((2, 2))
+    for when, parts in enumerate(_parts(np.ones(1), timing, _by_move(timing, migration_age))):
+        for flow, older in parts:
+            shares[when, 1 - older] += flow[0]
+    return shares
+
+
 def _add(stock: FloatArray, flow: FloatArray) -> FloatArray:
     """Add a flow in place, and return the outflow that had to be cut."""
     stock += flow

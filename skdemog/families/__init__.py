@@ -11,6 +11,7 @@ from skdemog.families._indicator import (
     given_or_derived as given_or_derived,
 )
 from skdemog.families._national import HorizonError as HorizonError
+from skdemog.families._recorded import RecordModel as RecordModel
 from skdemog.families._series import (
     Changes as Changes,
     change_years as change_years,
@@ -22,12 +23,29 @@ from skdemog.families._series import (
     regional_normals as regional_normals,
     trajectories as trajectories,
 )
+from skdemog.families._smooth import Dynamics as Dynamics, SmoothRates as SmoothRates
 from skdemog.families._subnational import SubnationalModel as SubnationalModel, up_to as up_to
 from skdemog.families._walk import (
     shares as shares,
     walk_data as walk_data,
     walk_resolution as walk_resolution,
 )
+from skdemog.families.history._accounts import (
+    Balance as Balance,
+    balance as balance,
+    census_breaks as census_breaks,
+    realised_rates as realised_rates,
+)
+from skdemog.families.history._births import past_fertility as past_fertility
+from skdemog.families.history._deaths import past_mortality as past_mortality
+from skdemog.families.history._record import Record as Record
+from skdemog.families.history._single_ages import one_older as one_older
+from skdemog.families.history._standards import (
+    FERTILE_AGES as FERTILE_AGES,
+    USUAL_DECLINE as USUAL_DECLINE,
+    smooth_basis as smooth_basis,
+)
+from skdemog.families.history._tables import spans as spans, totals as totals
 from skdemog.families.principal._model import PrincipalForecaster as PrincipalForecaster
 from skdemog.families.principal._rates import (
     PrincipalRateForecaster as PrincipalRateForecaster,

@@ -1,0 +1,98 @@
+"""Past fertility from births, birth rates, total fertility or the youngest stock."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.demography import group_widths, membership, ratio
+from skdemog.families.history._deaths import past_mortality
+from skdemog.families.history._plausible import check_births, check_mothers
+from skdemog.families.history._rates import PastRates, estimate_rates
+from skdemog.families.history._record import Record
+from skdemog.families.history._standards import FERTILE_AGES, smooth_basis, standard_fertility
+from skdemog.families.history._surface import Shape, Sums
+from skdemog.families.history._tables import Table, spans
+
+_IMPLIED_ERROR = 0.015  # of births read off the youngest stock, which holds migrants too
+_POSSIBLE_AGES = 10, 56
+
+
+def past_fertility(record: Record) -> PastRates:
+    """Birth rates by single age of the population's first sex."""
+    n_years, _, _, n_ages = record.people.shape
+    tables = [table for name in ("births", "asfr", "tfr") for table in record.tables(name)]
+    tables = [table for table in tables if table.name != "tfr" or table.ages is None]
+    for table in tables:
+        check_mothers(table)
+    ages = next((table.ages for table in tables if table.ages), None)
+    first, end = FERTILE_AGES if ages is None else (ages[0], ages[-1] + group_widths(ages)[-1])
+    age = np.arange(n_ages)
+    fertile = (age >= max(first, _POSSIBLE_AGES[0])) & (age < min(end, _POSSIBLE_AGES[1]))
+    standard = np.tile(standard_fertility(n_ages) * fertile, (n_years, 1))
+    standard /= 2 if record.grid.sexes == ("total",) else 1
+    read, children = partial(_read, record), _children(record)
+    for table in tables:
+        check_births(table, read(table, standard), children, standard, record)
+    implied = partial(_implied, record, children)
+    return estimate_rates(record, tables, read, standard, _shape(n_ages), implied)
+
+
+def _shape(n_ages: int) -> Shape:
+    """Countries differ from the standard by about two years in timing, and regions by one."""
+    z = (np.clip(np.arange(n_ages), *_POSSIBLE_AGES) + 0.5 - 30) / 5.5
+    timing, spread = z, (np.minimum(z**2, 9) - 1) / 2
+    wiggles = 0.15 * np.sqrt(1 + z**2)[:, None] * smooth_basis(z / 1.2, 9)
+    national = np.column_stack([0.35 * timing, 0.2 * spread, wiggles])
+    regional = np.column_stack([0.17 * timing, 0.1 * spread, 0.03 * np.clip(z**3 - 3 * z, -8, 8)])
+    return Shape(np.ones(n_ages), national, 0.06, regional)
+
+
+def _read(record: Record, table: Table, rates: FloatArray) -> Sums:
+    """Rates weigh as much as the births that they stand for."""
+    exposure, values = record.exposure[:, :, 0], table.values[:, :, 0]
+    exposure = exposure.sum(axis=1, keepdims=True) if table.national else exposure
+    age, ages = np.arange(exposure.shape[-1]), table.ages or (0,)
+    # The end groups of births hold the younger and the older mothers too.
+    members = membership(ages, np.maximum(age, ages[0]))
+    if table.name == "births":
+        return Sums(values, exposure, members)
+    cohort = exposure[..., slice(*FERTILE_AGES)].mean(axis=-1, keepdims=True)
+    if table.name == "asfr":
+        values = values * (group_widths(ages) if table.ages else np.diff(FERTILE_AGES))
+    values = values / (2 if record.grid.sexes == ("total",) else 1)  # as they are per woman
+    return Sums(values * cohort, np.broadcast_to(cohort, exposure.shape), members)
+
+
+def _children(record: Record) -> Sums:
+    """The youngest group as a year's births, dated to the middle of the years of its birth."""
+    width, (n_years, n_regions, n_sexes, _) = record.ages[1], record.people.shape
+    hazard = record.derived(past_mortality).national.reshape(n_years, 1, n_sexes, -1)[..., :width]
+    born = (record.people[..., :width] * np.exp(hazard.cumsum(axis=-1) - 0.1 * hazard)).sum((2, 3))
+    born *= 1 + record.sex_ratio if record.grid.sexes == ("female",) else 1
+    events, lag = np.full((n_years, n_regions, 1), np.nan), (width - 1) // 2
+    for t in range(n_years):
+        seen = record.known[t] & ((t >= lag) | ~record.known[t + 1 :].any(axis=0))
+        events[max(t - lag, 0), seen, 0] = born[t, seen] / width
+    women = record.exposure[:, :, 0]
+    return Sums(events, women, np.ones((women.shape[-1], 1)), _IMPLIED_ERROR)
+
+
+def _implied(
+    record: Record, children: Sums, others: list[Sums], rates: FloatArray
+) -> tuple[Sums, str] | None:
+    """The youngest stock where a region has no other source, scaled to agree with those it has."""
+    own = [sums for sums in others if sums.events.shape[1] == children.events.shape[1]]
+    events, expected = np.zeros((2, *children.events.shape))
+    for sums in own:
+        events += np.nansum(sums.events, axis=2, keepdims=True)
+        expected += sums.expected(rates[:, None]).sum(axis=2, keepdims=True)
+    both = (expected > 0) & np.isfinite(children.events)
+    counted = ratio(events, expected) * children.expected(rates[:, None])
+    factor = (np.sum(counted, 0, where=both) + 100) / (np.sum(children.events, 0, where=both) + 100)
+    born = np.where(expected > 0, np.nan, children.events * factor)
+    years = np.array(record.grid.periods)[np.isfinite(born).any(axis=(1, 2))]
+    if not years.size:
+        return None
+    return replace(children, events=born), f"the youngest stock, for {spans(years)}"

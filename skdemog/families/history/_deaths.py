@@ -1,0 +1,121 @@
+"""Past mortality from deaths, death rates, life expectancy or the old cohorts' decline."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skdemog._utils import BoolArray, FloatArray
+from skdemog.demography import level_for, membership
+from skdemog.families.history._plausible import check_deaths
+from skdemog.families.history._rates import PastRates, estimate_rates
+from skdemog.families.history._record import Record
+from skdemog.families.history._standards import (
+    STANDARD_YEAR,
+    USUAL_DECLINE,
+    mortality_response,
+    smooth_basis,
+    standard_mortality,
+)
+from skdemog.families.history._surface import Shape, Sums
+from skdemog.families.history._tables import Table, spans
+
+_OLD = 65  # from this age a cohort of all regions together loses far more by death than by moving
+_CRISIS = 0.09  # above the falling trend, which the worst influenza winters are not
+_IMPLIED_ERROR = 0.08  # of deaths read off the cohorts, which hold migrants and census errors
+
+
+def past_mortality(record: Record) -> PastRates:
+    """Death rates whose cells are the sexes by the single ages."""
+    sexes, n_ages = record.grid.sexes, record.people.shape[-1]
+    shape = _shape(len(sexes), n_ages)
+    years = np.clip(np.array(record.grid.periods) - STANDARD_YEAR, -80, 30)
+    standard = standard_mortality(sexes, n_ages).ravel()
+    standard = standard * np.exp(-USUAL_DECLINE * years[:, None] * shape.level)
+    tables = [table for name in ("deaths", "mx", "e0") for table in record.tables(name)]
+    tables = [table for table in tables if table.name != "e0" or table.ages is None]
+    read = partial(_read, record, shape)
+    for table in tables:
+        check_deaths(table, None if table.name == "e0" else read(table, standard), standard, record)
+    estimate = partial(estimate_rates, record, read=read, standard=standard, shape=shape)
+    past = estimate(tables, implied=partial(_implied, record))
+    crises = _crises(past, record.exposure[-1].sum(axis=0).ravel())
+    if not (tables and crises.any()):
+        return replace(past, error=np.where(crises, np.inf, past.error))
+    years = spans(np.compress(crises, record.grid.periods))
+    record.pass_over("deaths", f"mortality of {years}: a crisis, which is not carried forward")
+    calm = [
+        replace(t, values=np.where(crises[:, None, None, None], np.nan, t.values)) for t in tables
+    ]
+    return replace(estimate(calm, implied=lambda *_: None), data=past.data, used=past.used)
+
+
+def _crises(past: PastRates, exposure: FloatArray) -> BoolArray:
+    """The years far above the five before them."""
+    steady = np.log(past.national @ exposure) + USUAL_DECLINE * np.arange(len(past.error))
+    seen, crises = np.flatnonzero(np.isfinite(past.error)), np.zeros(len(steady), bool)
+    for i, year in enumerate(seen[3:], start=3):
+        excess = steady[year] - np.median(steady[seen[max(i - 5, 0) : i]])
+        crises[year] = excess > _CRISIS + 2.5 * past.error[year] and year - seen[i - 1] == 1
+    return crises
+
+
+def _shape(n_sexes: int, n_ages: int) -> Shape:
+    """Countries differ from the standard by about 40% in youth and 15% in old age."""
+    age = np.arange(n_ages, dtype=float)
+    size = np.interp(age, [0, 30, 80, 100], [0.45, 0.4, 0.15, 0.1])[:, None]
+    both = np.column_stack([size * smooth_basis(np.sqrt(age + 4) / 1.5, 12), 0.4 * (age == 0)])
+    gap = 0.4 * size * smooth_basis(age / 30, 5)
+    tilt = np.interp(age, [40, 90], [0.15, 0])[:, None]
+    sign = np.array([-1, 1])[:, None, None] if n_sexes == 2 else np.zeros((1, 1, 1))
+    national = np.concatenate([np.ones_like(sign) * both, sign * gap], axis=-1)
+    regional = np.concatenate(
+        [np.ones_like(sign) * tilt, sign * np.full_like(tilt, 0.025)], axis=-1
+    )
+    return Shape(
+        np.tile(mortality_response(n_ages), n_sexes),
+        national.reshape(n_sexes * n_ages, -1),
+        0.04,
+        regional.reshape(n_sexes * n_ages, -1),
+    )
+
+
+def _read(record: Record, shape: Shape, table: Table, rates: FloatArray) -> Sums:
+    """Rates and life expectancy weigh as much as the deaths that they stand for."""
+    n_years, _, n_sexes, n_ages = record.people.shape
+    exposure = record.exposure.reshape(n_years, -1, n_sexes * n_ages)
+    exposure = exposure.sum(axis=1, keepdims=True) if table.national else exposure
+    ages = np.array(table.ages or (0,))
+    by_sex = np.eye(n_sexes) if len(table.sexes) == n_sexes else np.ones((n_sexes, 1))
+    values, kept = table.values, ages < n_ages
+    if table.name == "deaths" and not kept.all():  # deaths beyond the oldest age belong to it
+        values = np.add.reduceat(values, np.flatnonzero(kept), axis=-1)
+    members = np.kron(by_sex, membership(ages[kept], range(n_ages)))
+    values = values[..., : kept.sum()].reshape(*values.shape[:2], -1)
+    if table.name == "mx":
+        values = values * (exposure @ members)
+    if table.name == "e0":
+        by_age = rates.reshape(n_years, 1, n_sexes, n_ages)
+        response = shape.level[:n_ages]
+        known = np.nan_to_num(values, nan=80)
+        level = level_for(known, by_age, np.arange(n_ages), record.grid.sexes, response)
+        scaled = (by_age * np.exp(level[..., None] * response)).reshape(exposure.shape)
+        values = 0 * values + (exposure * scaled) @ members
+    return Sums(values, exposure, members)
+
+
+def _implied(record: Record, others: list[Sums], rates: FloatArray) -> tuple[Sums, str] | None:
+    """With no other source, the old people who went missing between two stocks."""
+    paired = record.exposed[:-1].all(axis=1)
+    if others or not paired.any():
+        return None
+    people, old = record.people.sum(axis=1), min(_OLD, record.ages[-1] - 1)
+    lost = np.full((len(people), 1, people.shape[1]), np.nan)
+    lost[1:, 0] = people[:-1, :, old:].sum(axis=-1) - people[1:, :, old + 1 :].sum(axis=-1)
+    share = np.clip(np.arange(people.shape[-1]) - old + 0.5, 0, 1)
+    members = np.kron(np.eye(people.shape[1]), share[:, None])
+    exposure = record.exposure.sum(axis=1).reshape(len(people), 1, -1)
+    usual = (exposure * rates[:, None]) @ members
+    lost[~np.r_[False, paired]] = np.nan
+    sums = Sums(np.clip(lost, usual / 2, 4 * usual), exposure, members, _IMPLIED_ERROR)
+    return sums, f"the decline of the cohorts aged {old} and over"

@@ -1,0 +1,182 @@
+"""The past rates of one component, from the best of the sources that the frame holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skdemog._utils import BoolArray, FloatArray
+from skdemog.demography import ratio
+from skdemog.families.history._levels import Levels
+from skdemog.families.history._record import Record
+from skdemog.families.history._surface import Shape, Sums, fit_patterns, fit_surface
+from skdemog.families.history._tables import Table, spans
+
+_BORROWED = 0.03  # how far the regions' level may stray from the nation's in a year
+
+# Turns a table into sums, given the ``(year, cell)`` rates as far as they are known.
+Reader = Callable[[Table, FloatArray], Sums]
+
+
+@dataclass(frozen=True, eq=False)
+class PastRates:
+    """Rates by year, region and cell, which are ``national * pattern * exp(levels.mean)``.
+
+    Attributes
+    ----------
+    national : ndarray of shape (year, cell)
+    root : ndarray
+        Of the covariance of the weights of ``shape.national`` in the last year.
+    pattern, pattern_error : ndarray of shape (region, cell) and (region, term)
+    surprise, error : ndarray of shape (year,)
+        How far each year's own data put the log level from these rates, and the error of that;
+        infinite in a year with no data.
+    data : list of Sums
+        The regional sources, without what the stocks imply.
+    ages : tuple of int or None
+        Those of the first source that has any.
+    used, assumed : list of str
+    """
+
+    shape: Shape
+    national: FloatArray
+    root: FloatArray
+    pattern: FloatArray
+    pattern_error: FloatArray
+    levels: Levels
+    surprise: FloatArray
+    error: FloatArray
+    data: list[Sums]
+    ages: tuple[int, ...] | None
+    used: list[str]
+    assumed: list[str]
+
+    def expected(self, t: int) -> FloatArray:
+        """The smooth ``(region, cell)`` rates of a year."""
+        return self.national[t] * self.pattern * np.exp(self.levels.mean[t, :, None])
+
+    def realised(self, t: int) -> FloatArray:
+        """The rates of a year, scaled to give exactly the events that were counted."""
+        rates = self.expected(t)
+        for sums in self.data:
+            mean = (sums.exposure[t] * rates) @ sums.members
+            factor = np.where(np.isnan(sums.events[t]), 1, ratio(sums.events[t], mean, 1))
+            rates = rates * (1 + (factor - 1) @ sums.members.T)
+        return rates
+
+
+def best_sources(
+    record: Record, tables: Sequence[Table], covered: BoolArray
+) -> list[tuple[Table, str]]:
+    """Each table where none before it is complete, and its description. Updates `covered`."""
+    years, chosen = np.array(record.grid.periods), []
+    for table in tables:
+        held = np.asarray(np.isfinite(table.values).any(axis=(2, 3)))
+        exposed = record.exposed.any(axis=1, keepdims=True) if table.national else record.exposed
+        exposed = np.asarray(exposed | (table.name not in ("deaths", "births")))
+        free = exposed & ~covered
+        used = (held & free).any(axis=1)
+        if (early := held.any(axis=1) & ~exposed.any(axis=1)).any():
+            record.pass_over(table.name, f"{table.name} of {spans(years[early])}: no stock yet")
+        if (spare := held.any(axis=1) & ~used & ~early).any():
+            described = table.describe(record.grid.periods, spare)
+            record.pass_over(table.name, f"{described}: a more detailed source covers them")
+        if used.any():
+            own = replace(table, values=np.where(free[..., None, None], table.values, np.nan))
+            chosen.append((own, table.describe(record.grid.periods, used)))
+            covered |= own.complete
+    return chosen
+
+
+def estimate_rates(
+    record: Record,
+    tables: Sequence[Table],
+    read: Reader,
+    standard: FloatArray,
+    shape: Shape,
+    implied: Callable[[list[Sums], FloatArray], tuple[Sums, str] | None],
+) -> PastRates:
+    """Fit the national tables about the standard, then the regional ones about the result.
+
+    `implied` may add what the stocks say, given the sources so far and the national rates.
+    """
+    n_years, n_regions = record.known.shape
+    national, regional = (
+        best_sources(
+            record, [t for t in tables if t.national == kind], np.zeros((n_years, n), bool)
+        )
+        for kind, n in ((True, 1), (False, n_regions))
+    )
+    rates, root = fit_surface([], standard, shape)
+    outside: list[Sums] = []
+    if national:
+        rates, root = fit_surface(outside := [read(t, rates) for t, _ in national], rates, shape)
+    data = [read(table, rates) for table, _ in regional]
+    used = [text for _, text in (*regional, *national)]
+    if extra := implied([*data, *outside], rates):
+        data, used = [*data, extra[0]], [*used, extra[1]]
+    ages = next((table.ages for table, _ in (*regional, *national) if table.ages), None)
+    # The regions' own pattern stays close to a national one.
+    shape_now = replace(shape, national=shape.national / 3) if national and ages else shape
+
+    base, local = rates, np.ones((1, n_regions, 1))
+    levels = Levels.estimate(np.zeros((n_years, n_regions)), np.zeros((n_years, n_regions)))
+    weights, pattern_error = fit_patterns([], rates, shape.regional, n_regions)
+    own = [sums for sums in data if sums.events.shape[1] == n_regions]
+    for _ in range(2 if data else 0):
+        rates, own_root = fit_surface(data, base, shape_now, local if len(own) == len(data) else 1)
+        root = own_root if shape_now is shape else own_root / 3
+        weights, pattern_error = fit_patterns(own, rates, shape.regional, n_regions)
+        local = np.exp(weights @ shape.regional.T)[None]
+        events, expected = _totals(own, rates[:, None] * local, (n_years, n_regions))
+        levels = Levels.estimate(events, expected)
+        if not own:
+            break
+        # The national rates are the mean of the regions' own, and each year's total is met.
+        shift = np.log(np.average(np.exp(levels.mean), 1, expected.sum(axis=0) + 1e-9))
+        levels = replace(levels, mean=levels.mean - shift[:, None])
+        local = local * np.exp(levels.mean)[..., None]
+
+    regions = np.exp(weights @ shape.regional.T + levels.mean[..., None])
+    surprise, variance = np.zeros(n_years), np.full(n_years, np.inf)
+    for sums in (*(() if own else outside), *data):
+        own_rates = rates[:, None] * (regions if sums.events.shape[1] == n_regions else 1)
+        mean = sums.expected(own_rates).sum(axis=(1, 2))
+        doubt = ratio(1, mean, np.inf) + sums.error**2
+        surprise = np.where(
+            doubt < variance, ratio(np.nansum(sums.events, axis=(1, 2)), mean, 1) - 1, surprise
+        )
+        variance = np.minimum(variance, doubt)
+    if own and outside:  # in the years that only the nation has, its rates give the level
+        for sums in outside:
+            doubt = ratio(1, np.nansum(sums.events, axis=(1, 2)), np.inf) + _BORROWED**2
+            variance = np.where(np.isinf(variance), doubt, variance)
+    assumed = ["the standard age pattern"] * (ages is None)
+    assumed += ["no known difference between regions"] * (not own and n_regions > 1)
+    pattern = np.exp(weights @ shape.regional.T)
+    error = np.sqrt(variance)
+    return PastRates(
+        shape,
+        rates,
+        root,
+        pattern,
+        pattern_error,
+        levels,
+        surprise,
+        error,
+        data[: len(regional)],
+        ages,
+        used,
+        assumed,
+    )
+
+
+def _totals(
+    data: Sequence[Sums], rates: FloatArray, shape: tuple[int, int]
+) -> tuple[FloatArray, FloatArray]:
+    """Observed and expected events by year and region."""
+    events, expected = np.zeros(shape), np.zeros(shape)
+    for sums in data:
+        events += np.nansum(sums.events, axis=2)
+        expected += sums.expected(rates).sum(axis=2)
+    return events, expected
