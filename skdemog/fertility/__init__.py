@@ -1,6 +1,7 @@
 """Models of fertility."""
 
 from skdemog.fertility._converging import ConvergingPattern
+from skdemog.fertility._default import SmoothFertility
 from skdemog.fertility._direct import DirectFertility
 from skdemog.fertility._dirichlet_pattern import DirichletPattern
 from skdemog.fertility._indirect import IndirectFertility
@@ -18,6 +19,7 @@ __all__ = [
     "PrincipalComponentFertility",
     "ScaledTFR",
     "SexRatioAtBirth",
+    "SmoothFertility",
     "TotalFertilityAR1",
     "TransitionTFR",
 ]

@@ -7,8 +7,10 @@ from skdemog.migration._residual import cohort_residual
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import DirichletSchedule
 from skdemog.migration._shared_shock import SharedShockMigration
+from skdemog.migration.cohorts._model import CohortMigration
 
 __all__ = [
+    "CohortMigration",
     "DirichletSchedule",
     "FlowDifference",
     "NetMigrationAR1",

@@ -15,17 +15,9 @@ from scipy import linalg
 
 from skdemog._utils import FloatArray
 from skdemog.demography import membership
-from skdemog.families import interpolate
+from skdemog.families import interpolate, one_older
 
 _MOST_YEARS = 20  # over which an age pattern is taken to last
-
-
-def one_older(values: FloatArray) -> FloatArray:
-    """Move everyone up one age; the last is open."""
-    moved = np.zeros_like(values)
-    moved[..., 1:] = values[..., :-1]
-    moved[..., -1] += values[..., -1]
-    return moved
 
 
 def without_cohort_waves(residual: FloatArray, ages: Sequence[int], hindsight: bool) -> FloatArray:

@@ -95,7 +95,7 @@ class PrincipalComponentMigration(PrincipalForecaster):
                 "deaths and births to derive it from. Add them with frames.combine, or model "
                 "totals with NetMigrationAR1."
             )
-        return cohort_residual(frame, death_age=self.death_age)
+        return cohort_residual(frame, death_age=self.death_age, hindsight=True)
 
     def _table(self, frame: pd.DataFrame) -> tuple[Grid, FloatArray, float]:
         check_option("death_age", self.death_age, ("death", "end"))

@@ -15,10 +15,10 @@ from skdemog.demography import (
     sex_shares,
     triangle_survival,
 )
-from skdemog.families import counts_or_rates, observed_rates
+from skdemog.families import counts_or_rates, observed_rates, one_older
 from skdemog.frames import KEYS, SPAN, Grid, Panel, check_frame, on_grid, to_panel
 from skdemog.inference import one_blas_thread
-from skdemog.migration._ageing import one_older, without_cohort_waves
+from skdemog.migration._ageing import without_cohort_waves
 
 __all__ = ["cohort_residual"]
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import BaseForecaster
+from skdemog.demography import standard_mobility
 from skdemog.families import shares
 from skdemog.frames import Grid, to_panel
 
@@ -19,12 +20,8 @@ _POOLED_MOVERS = 10  # the weight of the schedule of all regions in each region'
 
 def standard_rates(grid: Grid) -> FloatArray:
     """The standard Rogers-Castro rates of Ševčíková, Raymer and Raftery (2024), by age group."""
-    rates = []
-    for lower, width in zip(grid.ages or (), grid.widths, strict=True):
-        age = lower + np.arange(width)
-        labour = 0.05 * np.exp(-0.077 * (age - 16.5) - np.exp(-0.374 * (age - 16.5)))
-        rates.append(np.mean(0.01 * np.exp(-0.09 * age) + labour + 0.0003))
-    return np.array(rates)
+    groups = zip(grid.ages or (), grid.widths, strict=True)
+    return np.array([standard_mobility(lower + np.arange(width)).mean() for lower, width in groups])
 
 
 class Schedule(BaseForecaster):

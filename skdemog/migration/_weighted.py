@@ -1,14 +1,13 @@
 """Flows that are spread over ages by rates on a population."""
 
-import numba
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, compiled
 
 _PADDING = 1e-12  # as in families.shares: a flow with nobody at risk is spread evenly
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled
 def _spread(
     out: FloatArray,
     inflow: FloatArray,

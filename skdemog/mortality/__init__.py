@@ -1,5 +1,6 @@
 """Models of mortality."""
 
+from skdemog.mortality._default import SmoothMortality
 from skdemog.mortality._from_life_expectancy import FromLifeExpectancy
 from skdemog.mortality._gains import LifeExpectancyGains
 from skdemog.mortality._lee_carter_family import AgePeriodCohort, LeeCarter, RenshawHaberman
@@ -19,5 +20,6 @@ __all__ = [
     "RenshawHaberman",
     "ShiftedLifeExpectancy",
     "ShockProcess",
+    "SmoothMortality",
     "WithShocks",
 ]

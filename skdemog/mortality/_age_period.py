@@ -1,12 +1,12 @@
 """What Lee-Carter, Renshaw-Haberman and the age-period-cohort model share."""
 
-from collections.abc import Collection, Iterator, Sequence, Set
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog._utils import FloatArray, RandomState, check_option, excluded_years
 from skdemog.base import POSITIVE, UNIT, CountForecaster, PriorSpec
 from skdemog.frames import Panel
 from skdemog.inference import Laplace, Problem, Sampler
@@ -86,14 +86,7 @@ class AgePeriodModel(CountForecaster):
 
     def _panel(self, frame: pd.DataFrame) -> Panel:
         panel = super()._panel(frame)
-        excluded = np.array([] if self.exclude_periods is None else self.exclude_periods)
-        if isinstance(self.exclude_periods, Set):
-            excluded = np.array(sorted(self.exclude_periods))
-        if excluded.dtype.kind not in "iuf" or np.any(excluded % 1):
-            raise ValueError(
-                f"exclude_periods={self.exclude_periods!r} must hold calendar years, such as "
-                "exclude_periods=[2020, 2021]."
-            )
+        excluded = excluded_years(self.exclude_periods)
         panel["deaths"][..., np.isin(panel.grid.periods, excluded)] = np.nan
         return panel
 

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 from scipy.special import expit, logit
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray, IntArray, compiled
 from skdemog.demography import life_expectancy
 from skdemog.families import observed_mean
 
@@ -207,7 +206,7 @@ class RotatedLeeCarter:
         return mx
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled
 def _log_rates(
     out: FloatArray, terms: FloatArray, region: IntArray, rotation: FloatArray, index: FloatArray
 ) -> None:

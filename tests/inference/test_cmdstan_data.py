@@ -55,6 +55,7 @@ def problems():
             (mortality.LeeCarter(region_effect="none"), frame),
             (mortality.AgePeriodCohort(sexes="shared"), frame),
             (mortality.LifeExpectancyGains(), frame),
+            (mortality.SmoothMortality(), frame),
             (fertility.DirectFertility(), frame),
             (fertility.DirectFertility(dynamics="lee_carter"), frame),
             (fertility.DirichletPattern(), frame),

@@ -1,0 +1,93 @@
+"""The default model of fertility."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.base import POSITIVE, PriorSpec
+from skdemog.demography import group_widths, membership
+from skdemog.families import FERTILE_AGES, Dynamics, Record, SmoothRates, past_fertility
+from skdemog.priors import LogNormal, Normal
+
+__all__ = ["SmoothFertility"]
+
+_UNIT = 2.5  # about the root of the number of age groups, for a response of unit length
+_TREND_YEARS = 10  # over which the change of the mothers' ages is measured
+
+
+class SmoothFertility(SmoothRates):
+    r"""Birth rates from whatever the frame holds, with their level and their timing apart.
+
+    .. math:: \log f_{xtr} = \kappa_t + s_{xt} + \nu_{rt} + p_{xr}
+
+    The log of total fertility :math:`\kappa` is a random walk whose slope fades. The age pattern
+    :math:`s` goes on shifting for a while, which changes no woman's number of children, and
+    :math:`\nu` and :math:`p` are each region's own level and timing. It needs ``population`` by
+    age, and reads ``births`` (by the mother's age or as totals, also by the child's sex), ``asfr``
+    and ``tfr``, of the regions or of the nation. Where there are none it reads the youngest stock.
+
+    Parameters
+    ----------
+    exclude_periods : collection of int, optional
+        Years that are to say nothing of the level.
+    drift_prior : Prior, default=Normal(0, 0.01)
+        The mean step of :math:`\kappa` times 2.5, which is the unit of `DirectFertility`.
+    period_scale_prior : Prior, default=LogNormal(-3.5, 0.5)
+        The standard deviation of those steps.
+    trend_scale_prior : Prior, default=LogNormal(-4.1, 0.3)
+        That of the swings in the slope of :math:`\kappa`.
+    noise_scale_prior : Prior, default=LogNormal(-5.3, 0.5)
+        That of a single year's :math:`\kappa`.
+    n_draws : int, optional
+        By default as many as the sampler keeps.
+    sampler : NUTS, default=NUTS()
+    warm_start : bool, default=False
+    random_state : int, optional
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (n_samples,)
+        Each prior's variable, and the last year's ``level`` and ``slope``.
+    sources_ : dict of str
+    diagnostics_ : Diagnostics
+
+    Examples
+    --------
+    >>> from skdemog.datasets import make_population
+    >>> stocks = make_population(n_regions=3, random_state=0).frame.drop(columns="births")
+    >>> SmoothFertility(random_state=0).fit(stocks).sources_["data"]
+    'the youngest stock, for 2000-2022'
+    """
+
+    _target = "births"
+    _quantity = "asfr"
+    _dynamics = Dynamics(
+        _UNIT, slope_keep=0.7, drift_keep=0.97, level_keep=0.98, shape_keep=0.93, highest=10
+    )
+    _priors: ClassVar[dict[str, PriorSpec]] = {
+        "drift_prior": PriorSpec(Normal(0, 0.01)),
+        "period_scale_prior": PriorSpec(LogNormal(-3.5, 0.5), POSITIVE),
+        "trend_scale_prior": PriorSpec(LogNormal(-4.1, 0.3), POSITIVE),
+        "noise_scale_prior": PriorSpec(LogNormal(-5.3, 0.5), POSITIVE),
+    }
+
+    def _learn(self, record: Record) -> None:
+        past, (_, n_regions, _, n_ages) = record.derived(past_fertility), record.people.shape
+        ages = past.ages if past.ages and len(past.ages) > 1 else tuple(range(*FERTILE_AGES, 5))
+        self.grid_ = replace(record.grid, sexes=record.grid.sexes[:1], ages=ages)
+        into = membership(ages, range(n_ages))
+        into[int(ages[-1] + group_widths(ages)[-1]) :] = 0
+        trend = _timing_trend(past.national, np.flatnonzero(np.isfinite(past.error)))
+        self._fit_rates(record, past, np.ones((n_regions, n_ages)), into, trend)
+        method = "SmoothFertility: level and timing apart, with each region's own"
+        self._note_sources(record, ("births", "asfr", "tfr"), method, past.used, past.assumed)
+
+
+def _timing_trend(rates: FloatArray, seen: np.ndarray) -> FloatArray:
+    """The yearly tilt of the log rates that raises the mothers' mean age as it has lately risen."""
+    age, shares = np.arange(rates.shape[1]), rates / rates.sum(axis=1, keepdims=True)
+    mean, last = shares @ age, seen[-1] if seen.size else 0
+    shift = (mean[last] - mean[max(last - _TREND_YEARS, 0)]) / _TREND_YEARS
+    return shift * (age - mean[-1]) / (shares[-1] @ (age - mean[-1]) ** 2)

@@ -1,0 +1,160 @@
+"""Past net migration as the filters see it: per inhabitant, for the whole and for each region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skdemog._utils import BoolArray, FloatArray
+from skdemog.demography import membership, ratio, standard_mobility
+from skdemog.families import Record, balance, spans, totals
+from skdemog.migration.cohorts import _settings as settings
+
+_AGREEMENT = 0.002  # of the population: the most by which whole records miss a usual year's balance
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """All arrays have the year first.
+
+    Attributes
+    ----------
+    size : ndarray of shape (year, region)
+        The population at the start of the year.
+    rates : ndarray of shape (year, region)
+        Net migration per inhabitant, NaN where unknown. Only its sums up to `ends` are observed.
+    closed, moved : ndarray of shape (year, region, sex, age)
+        The year's closed population, and what the stock holds beyond that and a census correction.
+    counted, rebased : ndarray of shape (year,)
+        Whether the year has stocks, and whether they broke with the year before.
+    first : ndarray of shape (region,)
+        The position of the first year that the stock can be compared with.
+    turnover : ndarray of shape (region,)
+        Departures in a year per inhabitant.
+    flows, flow_groups : ndarray of shape (year, region, sex, group) and (age, group), or None
+        Recorded net migration by age, and the share of each final age that a group holds.
+    """
+
+    size: FloatArray
+    rates: FloatArray
+    ends: BoolArray
+    closed: FloatArray
+    moved: FloatArray
+    counted: BoolArray
+    rebased: BoolArray
+    first: np.ndarray
+    turnover: FloatArray
+    flows: FloatArray | None
+    flow_groups: FloatArray | None
+    used: list[str]
+
+    @classmethod
+    def of(cls, record: Record) -> "History":
+        accounts, years = record.derived(balance), np.array(record.grid.periods)
+        people, known = record.people, record.known
+        persons = people.sum(axis=(2, 3))
+        size = np.maximum(np.concatenate([persons[:1], persons[:-1]]), 1)
+        moved, rebased = people - accounts.closed, np.isin(years, list(accounts.breaks))
+        for year, share in accounts.breaks.items():
+            moved[year - years[0]] -= np.nan_to_num(share)[:, None, None] * people[year - years[0]]
+        moved -= record.redrawn[..., None, None] * people
+        first = np.where(persons[-1] > 0, known.argmax(axis=0), len(years) - 1)
+        compared = np.arange(len(years))[:, None] > first
+        residual = np.where(compared, moved.sum(axis=(2, 3)), np.nan)
+        residual[record.redrawn != 0] = np.nan
+        counted = (known & (persons > 0)).sum(axis=1) > np.maximum(compared.sum(axis=1), 1) / 2
+        net, ends = _by_year(residual, accounts.recorded, counted)
+
+        used = (
+            [f"the change of the cohorts, {spans(years[compared.any(axis=1)])}"]
+            if compared.any()
+            else []
+        )
+        flows, groups = _flows_by_age(record, residual, size, counted, used)
+        if (recorded := np.isfinite(accounts.recorded).any(axis=1)).any():
+            used.append(f"net migration totals, {spans(years[recorded])}")
+        turnover = _turnover(record, size, used)
+        return cls(
+            size,
+            net / size,
+            ends,
+            accounts.closed,
+            moved,
+            counted,
+            rebased,
+            first,
+            turnover,
+            flows,
+            groups,
+            used,
+        )
+
+    @property
+    def national_rates(self) -> FloatArray:
+        """``(year, 1)`` rates of the regions that have one."""
+        weights = np.where(np.isnan(self.rates), 0, self.size)
+        return ratio(np.nansum(self.rates * weights, axis=1), weights.sum(axis=1), np.nan)[:, None]
+
+
+def mobility(share: FloatArray) -> FloatArray:
+    """Moves by single age against the mean of a population with those shares."""
+    rates = standard_mobility(np.arange(len(share)) - 0.5) + settings.PROFILE
+    return rates / (rates @ share)
+
+
+def _by_year(
+    residual: FloatArray, recorded: FloatArray, counted: BoolArray
+) -> tuple[FloatArray, BoolArray]:
+    """Net migration and the years up to which its sum is known.
+
+    Between two stocks the record only tells the years apart: the stocks decide the sum, so a
+    series that leaves out some moves does no harm.
+    """
+    net = np.where(np.isnan(residual), recorded, residual)
+    ends = counted | np.isnan(residual).all(axis=1)
+    years = np.flatnonzero(counted)
+    for start, end in zip(years[:-1] + 1, years[1:] + 1, strict=True):
+        own = recorded[start:end]
+        if (whole := np.isfinite(own).all(axis=0)).mean() > 0.5:
+            closing = (net[start:end] - own).mean(axis=0)
+            net[start:end], ends[start:end] = np.where(whole, own + closing, net[start:end]), True
+    return net, ends
+
+
+def _flows_by_age(
+    record: Record, residual: FloatArray, size: FloatArray, counted: BoolArray, used: list[str]
+) -> tuple[FloatArray | None, FloatArray | None]:
+    """The recorded net migration by age, if it agrees with the stocks' balance."""
+    tables = [t for t in record.tables("net_migration") if t.ages and not t.national]
+    if not tables:
+        return None, None
+    table, n_ages = tables[0], record.people.shape[-1]
+    described = table.describe(record.grid.periods)
+    gap = table.values.sum(axis=(2, 3)) - residual
+    audited = np.isfinite(gap)
+    bias = np.abs(np.sum(gap, 0, where=audited)).sum() / max(np.sum(size, where=audited), 1)
+    ages = table.ages or ()
+    if bias > _AGREEMENT or ages[0] > 0 or ages[-1] >= n_ages:
+        why = (
+            f"it misses the stocks' balance by {bias:.1%} a year"
+            if bias > _AGREEMENT
+            else "its ages are not the population's"
+        )
+        record.pass_over("net_migration", f"the ages of {described}: {why}")
+        return None, None
+    used.append(described)
+    # Half of those who move at an age have a birthday before the year ends.
+    groups = membership(ages, range(n_ages))
+    return table.values, (groups + np.concatenate([groups[:1], groups[:-1]])) / 2
+
+
+def _turnover(record: Record, size: FloatArray, used: list[str]) -> FloatArray:
+    """Departures per inhabitant: as recorded, or else as usual for a region of that size."""
+    usual = (
+        settings.TURNOVER
+        * (np.clip(size[-1], 1e3, 1e7) / settings.TYPICAL_SIZE) ** -settings.TURNOVER_POWER
+    )
+    left = totals(record.tables("out_migration"), size.shape)
+    if not (seen := np.isfinite(left)).any():
+        return usual
+    used.append(f"out_migration, {spans(np.compress(seen.any(axis=1), record.grid.periods))}")
+    return usual * np.clip(np.nansum(left) / np.sum(usual * size, where=seen), 0.3, 3)

@@ -1,0 +1,99 @@
+"""The default model of mortality."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.base import POSITIVE, PriorSpec
+from skdemog.demography import membership
+from skdemog.families import USUAL_DECLINE, Dynamics, Record, SmoothRates, past_mortality
+from skdemog.priors import LogNormal, Normal
+
+__all__ = ["SmoothMortality"]
+
+_UNIT = 18  # the age groups 0-4 to 85+, over which a Lee-Carter response adds up to one
+
+
+class SmoothMortality(SmoothRates):
+    r"""Death rates from whatever the frame holds, smooth over age.
+
+    .. math:: \log m_{xtr} = \log m^*_x + \beta_x \kappa_t + s_{xt} + \nu_{rt} + p_{xr}
+
+    The standard :math:`m^*` and the response :math:`\beta` are fixed. The level :math:`\kappa` is a
+    random walk with drift, :math:`s` a smooth departure of the age pattern, and :math:`\nu` and
+    :math:`p` each region's own level and pattern. It needs ``population`` by age, and reads
+    ``deaths`` (by age or as totals, with or without sex), ``mx`` and ``e0``, of the regions or of
+    the nation. With none of them it reads the decline of the old cohorts.
+
+    Parameters
+    ----------
+    exclude_periods : collection of int, optional
+        Years that are to say nothing of the level. Clear crises are found without it.
+    drift_prior : Prior, default=Normal(-0.31, 0.09)
+        The mean step of :math:`\kappa`. As in `LeeCarter` on 18 age groups, it is 18 times that of
+        the log death rate: the default is a fall of 1.7% a year.
+    period_scale_prior : Prior, default=LogNormal(-2, 0.5)
+        The standard deviation of those steps.
+    trend_scale_prior : Prior, default=LogNormal(-5.3, 0.4)
+        That of slow swings in the yearly change of the log rate.
+    noise_scale_prior : Prior, default=LogNormal(-4.2, 0.5)
+        That of a single year's log rate, as from influenza.
+    n_draws : int, optional
+        By default as many as the sampler keeps.
+    sampler : NUTS, default=NUTS()
+    warm_start : bool, default=False
+    random_state : int, optional
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (n_samples,)
+        Each prior's variable, and the last year's ``level`` and ``slope``.
+    sources_ : dict of str
+    diagnostics_ : Diagnostics
+
+    Examples
+    --------
+    >>> from skdemog.datasets import make_population
+    >>> frame = make_population(n_regions=3, random_state=0).frame
+    >>> SmoothMortality(random_state=0).fit(frame).sources_["data"]
+    'deaths by sex and age, 2000-2024'
+    """
+
+    _target = "deaths"
+    _quantity = "mx"
+    _dynamics = Dynamics(
+        _UNIT, slope_keep=0.9, drift_keep=0.99, level_keep=1, shape_keep=0, highest=1e3
+    )
+    _priors: ClassVar[dict[str, PriorSpec]] = {
+        "drift_prior": PriorSpec(Normal(round(-_UNIT * USUAL_DECLINE, 2), 0.09)),
+        "period_scale_prior": PriorSpec(LogNormal(-2, 0.5), POSITIVE),
+        "trend_scale_prior": PriorSpec(LogNormal(-5.3, 0.4), POSITIVE),
+        "noise_scale_prior": PriorSpec(LogNormal(-4.2, 0.5), POSITIVE),
+    }
+
+    def _learn(self, record: Record) -> None:
+        past, (_, n_regions, n_sexes, n_ages) = record.derived(past_mortality), record.people.shape
+        ages = tuple(age for age in past.ages or () if age < n_ages)
+        if ages[:1] != (0,):
+            ages = tuple(sorted({*range(0, record.ages[-1], 5), record.ages[1], record.ages[-1]}))
+        self.grid_ = replace(record.grid, ages=ages)
+        self.path_ages_ = (*ages, *range(ages[-1] + 5, n_ages, 5))
+        # Where a group is nearly empty, its ages are weighted as in all regions.
+        exposure = record.exposure[-1] + 1e-3 * record.exposure[-1].mean(axis=0)
+        into = np.kron(np.eye(n_sexes), membership(self.path_ages_, range(n_ages)))
+        oldest = (exposure @ membership(self.path_ages_, range(n_ages)))[..., len(ages) - 1 :]
+        self.oldest_ = oldest / oldest.sum(axis=-1, keepdims=True)
+        self._fit_rates(record, past, exposure.reshape(n_regions, -1), into, np.zeros(len(into)))
+        assumed = past.assumed + ["the standard level"] * (not past.used)
+        method = "SmoothMortality: a falling level, with smooth patterns by age and region"
+        self._note_sources(record, ("deaths", "mx", "e0"), method, past.used, assumed)
+
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        """The rates in the groups of the data, with the open one made up as in the last year."""
+        top = self.grid_.shape[2] - 1
+        for rates in self.paths(periods, np.arange(self.n_draws_)):
+            rates[..., top] = np.sum(rates[..., top:] * self.oldest_, axis=-1)
+            yield rates[..., : top + 1]
