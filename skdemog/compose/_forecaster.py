@@ -1,10 +1,11 @@
 """The cohort-component forecaster."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from os import PathLike
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,28 +13,44 @@ import xarray as xr
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray, RandomState, check_integer, check_option
-from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog._utils import FloatArray, RandomState
+from skdemog.base import (
+    BaseForecaster,
+    Rows,
+    combine_diagnostics,
+    hand_down,
+    parts_to_arviz,
+    stream,
+)
+from skdemog.compose._options import check_options, steps
 from skdemog.compose._parts import (
     COMPONENTS,
     assign_targets,
     default_parts,
     describe,
+    estimates_migration,
     fit_parts,
-    require_migration,
-    suits_calibration,
+    part_for,
+    sources,
 )
-from skdemog.demography import TIMINGS
+from skdemog.compose._scenario import Scenario
+from skdemog.compose._variance import variance_shares
+from skdemog.families import Record, RecordModel, census_breaks, realised_rates
+from skdemog.migration import CohortMigration
 from skdemog.projection import (
     Adjustment,
+    CohortCorrection,
     Feed,
+    Output,
     Plan,
     Stock,
     Total,
     calibrate,
+    check_parts,
     collect,
-    estimate_sex_ratio,
+    map_blocks,
     populations,
+    years_within_steps,
 )
 from skdemog.results import PopulationForecast
 
@@ -45,31 +62,32 @@ _STATUS = ("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences
 class CohortComponentForecaster(BaseForecaster):
     """Project a population by region, sex and age from forecasts of its three components.
 
-    Every part is fitted on the same frame. The projection starts from the last observed stock,
-    and each of its trajectories takes one draw of every part. Parts may end in different years
-    and have their own age groups, period length and number of draws.
+    The default parts work from whatever the frame holds beside the population by age, and
+    ``sources_`` says what they used. The projection starts from the last observed stock, and each
+    trajectory takes one draw of every part. Parts may have their own years, ages and draws.
 
     Parameters
     ----------
     mortality, fertility, migration : estimator, optional
-        Models of ``mx``, ``asfr`` and net migration. By default
-        ``RenshawHaberman(sexes="shared")``, ``DirectFertility()`` and
+        Models of ``mx``, ``asfr`` and net migration; by default `SmoothMortality`,
+        `SmoothFertility` and `CohortMigration`. A nested argument that a default lacks, such as
+        ``mortality__sexes``, chooses ``RenshawHaberman(sexes="shared")``, ``DirectFertility()`` or
         ``FlowDifference(SharedShockMigration(), weighting="population")``.
     cohort_correction : "auto" or bool, default="auto"
-        Replay the projection from past stocks, and carry forward the part of its errors by age that
-        recurs, with the spread of the rest.
+        Carry forward what recurs of the cohorts' past change by age. `CohortMigration` learns that
+        itself; with other models the projection is replayed from past stocks.
     register_error : "auto", bool or float, default="auto"
         Allow for the corrections that future censuses will make, as large as the breaks in the past
-        balancing equation. A number gives their relative size in place of an estimate. Both
-        adjustments count as net migration. "auto" uses them where migration is a `FlowDifference`
-        and no part is a `Fixed` scenario.
+        balancing equation, or of the given relative size. "auto" uses both options where migration
+        is an estimated `CohortMigration` or `FlowDifference`.
     sex_ratio_at_birth : float or estimator, optional
         Boys per girl. By default it is pooled from births by sex or else the youngest stock.
     step : int, optional
         Years between the reported periods. By default the width of the age groups.
     graduate : bool, optional
-        Split the population into single ages and advance it a year at a time; results stay in
-        the groups of the data. By default only where `step` or uneven groups need it.
+        Advance the population a year at a time on single ages; results stay in the groups of the
+        data. By default it is, unless all three parts are other models than the default ones: then
+        a step lasts as long as the groups are wide, where `step` and ``total`` allow that.
     timing : {"split", "end", "adjusted"}, default="split"
         When migrants move; see `skdemog.demography.project_step`.
     migration_age : {"move", "end"}, optional
@@ -78,15 +96,16 @@ class CohortComponentForecaster(BaseForecaster):
         ``timing="split"`` and "end" otherwise.
     death_age : {"death", "end"}, default="death"
         Pass "end" if death rates are a cohort's deaths over its stock at the end of the year.
-    demographic_noise : bool, default=False
-        Draw births as Poisson and deaths as binomial counts, which matters in tiny cells.
+    demographic_noise : "auto" or bool, default="auto"
+        Draw births as Poisson and deaths as binomial counts, which matters in tiny places. ``True``
+        does so at every age; "auto" for all ages together, where any part is a default one.
     n_draws : int, optional
         Trajectories. By default as many as the part with the most draws has.
     detail : {"auto", "full", "compact"}, default="auto"
         "compact" keeps flows as totals over ages and rates in five-year groups; the population
         is unchanged. "auto" does so where the full result would exceed 2 GB.
     max_memory_gb : float, default=8
-        `forecast` refuses at once if it would need more.
+        `forecast` refuses at once if it would need more and has no ``store``.
     sampler : NUTS or Laplace, optional
     warm_start : bool, default=False
     random_state : int, Generator or RandomState, optional
@@ -95,15 +114,19 @@ class CohortComponentForecaster(BaseForecaster):
         A cache of fitted parts, so that a search over one does not refit the others. It needs a
         fixed `random_state`.
     n_jobs : int, optional
-        Parts fitted at a time. The draws do not depend on it.
+        Parts fitted at a time, and threads of a projection; by default one part, and all cores.
+        The draws do not depend on it.
 
     Attributes
     ----------
     mortality_, fertility_, migration_ : estimator
         The fitted parts; also ``model["mortality"]`` and ``named_steps``.
     sex_ratio_at_birth_ : float or estimator
-    cohort_correction_ : CohortCorrection or None
-        With the estimated ``weights``; ``None`` if it is off or the stocks span under five years.
+    sources_ : DataFrame
+        For each ``component`` its ``data`` and ``method``, and what was ``assumed`` and
+        ``passed_over``.
+    cohort_correction_ : object or None
+        With the ``weights`` of past changes; ``None`` if it is off or the stocks are too few.
     register_error_ : RegisterError or None
         With the ``censuses`` found; ``None`` if it is off or the accounts show no break.
     step_ : int
@@ -128,6 +151,8 @@ class CohortComponentForecaster(BaseForecaster):
     fertility_: BaseForecaster
     migration_: BaseForecaster
     sex_ratio_at_birth_: BaseForecaster | float
+    cohort_correction_: Any
+    register_error_: Any
 
     def __init__(
         self,
@@ -143,7 +168,7 @@ class CohortComponentForecaster(BaseForecaster):
         timing: str = "split",
         migration_age: str | None = None,
         death_age: str = "death",
-        demographic_noise: bool = False,
+        demographic_noise: str | bool = "auto",
         n_draws: int | None = None,
         detail: str = "auto",
         max_memory_gb: float = 8.0,
@@ -177,6 +202,13 @@ class CohortComponentForecaster(BaseForecaster):
     def _default_parts(self) -> dict[str, BaseForecaster]:
         return default_parts()
 
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, also those of a part that was left at its default (``part__name``)."""
+        for role in COMPONENTS:
+            if names := {key.split("__")[1] for key in params if key.startswith(f"{role}__")}:
+                params[role] = part_for(role, params.get(role, getattr(self, role)), names)
+        return super().set_params(**params)
+
     @property
     def named_steps(self) -> Bunch:
         """The parts by role: the fitted ones, once the forecaster is fitted."""
@@ -191,7 +223,14 @@ class CohortComponentForecaster(BaseForecaster):
             raise KeyError(f"The forecaster has no part {role!r}. Its parts are {list(parts)}.")
         return parts[role]
 
-    def forecast(self, until: int, *, total: Total | None = None) -> PopulationForecast:
+    def forecast(
+        self,
+        until: int,
+        *,
+        total: Total | None = None,
+        scenario: Scenario | None = None,
+        store: str | PathLike[str] | None = None,
+    ) -> PopulationForecast:
         """Project the population and its components.
 
         Parameters
@@ -201,29 +240,78 @@ class CohortComponentForecaster(BaseForecaster):
         total : float, mapping or Forecast, optional
             An outside total over the regions: one number for every period, ``{period: number}``,
             or a forecast of population, matched draw by draw, and by sex and age if it has them.
-            The projection goes on from the scaled population, and the change counts as migration.
+            The projection goes on from the scaled population, and the change is an ``adjustment``.
+        scenario : Scenario, optional
+            Other paths for fertility, mortality or migration, with the same random numbers.
+        store : str or path, optional
+            A Zarr folder to write the draws to, block by block. The result then reads it lazily.
+            Inside ``with model_selection.on_dask():`` the blocks run on the cluster.
 
         Returns
         -------
         PopulationForecast
         """
-        check_is_fitted(self)
-        years = self.grid_.periods_until(until)
-        periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
-        forecasts = collect(self._plan(), periods, total, self.detail, self.max_memory_gb)
-        jump_off, history = self.stock_.labelled()
+        plan, periods = self._prepare(until, scenario, total)
         convergence = {
             role: {name: np.asarray(getattr(part.diagnostics_, name)).item() for name in _STATUS}
             for role, part in self.named_steps.items()
             if hasattr(part, "diagnostics_")
         }
-        return PopulationForecast(
-            **forecasts,
-            jump_off=jump_off,
-            history=history,
-            assumptions=self._assumptions(total),
+        return collect(
+            plan,
+            periods,
+            total,
+            Output(self.detail, self.max_memory_gb, self.n_jobs, store),
+            assumptions=self._assumptions(plan, total, scenario),
             convergence=convergence,
+            sources=getattr(self, "sources_", None),
         )
+
+    def variance_shares(
+        self,
+        until: int,
+        *,
+        by: str | Sequence[str] = (),
+        ages: tuple[int, int | None] | None = None,
+        scenario: Scenario | None = None,
+    ) -> pd.DataFrame:
+        """How much of the population's variance is owed to each component.
+
+        A component's variance is what would go if it were known, together with its interplay with
+        the others. It takes one more projection for each.
+
+        Parameters
+        ----------
+        until : int
+        by : str or sequence of str, default=()
+            Any of "region", "sex" and "age"; the population is summed over the others.
+        ages : tuple, optional
+            Count only the ages from the first up to the second, as in ``(5, 15)`` or ``(65,
+            None)``.
+        scenario : Scenario, optional
+
+        Returns
+        -------
+        DataFrame
+            ``period``, the keys, ``component``, ``variance`` and ``share``; see
+            `skdemog.plotting.plot_variance`.
+        """
+        plan, periods = self._prepare(until, scenario)
+        return variance_shares(
+            plan, periods, [by] if isinstance(by, str) else by, ages, self.n_jobs
+        )
+
+    def predict(self, X: pd.DataFrame) -> FloatArray:
+        """The mean population of each row, past or future."""
+        return self.predict_draws(X).mean(axis=1)
+
+    def predict_draws(self, X: pd.DataFrame) -> FloatArray:
+        """The ``(n_rows, n_draws)`` population of the rows; no other cell is kept."""
+        rows, plan = self._rows(X), self._plan()
+        values = np.empty((len(rows.keys), self.n_draws_))
+        for draws, block in map_blocks(partial(_rows_of, plan, rows), plan, self.n_jobs):
+            values[:, draws.start : draws.stop] = block
+        return values
 
     def to_arviz(self) -> xr.DataTree:
         """Return an ``xarray.DataTree`` with each sampled part's own tree under its role."""
@@ -237,116 +325,140 @@ class CohortComponentForecaster(BaseForecaster):
         return parts
 
     def _fit(self, frame: pd.DataFrame) -> None:
-        self._check_options()
-        if self.migration is None:
-            require_migration(frame)
-        self.stock_ = stock = Stock.read(frame)
-        self.step_, self.width_ = self._steps(stock.ages)
-        self.grid_ = replace(
-            stock.grid, periods=tuple(range(stock.grid.periods[0], stock.year + 1))
-        )
-
+        check_options(self)
+        n_draws, record = self._requested_draws(), Record(frame)
+        grid = record.stock_grid
         parts = self._given_parts()
+        graduate = (_has_default(parts) or None) if self.graduate is None else self.graduate
+        self.step_, self.width_ = steps(record.ages, self.step, graduate)
+        self.grid_ = replace(grid, periods=tuple(range(grid.periods[0], grid.periods[-1] + 1)))
+
         for role, part in parts.items():
             parts[role] = hand_down(self, part, getattr(self, f"{role}_", None))
             assign_targets(parts[role], role, frame)
-        parts = fit_parts(parts, frame, self.memory, self.n_jobs)
+        if self.cohort_correction is False and isinstance(parts["migration"], CohortMigration):
+            parts["migration"].set_params(cohorts=False)
+        parts = fit_parts(parts, record, self.memory, self.n_jobs)
         self.mortality_, self.fertility_, self.migration_ = (parts[role] for role in COMPONENTS)
         sex_ratio = parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth)
-        self.sex_ratio_at_birth_ = (
-            estimate_sex_ratio(frame, stock) if sex_ratio is None else sex_ratio
-        )
+        self.sex_ratio_at_birth_ = record.sex_ratio if sex_ratio is None else sex_ratio
         combine_diagnostics(self, parts.values())
-
         most = max(part.n_draws_ for part in parts.values())
-        use_own = self.n_draws is not None or (most == 1 and self.demographic_noise)
-        self.n_draws_ = self._requested_draws() if use_own else most
-        suited = suits_calibration(parts)
+        use_own = self.n_draws is not None or (most == 1 and self.demographic_noise is True)
+        self.n_draws_ = n_draws if use_own else most
+
+        start = self.migration_.single_ages_
+        if start is None and _has_default(parts):
+            start = record.people[-1]
+        held = record.observed, record.jump_off, record.group_quarters
+        self.stock_ = Stock(grid, *held, start, record.planned_quarters)
+        self.cohort_correction_ = self.register_error_ = None
+        check_parts(self._plan())
+        self._calibrate(record)
+        self.sources_ = sources(parts, record)
+
+    def _calibrate(self, record: Record) -> None:
+        migration = self.migration_
+        suited, replay = estimates_migration(migration), not isinstance(migration, CohortMigration)
         correct = suited if self.cohort_correction == "auto" else bool(self.cohort_correction)
         register = suited if isinstance(self.register_error, str) else self.register_error
-        self.cohort_correction_, self.register_error_ = calibrate(
-            frame, self._plan(adjusted=False), correct, register
-        )
-
-    def _check_options(self) -> None:
-        check_option("cohort_correction", self.cohort_correction, ("auto", True, False))
-        size: Any = self.register_error
-        if size not in ("auto", True, False) and not (
-            isinstance(size, Real) and 0 < float(size) < 0.2
-        ):
-            raise ValueError(
-                f"register_error={size!r} must be 'auto', True, False or a share below 0.2, "
-                "such as register_error=0.012."
+        if correct or register:
+            breaks = census_breaks(record)
+            rates = (
+                realised_rates(record)
+                if replay and (correct or (breaks and register is True))
+                else None
             )
-        check_option("timing", self.timing, TIMINGS)
-        check_option("migration_age", self.migration_age, (None, "move", "end"))
-        check_option("death_age", self.death_age, ("death", "end"))
-        check_option("graduate", self.graduate, (None, True, False))
-        check_option("demographic_noise", self.demographic_noise, (True, False))
-        check_option("detail", self.detail, ("auto", "full", "compact"))
-        self._requested_draws()
-        limit: Any = self.max_memory_gb
-        if not (isinstance(limit, Real) and float(limit) > 0):
-            raise ValueError(f"max_memory_gb={limit!r} must be a positive number, such as 8.")
-        ratio: Any = self.sex_ratio_at_birth
-        if isinstance(ratio, Real) and not 0 < float(ratio) < 10:
-            raise ValueError(f"sex_ratio_at_birth={ratio!r} must be boys per girl, such as 1.05.")
+            found = calibrate(self._plan(), breaks, rates, correct, register)
+            self.cohort_correction_, self.register_error_ = found
+        if isinstance(migration, CohortMigration) and migration.cohorts:
+            self.cohort_correction_ = migration.patterns_[-1]
 
-    def _steps(self, ages: Sequence[int]) -> tuple[int, int]:
-        """Return the years between reported periods, and the years in a computed step."""
-        widths = np.diff(ages)
-        width = int(np.bincount(widths).argmax())
-        step = width if self.step is None else check_integer("step", self.step)
-        grouped = bool((widths == width).all()) and step % width == 0
-        if self.graduate is False and not grouped:
-            raise ValueError(
-                f"graduate=False needs age groups of one width that divides step={step}, but the "
-                f"widths are {np.unique(widths).tolist()}. Leave graduate=None."
-            )
-        return step, width if grouped and not self.graduate else 1
-
-    def _part_migration_age(self) -> str | None:
+    def _part_migration_age(self, width: int) -> str | None:
         own = getattr(self.migration_, "migration_age_", None)
         # Within a longer step, the age at the end of a year is nearer to the age at the move.
-        return "move" if own and self.width_ > self.migration_.grid_.step else own
+        return "move" if own and width > self.migration_.grid_.step else own
 
-    def _plan(self, adjusted: bool = True) -> Plan:
+    def _plan(self, width: int | None = None) -> Plan:
         """Match the parts to the population, refusing those that do not fit it."""
-        adjust = None
-        if adjusted and (self.cohort_correction_ or self.register_error_):
-            adjust = Adjustment(self.cohort_correction_, self.register_error_, self._rng)
-        feeds = {role: Feed.of(role, part, self.grid_) for role, part in self.named_steps.items()}
-        sex_ratio: Any = feeds.pop("sex_ratio_at_birth", self.sex_ratio_at_birth_)
+        stock, register, width = self.stock_, self.register_error_, width or self.width_
+        replayed = (
+            self.cohort_correction_
+            if isinstance(self.cohort_correction_, CohortCorrection)
+            else None
+        )
+        feeds = {
+            role: Feed.of(role, part, self.grid_, self.n_draws_)
+            for role, part in self.named_steps.items()
+        }
+        sex_ratio: Any = feeds.get("sex_ratio_at_birth", self.sex_ratio_at_birth_)
+        ages = range(0, stock.ages[-1] + 1, width)
+        if stock.single_ages is not None and width == 1:
+            ages = range(stock.single_ages.shape[-1])
+        chance = int(self.demographic_noise is True)
+        if self.demographic_noise == "auto" and _has_default(self.named_steps):
+            chance = len(ages)
         return Plan(
-            self.stock_,
-            **feeds,
+            stock,
+            feeds["mortality"],
+            feeds["fertility"],
+            feeds["migration"],
             sex_ratio=sex_ratio,
-            width=self.width_,
+            ages=ages,
             timing=self.timing,
-            migration_age=self.migration_age or self._part_migration_age(),
+            migration_age=self.migration_age or self._part_migration_age(width),
             death_age=self.death_age,
             n_draws=self.n_draws_,
-            noise=partial(self._rng, "noise") if self.demographic_noise else None,
-            adjust=adjust,
+            chance=chance,
+            rng=partial(stream, self.seed_, "projection"),
+            adjust=Adjustment(replayed, register) if replayed or register else None,
         )
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        return populations(self._plan(), periods)
+    def _prepare(
+        self, until: int, scenario: Scenario | None, total: Total | None = None
+    ) -> tuple[Plan, tuple[int, ...]]:
+        """The plan under a scenario, and the periods to report."""
+        check_is_fitted(self)
+        if not isinstance(scenario, Scenario | None):
+            raise TypeError(
+                f"scenario={scenario!r} is no Scenario. Pass Scenario(tfr={{2035: 1.8}})."
+            )
+        years, plan = self.grid_.periods_until(until), self._plan()
+        periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
+        if total is not None and self.graduate is None and years_within_steps(total, plan, periods):
+            plan = self._plan(width=1)
+        if scenario is not None and (steering := scenario._steering(self.grid_)):
+            plan = steering.prepared(plan, years[-1])
+        return plan, periods
 
-    def _assumptions(self, total: Total | None) -> dict[str, Any]:
+    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        return populations(self._plan(), range(self.n_draws_), periods)
+
+    def _assumptions(
+        self, plan: Plan, total: Total | None, scenario: Scenario | None
+    ) -> dict[str, Any]:
         parts = {role: describe(part) for role, part in self.named_steps.items()}
         return {
             **parts,
             "sex_ratio_at_birth": parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth_),
             "jump_off": self.stock_.year,
             "step": self.step_,
-            "graduated": len(self._plan().ages) > len(self.stock_.ages),
+            "graduated": len(plan.ages) > len(self.stock_.ages),
             "timing": self.timing,
             "cohort_correction": self.cohort_correction_ is not None,
             "register_error": self.register_error_ is not None,
-            "demographic_noise": self.demographic_noise,
+            "demographic_noise": bool(plan.chance),
             "group_quarters": float(self.stock_.group_quarters.sum()),
             "benchmarked": total is not None,
+            **({} if scenario is None else {"scenario": repr(scenario)}),
             "n_draws": self.n_draws_,
             "seed": self.seed_,
         }
+
+
+def _rows_of(plan: Plan, rows: Rows, draws: range, mapper: Callable[..., Any]) -> FloatArray:
+    return rows.collect(lambda periods: populations(plan, draws, periods, mapper), len(draws))
+
+
+def _has_default(parts: dict[str, Any]) -> bool:
+    return any(isinstance(part, RecordModel) for part in parts.values())

@@ -14,11 +14,10 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState
-from skdemog.base import BaseForecaster, hand_down, resolve_seed, stream
+from skdemog.base import BaseForecaster, hand_down, match_draws, resolve_seed, stream
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
 from skdemog.frames import TOTAL
 from skdemog.model_selection import run_all
-from skdemog.projection import match_draws
 from skdemog.results import Forecast
 
 __all__ = ["PerRegion"]

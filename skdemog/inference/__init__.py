@@ -1,7 +1,10 @@
 """From a Stan program and its data to posterior draws. Only this package knows an engine."""
 
 from skdemog.inference._diagnostics import ConvergenceWarning, Diagnostics
-from skdemog.inference._engine import progress_bar as progress_bar
+from skdemog.inference._engine import (
+    available_cores as available_cores,
+    progress_bar as progress_bar,
+)
 from skdemog.inference._gibbs import (
     Moves as Moves,
     positive_normal_step as positive_normal_step,

@@ -1,12 +1,20 @@
 """Advancing a population and keeping its accounts."""
 
-from skdemog.projection._accounts import OutflowWarning as OutflowWarning, collect as collect
-from skdemog.projection._benchmark import Total as Total
+from skdemog.projection._accounts import OutflowWarning as OutflowWarning
+from skdemog.projection._benchmark import Total as Total, years_within_steps as years_within_steps
 from skdemog.projection._calibration import Adjustment as Adjustment, calibrate as calibrate
-from skdemog.projection._feeds import ROLES as ROLES, Feed as Feed, match_draws as match_draws
-from skdemog.projection._run import Plan as Plan, populations as populations
-from skdemog.projection._stock import (
-    Stock as Stock,
-    births_to_mothers as births_to_mothers,
-    estimate_sex_ratio as estimate_sex_ratio,
+from skdemog.projection._collect import Output as Output, collect as collect
+from skdemog.projection._correction import CohortCorrection as CohortCorrection
+from skdemog.projection._engine import map_blocks as map_blocks
+from skdemog.projection._feeds import ROLES as ROLES, Feed as Feed
+from skdemog.projection._part import Part
+from skdemog.projection._plan import Plan as Plan
+from skdemog.projection._plausible import (
+    ImplausibleWarning as ImplausibleWarning,
+    check_parts as check_parts,
 )
+from skdemog.projection._run import populations as populations
+from skdemog.projection._steering import Course as Course, Steering as Steering
+from skdemog.projection._stock import Stock as Stock
+
+__all__ = ["Part"]

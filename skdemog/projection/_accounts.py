@@ -1,106 +1,173 @@
-"""Collecting a run into the arrays of a `PopulationForecast`."""
+"""The accounts of a block of draws: its population, flows and rates in the reported periods."""
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.demography import (
-    Step,
     containing,
+    graduate,
     graduate_fertility,
     graduate_mortality,
     group_widths,
-    membership,
-    transform,
 )
-from skdemog.projection._benchmark import Total, benchmark, read_total
-from skdemog.projection._run import Plan, Run
+from skdemog.projection._benchmark import Target, benchmark
+from skdemog.projection._kernel import Ledger
+from skdemog.projection._plan import Plan
+from skdemog.projection._run import Run
 from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]
 
-_GB = 1e9
-_FULL_DETAIL_GB = 2.0  # the largest result that detail="auto" keeps in full
-_WORKING_ARRAYS = 8  # arrays the size of the advancing population that the parts and a step hold
+_BY_CHANCE = 0.005  # of a region in a year; hamlets of 50 lose a third of that outflow to chance
 
 
 class OutflowWarning(UserWarning):
     """More people were to leave a cell than lived in it, so the outflow was cut."""
 
 
-def collect(
-    plan: Plan, periods: Sequence[int], total: Total | None, detail: str, max_gb: float
-) -> dict[str, Forecast]:
-    """Run a plan, and return its population, flows and rates in the reported `periods`."""
-    accounts = _Accounts(plan, periods, detail, max_gb)
-    targets = {} if total is None else read_total(total, plan, periods)
-    run = Run(plan, periods[-1])
-    for t, period in enumerate(periods):
-        span = period - run.year
-        while run.year < period:
-            share = min(1, (period - run.year) / plan.width)  # below 1 if `until` cuts a step short
-            before = run.households.copy() if share < 1 else None
-            run.advance(partial(accounts.record, t, share, share * plan.width / span))
-            if before is not None:
-                run.households = (1 - share) * before + share * run.households
-        if period in targets:
-            accounts.add("net_migration", t, benchmark(run, *targets[period], period))
-        accounts.values["population"][t] = run.population()
-    accounts.warn_of_cuts()
-    return accounts.forecasts()
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """Which ``(period, draw, region, sex, age)`` arrays a result has, and how to fill them."""
 
+    plan: Plan
+    periods: Sequence[int]
+    targets: Mapping[int, Target]
+    ages: dict[str, tuple[int, ...]]
 
-class _Accounts:
-    """The ``(period, draw, region, sex, age)`` arrays of a result, filled as the run goes."""
+    @classmethod
+    def of(
+        cls, plan: Plan, periods: Sequence[int], targets: Mapping[int, Target], compact: bool
+    ) -> "Accounts":
+        ages, mx, asfr = (
+            plan.stock.ages,
+            plan.mortality.part.grid_.ages or (0,),
+            plan.fertility.ages,
+        )
+        end = asfr[-1] + group_widths(asfr)[-1]
+        first, last = containing(ages, [asfr[0], end - 1])
+        flows, births = ((0,), (0,)) if compact else (ages, ages[first : last + 1])
+        if compact:
+            mx = tuple(age for age in mx if age % 5 == 0 or age in (1, mx[-1]))
+            asfr = tuple(range(asfr[0] // 5 * 5, max(int(end), asfr[0] + 6), 5))
+        own = {"population": ages, "births": births, "deaths": flows, "net_migration": flows}
+        adjusted = bool(targets) or bool(plan.adjust and plan.adjust.register)
+        own |= {"mx": mx, "asfr": asfr} | ({"adjustment": flows} if adjusted else {})
+        return cls(plan, periods, targets, own)
 
-    def __init__(self, plan: Plan, periods: Sequence[int], detail: str, max_gb: float) -> None:
-        self.plan, self.periods = plan, periods
-        self.ages = _result_ages(plan, compact=detail == "compact")
-        if detail == "auto" and self._result_gb() > _FULL_DETAIL_GB:
-            self.ages = _result_ages(plan, compact=True)
-        self._check_size(max_gb)
-        self.values = {name: np.zeros(self._shape(name)) for name in self.ages}
-        self.cut = np.zeros((plan.n_draws, len(plan.stock.grid.regions)))
+    def shapes(self, n_draws: int) -> dict[str, tuple[int, ...]]:
+        n_regions, n_sexes = self.plan.stock.grid.shape[:2]
+        return {
+            name: (
+                len(self.periods),
+                n_draws,
+                n_regions,
+                1 if name == "asfr" else n_sexes,
+                len(ages),
+            )
+            for name, ages in self.ages.items()
+        }
 
-    def record(
-        self,
-        t: int,
-        share: float,
-        rate_share: float,
-        draws: slice,
-        step: Step,
-        mx: FloatArray | None,
-        asfr: FloatArray | None,
-    ) -> None:
+    def n_bytes(self, n_draws: int) -> int:
+        return 8 * sum(map(math.prod, self.shapes(n_draws).values()))
+
+    def zeros(self, n_draws: int) -> dict[str, FloatArray]:
+        return {name: np.zeros(shape) for name, shape in self.shapes(n_draws).items()}
+
+    def fill(
+        self, values: Mapping[str, FloatArray], draws: range, mapper: Callable[..., Any]
+    ) -> FloatArray:
+        """Project the draws into arrays of zeros, and return the ``(draw, region)`` outflow cut."""
         plan = self.plan
-        self.add("net_migration", t, step.net_migration, draws, share)
-        self.cut[draws] += share * step.cut.sum(axis=(2, 3))
-        if mx is None or asfr is None:
-            return
-        self.add("births", t, step.births, draws, share)
-        self.add("deaths", t, step.deaths, draws, share)
-        mx = graduate_mortality(mx, plan.mortality.ages, self.ages["mx"], sex=plan.stock.grid.sexes)
-        if self.ages["asfr"] != plan.fertility.ages:
-            asfr = graduate_fertility(asfr, plan.fertility.ages, self.ages["asfr"])
-        self.values["mx"][t, draws] += rate_share * mx
-        self.values["asfr"][t, draws] += rate_share * asfr
+        run, cut = Run(plan, draws, self.periods[-1], mapper), np.zeros(values["deaths"].shape[1:3])
+        mothers, bounds = [
+            np.r_[0, np.searchsorted(plan.ages, self.ages[name][1:]), len(plan.ages)]
+            for name in ("births", "deaths")
+        ]
+        for t, period in enumerate(self.periods):
+            now, start = {name: array[t] for name, array in values.items()}, run.year
+            mx: Any = 0.0
+            asfr: Any = 0.0
+            while run.year < period:
+                share = min(1.0, (period - run.year) / plan.width)  # below 1 if `until` cuts a step
+                before = run.households.copy() if share < 1 else None
+                run.advance(
+                    Ledger(
+                        now["births"],
+                        now["deaths"],
+                        now["net_migration"],
+                        cut,
+                        mothers,
+                        bounds,
+                        share,
+                    )
+                )
+                for name, rows, change in plan.adjust(run) if plan.adjust else ():
+                    self._book(now, name, share * change, rows)
+                if before is not None:
+                    run.households = (1 - share) * before + share * run.households
+                if (year := min(run.year, period)) in self.targets:
+                    self._book(now, "adjustment", benchmark(run, *self.targets[year], year))
+                weight = share * plan.width / (period - start)
+                mx, asfr = (
+                    (run.mx, run.asfr)
+                    if weight == 1
+                    else (mx + weight * run.mx, asfr + weight * run.asfr)
+                )
+            stock = plan.stock
+            if stock.planned_quarters:
+                moved = stock.quarters(period) - stock.quarters(start)
+                now["net_migration"] += graduate(moved, stock.ages, self.ages["net_migration"])
+            now["population"][:] = run.population(period)
+            self._report_mortality(mx, now["mx"])
+            if self.ages["asfr"] != plan.fertility.ages:
+                asfr = graduate_fertility(asfr, plan.fertility.ages, self.ages["asfr"])
+            now["asfr"][:] = asfr
+        return cut
 
-    def add(
-        self, name: str, t: int, flow: FloatArray, draws: slice = slice(None), share: float = 1
+    def _report_mortality(self, mx: FloatArray, out: FloatArray) -> None:
+        """Merge groups through the life table, which keeps life expectancy."""
+        own, ages, sexes = self.plan.mortality.ages, self.ages["mx"], self.plan.stock.grid.sexes
+        top = len(ages) - 1 if own[: len(ages)] == ages else 0  # often only the open group differs
+        out[..., :top] = mx[..., :top]
+        out[..., top:] = graduate_mortality(mx[..., top:], own[top:], ages[top:], sex=sexes)
+
+    def _book(
+        self, now: dict[str, FloatArray], name: str, change: FloatArray, rows: Any = slice(None)
     ) -> None:
-        matrix = share * membership(self.ages[name], self.plan.ages)
-        self.values[name][t, draws] += transform(flow, matrix)
+        change = graduate(change, self.plan.ages, self.ages["net_migration"])
+        for column in {name, "net_migration"}:
+            now[column][rows] += change
 
-    def warn_of_cuts(self) -> None:
-        persons = self.cut.sum(axis=1)
+    def forecasts(self, values: Mapping[str, FloatArray]) -> dict[str, Any]:
+        """Label the arrays of all draws."""
+        stock, forecasts = self.plan.stock, {}
+        years = {"years": ("period", np.diff([stock.year, *self.periods]))}
+        for name, array in values.items():
+            grid = replace(
+                stock.grid, sexes=stock.grid.sexes[: array.shape[3]], ages=self.ages[name]
+            )
+            draws = labelled(array, grid, self.periods, name)
+            forecasts[name] = Forecast(
+                draws if name == "population" else draws.assign_coords(years)
+            )
+        return forecasts
+
+    def warn_of_cuts(self, cut: FloatArray) -> None:
+        persons = cut.sum(axis=1)
         affected = persons > 1e-6
-        if affected.any():
-            worst = self.plan.stock.grid.regions[self.cut.sum(axis=0).argmax()]
+        stock, years = self.plan.stock, self.periods[-1] - self.plan.stock.year
+        # A part that follows single cohorts asks for too many only where chance took one of them.
+        allowed = _BY_CHANCE * years * stock.jump_off.sum(axis=(1, 2))
+        if affected.any() and (
+            self.plan.migration.single_ages is None or (cut.mean(axis=0) > allowed + 1).any()
+        ):
+            worst = self.plan.stock.grid.regions[cut.sum(axis=0).argmax()]
             warnings.warn(
                 f"More people were to leave some cells than lived there in {affected.sum():,} of "
                 f"{len(affected):,} draws. That outflow was cut, by {persons.mean():,.2f} persons "
@@ -109,52 +176,3 @@ class _Accounts:
                 OutflowWarning,
                 stacklevel=4,
             )
-
-    def forecasts(self) -> dict[str, Forecast]:
-        stock, forecasts = self.plan.stock, {}
-        years = {"years": ("period", np.diff([stock.year, *self.periods]))}
-        for name, values in self.values.items():
-            grid = replace(
-                stock.grid, sexes=stock.grid.sexes[: values.shape[3]], ages=self.ages[name]
-            )
-            draws = labelled(values, grid, self.periods, name)
-            forecasts[name] = Forecast(
-                draws if name == "population" else draws.assign_coords(years)
-            )
-        return forecasts
-
-    def _shape(self, name: str) -> tuple[int, ...]:
-        n_regions, n_sexes = self.plan.stock.grid.shape[:2]
-        cells = n_regions, 1 if name == "asfr" else n_sexes, len(self.ages[name])
-        return len(self.periods), self.plan.n_draws, *cells
-
-    def _result_gb(self) -> float:
-        return 8 * sum(math.prod(self._shape(name)) for name in self.ages) / _GB
-
-    def _check_size(self, max_gb: float) -> None:
-        n_periods, n_draws, n_regions, n_sexes, n_ages = self._shape("population")
-        advancing = n_draws * n_regions * n_sexes * len(self.plan.ages)
-        needed = self._result_gb() + 8 * _WORKING_ARRAYS * advancing / _GB
-        if needed > max_gb:
-            raise ValueError(
-                f"This forecast needs about {needed:,.3g} GB of memory ({n_draws:,} draws, "
-                f"{n_regions:,} regions, {n_sexes * n_ages} cells by sex and age, {n_periods} "
-                f"periods), over the limit of {max_gb:g} GB. Reduce the draws with "
-                f"n_draws={max(1, int(n_draws * max_gb / needed))}, report fewer years with "
-                "step= or until=, pass detail='compact', or raise max_memory_gb."
-            )
-
-
-def _result_ages(plan: Plan, compact: bool) -> dict[str, tuple[int, ...]]:
-    ages, mx, asfr = plan.stock.ages, plan.mortality.ages, plan.fertility.ages
-    end = asfr[-1] + group_widths(asfr)[-1]
-    if not compact:
-        first, last = containing(ages, [asfr[0], end - 1])
-        flows = {"births": ages[first : last + 1], "deaths": ages, "net_migration": ages}
-        return {"population": ages, **flows, "mx": mx, "asfr": asfr}
-    return {
-        "population": ages,
-        **dict.fromkeys(["births", "deaths", "net_migration"], (0,)),
-        "mx": tuple(age for age in mx if age % 5 == 0 or age in (1, mx[-1])),
-        "asfr": tuple(range(asfr[0] // 5 * 5, max(int(end), asfr[0] + 6), 5)),
-    }

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
+from skdemog.base import match_draws
 from skdemog.demography import containing, membership, ratio, transform
-from skdemog.projection._feeds import match_draws
-from skdemog.projection._run import Plan, Run
+from skdemog.projection._plan import Plan
+from skdemog.projection._run import Run
 from skdemog.results import Forecast, PopulationForecast
 
 Total: TypeAlias = float | Mapping[int, float] | pd.Series | Forecast | PopulationForecast
@@ -19,7 +20,7 @@ Target: TypeAlias = tuple[FloatArray, Sequence[int]]
 
 
 def read_total(total: Total, plan: Plan, periods: Sequence[int]) -> dict[int, Target]:
-    """Return the target of each reported period that has one."""
+    """Return the target of each year up to the last period that has one."""
     if isinstance(total, PopulationForecast):
         total = total.population
     if isinstance(total, Forecast):
@@ -32,15 +33,23 @@ def read_total(total: Total, plan: Plan, periods: Sequence[int]) -> dict[int, Ta
             f"total must be a number, a mapping or a Forecast, not {type(total).__name__}. "
             f"Pass total={{{periods[-1]}: 1_000_000}}."
         )
-    if not set(targets) & set(periods):
+    years, start = list(targets), plan.stock.year
+    targets = {year: target for year, target in targets.items() if start < year <= periods[-1]}
+    if not targets:
         raise ValueError(
-            f"total is given for {list(targets)}, but the forecast reports {list(periods)}. "
-            "Give it for some of those years, or report every year with step=1."
+            f"total is given for {years}, but the forecast runs from {start + 1} to {periods[-1]}. "
+            "Give it for some of those years."
         )
     for year, (persons, _) in targets.items():
         if not (np.isfinite(persons).all() and persons.min() >= 0):
             raise ValueError(f"total must be zero or more, but is {persons.min():g} in {year}.")
     return targets
+
+
+def years_within_steps(total: Total, plan: Plan, periods: Sequence[int]) -> list[int]:
+    """The years that have a target although no step ends in them."""
+    years = read_total(total, plan, periods).keys() - {periods[-1]}
+    return sorted(year for year in years if (year - plan.stock.year) % plan.width)
 
 
 def _from_forecast(total: Forecast, plan: Plan) -> dict[int, Target]:
@@ -75,10 +84,10 @@ def benchmark(run: Run, persons: FloatArray, ages: Sequence[int], year: int) -> 
         transform(counts.sum(axis=over, keepdims=True), membership(ages, own))
         for counts, own in [
             (run.households, plan.ages),
-            (plan.stock.group_quarters, plan.stock.ages),
+            (plan.stock.quarters(year), plan.stock.ages),
         ]
     )
-    wanted = persons - fixed
+    wanted = (persons if len(persons) == 1 else persons[run.draws.start : run.draws.stop]) - fixed
     if (wanted < 0).any() or ((households == 0) & (wanted > 0)).any():
         raise ValueError(
             f"total cannot be met in {year}: it is below the residents of group quarters, or asks "

@@ -1,27 +1,32 @@
 """Learning the cohort correction and the register error, and applying them in a projection."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.demography import containing, graduate
 from skdemog.projection._correction import CohortCorrection
-from skdemog.projection._hindcast import Hindcast
-from skdemog.projection._register import RegisterError, find_breaks, separate_breaks
-from skdemog.projection._run import Plan
+from skdemog.projection._hindcast import Hindcast, PastRates
+from skdemog.projection._plan import Plan
+from skdemog.projection._register import RegisterError, separate_breaks
+from skdemog.projection._run import Run
 
 
 def calibrate(
-    frame: pd.DataFrame, plan: Plan, correct: bool, register: bool | float
+    plan: Plan,
+    breaks: Mapping[int, FloatArray],
+    rates: PastRates | None,
+    correct: bool,
+    register: bool | float,
 ) -> tuple[CohortCorrection | None, RegisterError | None]:
-    """Estimate what is asked for; either is ``None`` where the data hold no evidence of it."""
-    if not (correct or register):
-        return None, None
-    stock, breaks = plan.stock, find_breaks(frame, plan)
-    past = Hindcast.of(plan, breaks) if correct or (breaks and register is True) else None
+    """Estimate what is asked for; either is ``None`` where the data hold no evidence of it.
+
+    Without past `rates` the projection is not replayed.
+    """
+    stock, past = plan.stock, None if rates is None else Hindcast.of(plan, rates, breaks)
     cell_variance = None
     if past is not None:
         past, cell_variance = separate_breaks(past, breaks, stock.grid.widths)
@@ -40,29 +45,40 @@ class Adjustment:
 
     correction: CohortCorrection | None
     register: RegisterError | None
-    rng: Callable[..., np.random.Generator]
 
-    def __call__(self, plan: Plan, households: FloatArray, year: int) -> FloatArray:
-        stock = plan.stock
-        change = np.zeros(households.shape)
+    def __call__(self, run: Run) -> list[tuple[str, Any, FloatArray]]:
+        """Change the run, and return the account, the draws and the persons of each change."""
+        plan, households, stock = run.plan, run.households, run.plan.stock
+        changes: list[tuple[str, Any, FloatArray]] = []
         if self.correction is not None:
-            change += self._corrected(self.correction, plan, households, year)
+            change = np.maximum(self._corrected(self.correction, run), -households)
+            change *= plan.steering.factor("migration", run).clip(max=1) if plan.steering else 1
+            households += change
+            changes.append(("net_migration", slice(None), change))
         if self.register is not None:
-            relative = self.register.draw(
-                stock.year,
-                range(year - plan.width + 1, year + 1),
-                (len(households), *stock.jump_off.shape),
-                lambda key: self.rng("register", key),
-            )
-            change += households * relative[..., containing(stock.ages, plan.ages)]
-        return np.maximum(change, -households, out=change)
+            if run.censuses is None:
+                run.censuses = [
+                    (rows, rng, self.register.first_censuses(stock.year, len(run.draws[rows]), rng))
+                    for rows, rng in plan.streams("adjustment", run.draws)
+                ]
+            years = range(run.year - plan.width + 1, run.year + 1)
+            for rows, rng, first in run.censuses:
+                held, relative = self.register.draw(first, years, stock.jump_off.shape, rng)
+                if held.size:
+                    held += rows.start
+                    change = households[held] * relative[..., containing(stock.ages, plan.ages)]
+                    households[held] += change
+                    changes.append(("adjustment", held, change))
+        return changes
 
-    def _corrected(
-        self, correction: CohortCorrection, plan: Plan, households: FloatArray, year: int
-    ) -> FloatArray:
+    def _corrected(self, correction: CohortCorrection, run: Run) -> FloatArray:
+        plan, households, year = run.plan, run.households, run.year
         ages, n_steps = plan.stock.ages, correction.span // plan.width
-        noise = correction.noise(len(households), self.rng("correction", year))
-        noise *= correction.inflation(len(households), self.rng("correction size")) / n_steps**0.5
+        noise = np.empty((len(households), *correction.mean.shape))
+        streams = (plan.streams("adjustment", run.draws, "cohorts", key) for key in (year, 0))
+        for (rows, rng), (_, lasting) in zip(*streams, strict=True):
+            n = len(noise[rows])
+            noise[rows] = correction.noise(n, rng) * correction.inflation(n, lasting) / n_steps**0.5
 
         # The correction is by age at the end of a window; each cohort gets its part step by step.
         mean = graduate(correction.mean, ages, plan.ages, signed=True)

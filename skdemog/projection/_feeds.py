@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
-from skdemog.base import BaseForecaster
+from skdemog.base import match_draws
 from skdemog.demography import graduate
 from skdemog.frames import TOTAL, Grid
-
-T = TypeVar("T")
+from skdemog.projection._part import Part
 
 # The quantities that each role takes, and what to use in place of a part that has another.
 ROLES = {
-    "mortality": (("mx",), "RenshawHaberman(), or FromLifeExpectancy for a model of e0"),
-    "fertility": (("asfr",), "DirectFertility(), or IndirectFertility for a model of tfr"),
-    "migration": (("net_migration", "net_migration_rate"), "FlowDifference()"),
+    "mortality": (("mx",), "SmoothMortality(), or FromLifeExpectancy for a model of e0"),
+    "fertility": (("asfr",), "SmoothFertility(), or IndirectFertility for a model of tfr"),
+    "migration": (("net_migration", "net_migration_rate"), "CohortMigration()"),
     "sex_ratio_at_birth": (("sex_ratio_at_birth",), "SexRatioAtBirth(), or a number"),
 }
 FERTILE_AGES = (15, 50)
@@ -26,22 +26,27 @@ FERTILE_AGES = (15, 50)
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """A fitted part, with the positions of the population's regions and sexes on its grid."""
+    """A fitted part, with the positions of the population's regions and sexes on its grid.
+
+    Each of the `n_draws` trajectories takes one of the part's draws; `offset` pairs them anew.
+    """
 
     role: str
-    part: BaseForecaster
+    part: Part
     regions: IntArray
     sexes: IntArray
     ages: tuple[int, ...]
+    n_draws: int
+    offset: int = 0
 
     @classmethod
-    def of(cls, role: str, part: BaseForecaster, population: Grid) -> "Feed":
+    def of(cls, role: str, part: Part, population: Grid, n_draws: int) -> "Feed":
         """Match a part to the population, or say why it does not fit."""
         quantities, instead = ROLES[role]
         name, grid = f"{role}={type(part).__name__}", part.grid_
-        if part._quantity not in quantities:
+        if part.simulates not in quantities:
             raise ValueError(
-                f"{name} forecasts {part._quantity}, but the projection needs "
+                f"{name} forecasts {part.simulates}, but the projection needs "
                 f"{' or '.join(quantities)}. Use {instead}."
             )
         if role in ("mortality", "migration") and grid.ages and grid.ages[0] != 0:
@@ -55,36 +60,57 @@ class Feed:
             part,
             _match(name, "region", grid.regions, population.regions),
             _match(name, "sex", grid.sexes, sexes.get(role, population.sexes)),
-            _ages(role, grid, population),
+            _ages(role, part, population),
+            n_draws,
         )
 
-    def rates(self, years: Sequence[int], n_draws: int) -> Iterator[FloatArray]:
+    @property
+    def draws_apart(self) -> bool:
+        return self.part.draws_apart or self.part.n_draws_ == 1
+
+    @cached_property
+    def single_ages(self) -> FloatArray | None:
+        """The part's ``single_ages_`` for the population's regions and sexes."""
+        own = self.part.single_ages_
+        return None if own is None else _take(_take(own, self.regions, 0), self.sexes, 1)
+
+    def _own(self, draws: range) -> IntArray:
+        trajectories = (np.array(draws) + self.offset) % self.n_draws
+        return match_draws(self.part.n_draws_, self.n_draws)[trajectories]
+
+    def rates(self, years: Sequence[int], draws: range) -> Iterator[FloatArray]:
         """Yield a ``(draw, region, sex, age)`` array per year; one draw if the part has one."""
-        draws = match_draws(self.part.n_draws_, n_draws if self.part.n_draws_ > 1 else 1)
-        for year, values in zip(years, self._yearly(years, self.part._simulate), strict=True):
-            rates = _take(_take(_take(values, draws, 0), self.regions, 1), self.sexes, 2)
+        own = self._own(draws if self.part.n_draws_ > 1 else range(1))
+        for year, values in zip(years, self._yearly(years, own), strict=True):
+            rates = _take(_take(values, self.regions, 1), self.sexes, 2)
             self._check(rates, year, lowest=0)
             if rates.shape[-1] < len(self.ages):  # a lone fertile group, closed by a zero
                 rates = np.concatenate([rates, np.zeros_like(rates)], axis=-1)
             yield rates
 
     def flows(
-        self, years: Sequence[int], n_draws: int, ages: Sequence[int]
+        self, years: Sequence[int], draws: range, ages: Sequence[int]
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         """Yield per year a function from the population on `ages` to net migration.
 
         The flow is on the population's regions and sexes, but still on the part's ages.
         """
-        grid, draws = self.part.grid_, match_draws(self.part.n_draws_, n_draws)
+        grid = self.part.grid_
         axes = (1, self.regions, len(grid.regions)), (2, self.sexes, len(grid.sexes))
         shared = tuple(axis for axis, index, size in axes if size < len(index))
 
-        def bind(flow: Callable[[FloatArray], FloatArray], year: int) -> Any:
+        def bind(flow: Any, year: int) -> Any:
             def net(population: FloatArray) -> FloatArray:
                 own = pooled = graduate(population, ages, self.ages)
                 for axis, index, size in axes:
                     pooled = _pool(pooled, index, size, axis)
-                counts: FloatArray = np.broadcast_to(flow(pooled), pooled.shape) / grid.step
+                if callable(flow):
+                    counts = flow(pooled)
+                else:
+                    counts = flow * pooled if self.part.simulates == "net_migration_rate" else flow
+                counts = np.broadcast_to(
+                    counts / grid.step if grid.step > 1 else counts, pooled.shape
+                )
                 counts = _take(_take(counts, self.regions, 1), self.sexes, 2)
                 if shared:  # a total is divided in proportion to the population
                     own = own + 1e-12
@@ -94,30 +120,24 @@ class Feed:
 
             return net
 
-        flows = self._yearly(years, lambda periods: self.part._flows(periods, draws))
-        return map(bind, flows, years)
+        return map(bind, self._yearly(years, self._own(draws)), years)
 
-    def _yearly(self, years: Sequence[int], source: Callable[[Any], Iterator[T]]) -> Iterator[T]:
+    def _yearly(self, years: Sequence[int], draws: IntArray) -> Iterator[Any]:
         """Repeat each of the part's periods for the years that it covers."""
         step, first = self.part.grid_.step, self.part.grid_.periods[0]
         # A year ends with its label; a five-year period starts with it, as in the UN's tables.
         covering = [y if step == 1 else y - 1 - (y - 1 - first) % step for y in years]
         counts = {p: len(list(run)) for p, run in groupby(max(p, first) for p in covering)}
-        for count, item in zip(counts.values(), source(tuple(counts)), strict=True):
+        for count, item in zip(counts.values(), self.part.paths(tuple(counts), draws), strict=True):
             yield from [item] * count
 
     def _check(self, values: FloatArray, year: int, lowest: float = -np.inf) -> None:
-        if not (np.isfinite(values).all() and values.min() >= lowest):
+        if not np.isfinite(values.sum()) or (lowest > -np.inf and values.min() < lowest):
             bad = values[~np.isfinite(values) | (values < lowest)]
             raise ValueError(
                 f"{self.role}={type(self.part).__name__} gives {bad.size:,} impossible values for "
                 f"{year}, such as {bad[0]:g}. Inspect model[{self.role!r}].forecast({year})."
             )
-
-
-def match_draws(own: int, n_draws: int) -> IntArray:
-    """Pick one of `own` draws for each trajectory: thinned evenly, or reused in turn."""
-    return np.arange(n_draws) * own // n_draws if own > n_draws else np.arange(n_draws) % own
 
 
 def _match(name: str, key: str, has: tuple[str, ...], needs: tuple[str, ...]) -> IntArray:
@@ -133,7 +153,10 @@ def _match(name: str, key: str, has: tuple[str, ...], needs: tuple[str, ...]) ->
     return np.array([index[label] for label in needs])
 
 
-def _ages(role: str, grid: Grid, population: Grid) -> tuple[int, ...]:
+def _ages(role: str, part: Part, population: Grid) -> tuple[int, ...]:
+    grid = part.grid_
+    if part.path_ages_ is not None:
+        return part.path_ages_
     if role != "fertility":
         return grid.ages or (0,)
     if grid.ages is None:
@@ -144,7 +167,7 @@ def _ages(role: str, grid: Grid, population: Grid) -> tuple[int, ...]:
 
 
 def _is_identity(index: IntArray, size: int) -> bool:
-    return np.array_equal(index, np.arange(size))
+    return len(index) == size and bool((index == np.arange(size)).all())
 
 
 def _take(values: FloatArray, index: IntArray, axis: int) -> FloatArray:

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.demography import ratio
 from skdemog.projection._feeds import Feed
-from skdemog.projection._run import Plan, Run
+from skdemog.projection._plan import Plan
+from skdemog.projection._run import Run
+from skdemog.projection._stock import Stock
 
 _YEARS = 20  # how far back the replay goes
 _DRAWS = 100
@@ -22,22 +24,19 @@ class _Replay:
 
     ages: tuple[int, ...]
     by_year: Mapping[int, Any]
+    single_ages: None = None
 
-    def rates(self, years: Sequence[int], n_draws: int) -> Iterator[FloatArray]:
+    def rates(self, years: Sequence[int], draws: range) -> Iterator[FloatArray]:
         return (self.by_year[year] for year in years)
 
     def flows(
-        self, years: Sequence[int], n_draws: int, ages: Sequence[int]
+        self, years: Sequence[int], draws: range, ages: Sequence[int]
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         return (self.by_year[year] for year in years)
 
 
-def mean_rates(feed: Feed, years: Sequence[int]) -> dict[int, FloatArray]:
-    """A part's mean rates by year, with a draw axis of length one."""
-    rates = feed.rates(years, feed.part.n_draws_)
-    return {
-        year: draws.mean(axis=0, keepdims=True) for year, draws in zip(years, rates, strict=True)
-    }
+# For mortality and fertility: the ages, and the rates that each past year had.
+PastRates = Mapping[str, tuple[tuple[int, ...], Mapping[int, FloatArray]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +60,13 @@ class Hindcast:
     size: FloatArray
 
     @classmethod
-    def of(cls, plan: Plan, breaks: Mapping[int, FloatArray]) -> "Hindcast | None":
+    def of(
+        cls, plan: Plan, rates: PastRates, breaks: Mapping[int, FloatArray]
+    ) -> "Hindcast | None":
         """Replay every window with observed stocks at both ends, if there is one.
 
-        `breaks` gives each region's relative rebasing by census year.
+        Births and deaths are replayed as they happened, so that a crisis is not taken for
+        migration. `breaks` gives each region's relative rebasing by census year.
         """
         stock, span = plan.stock, plan.width * math.ceil(5 / plan.width)
         observed = dict(zip(stock.grid.periods, np.moveaxis(stock.observed, -1, 0), strict=True))
@@ -78,22 +80,24 @@ class Hindcast:
         if not ends:
             return None
         years = range(ends[0] - span + 1, ends[-1] + 1)
-        flows = dict(zip(years, plan.migration.flows(years, _DRAWS, plan.ages), strict=True))
-        replay = replace(
-            plan,
-            mortality=cast(Feed, _Replay(plan.mortality.ages, mean_rates(plan.mortality, years))),
-            fertility=cast(Feed, _Replay(plan.fertility.ages, mean_rates(plan.fertility, years))),
-            migration=cast(Feed, _Replay(plan.migration.ages, flows)),
-            n_draws=_DRAWS,
-            noise=None,
-            adjust=None,
-        )
+        flows = replace(plan.migration, n_draws=_DRAWS).flows(years, range(_DRAWS), plan.ages)
+        replayed = {
+            **rates,
+            "migration": (plan.migration.ages, dict(zip(years, flows, strict=True))),
+        }
+        parts: dict[str, Any] = {role: _Replay(*values) for role, values in replayed.items()}
+        if isinstance(plan.sex_ratio, Feed):
+            parts["sex_ratio"] = float(
+                next(plan.sex_ratio.rates([stock.year], range(plan.n_draws))).mean()
+            )
+        replay = replace(plan, **parts, n_draws=_DRAWS, chance=0, adjust=None)
         size = np.empty((len(ends), *stock.jump_off.shape))
         covariance = np.zeros(stock.jump_off.shape)
         for window, end in enumerate(ends):
             start = np.maximum(np.nan_to_num(observed[end - span]), stock.group_quarters)
-            past = replace(stock, grid=replace(stock.grid, periods=(end - span,)), jump_off=start)
-            run = Run(replace(replay, stock=past), end)
+            grid = replace(stock.grid, periods=(end - span,))
+            past = Stock(grid, stock.observed, start, stock.group_quarters)
+            run = Run(replace(replay, stock=past), range(_DRAWS), end)
             while run.year < end:
                 run.advance()
             draws = run.population()

@@ -1,56 +1,16 @@
 """Register error: the gap between the stocks and the flows that each census brings to light."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from skdemog._utils import FloatArray
-from skdemog.demography import graduate_mortality
-from skdemog.frames import on_grid, with_net_migration
+from skdemog._utils import FloatArray, IntArray
 from skdemog.projection._correction import t_inflation
-from skdemog.projection._hindcast import Hindcast, mean_rates
-from skdemog.projection._run import Plan
-from skdemog.projection._stock import births_to_mothers
+from skdemog.projection._hindcast import Hindcast
 
-_SMALLEST_BREAK = 0.002  # of the population, adding up the regions' gaps whatever their sign
 _CENSUS_INTERVAL = 10, 1  # its mean and standard deviation in years
 _DF = 4  # one or two censuses say little about the size of the next one's corrections
-
-
-def find_breaks(frame: pd.DataFrame, plan: Plan) -> dict[int, FloatArray]:
-    """Each region's relative gap in the balancing equation, in the years where that stands out.
-
-    The mortality model fills in for deaths that are not recorded.
-    """
-    grid, stocks = plan.stock.grid, plan.stock.observed
-    if grid.step != 1 or len(grid.periods) < 2:
-        return {}
-    frame, totals = with_net_migration(births_to_mothers(frame)), replace(grid, ages=None)
-    deaths, net = (
-        on_grid(frame, name, totals).sum(axis=(1, 2)) for name in ("deaths", "net_migration")
-    )
-    births = on_grid(frame, "births", replace(totals, sexes=grid.sexes[:1]))[:, 0, 0]
-    persons = stocks.sum(axis=(1, 2))
-    gap = np.diff(persons, prepend=np.nan) - births - net
-    lacking = np.flatnonzero((np.isnan(deaths) & np.isfinite(gap)).any(axis=0))
-    if lacking.size:
-        rates = mean_rates(plan.mortality, [grid.periods[t] for t in lacking])
-        for t, mx in zip(lacking, rates.values(), strict=True):
-            mx = graduate_mortality(mx[0], plan.mortality.ages, plan.stock.ages, sex=grid.sexes)
-            expected = np.sum(mx * (stocks[..., t - 1] + stocks[..., t]) / 2, axis=(1, 2))
-            deaths[:, t] = np.where(np.isnan(deaths[:, t]), expected, deaths[:, t])
-    gap += deaths
-    audited = np.isfinite(gap)
-    if not audited.any():
-        return {}
-    share = np.sum(np.abs(gap), 0, where=audited) / np.maximum(np.sum(persons, 0, where=audited), 1)
-    usual = np.median(share[audited.any(axis=0)])
-    return {
-        grid.periods[t]: gap[:, t] / np.maximum(persons[:, t], 1)
-        for t in np.flatnonzero(share > max(_SMALLEST_BREAK, 4 * usual))
-    }
 
 
 def separate_breaks(
@@ -124,28 +84,25 @@ class RegisterError:
             cell_variance = np.full(persons.shape[-1], max(regional, common) ** 2)
         return cls(tuple(breaks), common, regional, np.sqrt(cell_variance))
 
-    def draw(
-        self,
-        jump_off: int,
-        years: range,
-        shape: tuple[int, ...],
-        rng: Callable[[int], np.random.Generator],
-    ) -> FloatArray:
-        """Relative ``(draw, region, sex, age)`` corrections by the censuses in `years`."""
-        timing = rng(0)
+    def first_censuses(self, jump_off: int, n_draws: int, rng: np.random.Generator) -> FloatArray:
+        """The year of each draw's next census."""
         interval, spread = _CENSUS_INTERVAL
-        first: FloatArray = jump_off + np.ceil(timing.uniform(0, interval, shape[0]))
-        if self.censuses:
-            due = self.censuses[-1] + np.round(timing.normal(interval, spread, shape[0]))
-            first = np.maximum(due, jump_off + 1)
-        held = np.zeros(shape[0], dtype=bool)
-        for year in years:
-            held |= (year >= first) & ((year - first) % interval == 0)
-        errors, n = rng(years[-1]), int(held.sum())
-        relative = np.zeros(shape)
-        relative[held] = t_inflation(_DF, (n, 1, 1, 1), errors) * (
-            self.common * errors.standard_normal((n, 1, 1, 1))
-            + self.regional * errors.standard_normal((n, shape[1], 1, 1))
-            + self.by_age * errors.standard_normal((n, *shape[1:]))
+        if not self.censuses:
+            return jump_off + np.ceil(rng.uniform(0, interval, n_draws))
+        due = self.censuses[-1] + np.round(rng.normal(interval, spread, n_draws))
+        return np.maximum(due, jump_off + 1)
+
+    def draw(
+        self, first: FloatArray, years: range, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[IntArray, FloatArray]:
+        """The draws with a census in `years`, and the relative corrections of their cells."""
+        since = np.array(years)[:, None] - first
+        held = np.flatnonzero(((since >= 0) & (since % _CENSUS_INTERVAL[0] == 0)).any(axis=0))
+        if not (n := len(held)):
+            return held, np.empty((0, *shape))
+        relative = t_inflation(_DF, (n, 1, 1, 1), rng) * (
+            self.common * rng.standard_normal((n, 1, 1, 1))
+            + self.regional * rng.standard_normal((n, shape[0], 1, 1))
+            + self.by_age * rng.standard_normal((n, *shape))
         )
-        return np.clip(relative, -0.5, 0.5)
+        return held, np.clip(relative, -0.5, 0.5)

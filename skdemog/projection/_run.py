@@ -1,147 +1,186 @@
-"""A projection in progress: one population, advanced step by step."""
+"""A projection in progress: a block of draws of one population, advanced step by step."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.base import quantiles, random_levels
 from skdemog.demography import (
-    Step,
+    containing,
+    flow_shares,
     graduate,
     graduate_fertility,
     graduate_mortality,
-    migrate,
-    project_step,
+    mortality_shape,
+    sex_shares,
 )
+from skdemog.projection import _kernel
 from skdemog.projection._feeds import Feed
-from skdemog.projection._stock import Stock
+from skdemog.projection._kernel import Ledger, Rates, Rules
+from skdemog.projection._plan import Plan
 
-# Cells advanced at a time: enough to hide Python's overhead, and few beside the whole population.
-_CHUNK_RANGE = 2**14, 2**17
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """How a projection is computed, whichever of its years are reported.
-
-    `width` is both the years in a step and the width of the age groups that are advanced.
-    `noise` gives the generator for a year's births and deaths, if they are random. `adjust` gives
-    a change to the households after the step that ends in a year; it counts as net migration.
-    """
-
-    stock: Stock
-    mortality: Feed
-    fertility: Feed
-    migration: Feed
-    sex_ratio: Feed | float
-    width: int
-    timing: str
-    migration_age: str | None
-    death_age: str
-    n_draws: int
-    noise: Callable[[int], np.random.Generator] | None
-    adjust: Callable[["Plan", FloatArray, int], FloatArray] | None
-
-    @property
-    def ages(self) -> range:
-        return range(0, self.stock.ages[-1] + 1, self.width)
-
-
-# Takes some draws, their step, and the rates behind it on the parts' own ages.
-Recorder = Callable[[slice, Step, FloatArray | None, FloatArray | None], None]
+_CELLS = 2**17  # that are graduated and advanced at a time, in a block that has many more
+_NO_SUMS, _NO_BOUNDS = np.empty((0, 0, 0, 0)), np.zeros(1, np.intp)
+_NO_LEDGER = Ledger(_NO_SUMS, _NO_SUMS, _NO_SUMS, np.empty((0, 0)), _NO_BOUNDS, _NO_BOUNDS, 0.0)
+_MALE = {"female": 0.0, "male": 1.0, "total": 0.5}
 
 
 class Run:
-    """The state of a projection that will go no further than `until`.
+    """The state of some draws of a projection that will go no further than `until`.
 
-    `households` is the ``(draw, region, sex, age)`` population outside group quarters at the end
-    of `year`, on the plan's ages.
+    Attributes
+    ----------
+    households : ndarray of shape (draw, region, sex, age)
+        The population outside group quarters at the end of `year`, on the plan's ages.
+    mx, asfr : ndarray
+        The rates of the last step, on the parts' own ages.
+    censuses : list or None
+        The register error's state.
     """
 
-    def __init__(self, plan: Plan, until: int) -> None:
-        self.plan, stock, n = plan, plan.stock, plan.n_draws
-        self.year = stock.year
-        start = graduate(stock.jump_off - stock.group_quarters, stock.ages, plan.ages)
-        self.households = np.repeat(start[None], n, axis=0)
-        size = max(1, int(np.clip(self.households.size / 12, *_CHUNK_RANGE)) // start.size)
-        self._chunks = [slice(i, i + size) for i in range(0, n, size)]
-        years = range(stock.year + 1, until + (stock.year - until) % plan.width + 1)
-        self._mx = plan.mortality.rates(years, n)
-        self._asfr = plan.fertility.rates(years, n)
-        self._flows = plan.migration.flows(years, n, plan.ages)
+    censuses: list[Any] | None = None
+
+    def __init__(
+        self, plan: Plan, draws: range, until: int, mapper: Callable[..., Any] = map
+    ) -> None:
+        self.plan, self.draws, self.year, self._map = plan, draws, plan.stock.year, mapper
+        self.households = np.repeat(plan.start[None], len(draws), axis=0)
+        size = (
+            max(_CELLS // plan.start.size, 1) if self.households.size > 2 * _CELLS else len(draws)
+        )
+        self._pieces = [slice(i, i + size) for i in range(0, len(draws), size)]
+        years = range(self.year + 1, until + (self.year - until) % plan.width + 1)
+        self._mx, self._asfr = (
+            plan.mortality.rates(years, draws),
+            plan.fertility.rates(years, draws),
+        )
+        self._flows = plan.migration.flows(years, draws, plan.ages)
         self._sex_ratio: Iterator[FloatArray] = (
-            plan.sex_ratio.rates(years, n)
+            plan.sex_ratio.rates(years, draws)
             if isinstance(plan.sex_ratio, Feed)
             else iter([np.full((1, 1, 1, 1), plan.sex_ratio)] * len(years))
         )
+        self._luck = plan.streams("chance", draws) if plan.chance else []
+        self._rules = Rules(
+            float(plan.width),
+            flow_shares(plan.timing, plan.migration_age),
+            plan.timing == "adjusted",
+            plan.death_age == "end",
+            np.array([_MALE[sex] for sex in plan.stock.grid.sexes]),
+            plan.chance,
+        )
 
-    def population(self) -> FloatArray:
+    def population(self, year: int | None = None) -> FloatArray:
         """Return everyone, in the age groups of the data."""
         stock = self.plan.stock
-        return graduate(self.households, self.plan.ages, stock.ages) + stock.group_quarters
+        return graduate(self.households, self.plan.ages, stock.ages) + stock.quarters(
+            year or self.year
+        )
 
-    def advance(self, record: Recorder | None = None) -> None:
-        """Take one step."""
-        plan, sexes = self.plan, self.plan.stock.grid.sexes
+    def advance(self, ledger: Ledger = _NO_LEDGER) -> None:
+        """Take one step, and add its births, deaths and migrants to the ledger."""
+        plan = self.plan
         self.year += plan.width
-        mx, asfr, sex_ratio = map(self._mean, (self._mx, self._asfr, self._sex_ratio))
-        rng = plan.noise(self.year) if plan.noise else None
+        self.mx, self.asfr, sex_ratio = map(self._mean, (self._mx, self._asfr, self._sex_ratio))
+        if plan.steering:
+            self.mx = plan.steering.rates("mortality", self.mx, self)
+            self.asfr = plan.steering.rates("fertility", self.asfr, self)
+        children = sex_shares(sex_ratio[..., 0, 0], plan.stock.grid.sexes)
         # At the end of a step, migration rates apply to those left after births and deaths.
         net = None if plan.timing == "end" else self._net_migration()
-        for chunk in self._chunks:
-            start = self.households[chunk]
-            mortality, fertility = _rows(mx, chunk), _rows(asfr, chunk)
-            step = project_step(
-                start,
-                graduate_mortality(
-                    mortality, plan.mortality.ages, plan.ages, weights=start, sex=sexes
-                ),
-                graduate_fertility(fertility[:, :, 0], plan.fertility.ages, plan.ages),
-                0.0 if net is None else self._by_age(net, chunk),
-                ages=plan.ages,
-                sexes=sexes,
-                sex_ratio_at_birth=_rows(sex_ratio, chunk)[..., 0, 0],
-                timing=plan.timing,
-                migration_age=plan.migration_age,
-                death_age=plan.death_age,
-                rng=rng,
-            )
-            self.households[chunk] = step.population
-            if record:
-                record(chunk, step, mortality, fertility)
+        list(self._map(partial(self._step, children, net, self._levels(), ledger), self._pieces))
         if net is None:
-            self._migrate_last(record)
-        if plan.adjust:
-            change = plan.adjust(plan, self.households, self.year)
-            self.households += change
-            if record:
-                nothing = np.broadcast_to(0.0, change.shape)
-                step = Step(self.households, nothing, nothing, change, nothing)
-                record(slice(None), step, None, None)
+            list(self._map(partial(self._migrate, self._net_migration(), ledger), self._pieces))
 
-    def _migrate_last(self, record: Recorder | None) -> None:
-        net = self._net_migration()
-        for chunk in self._chunks:
-            nothing = np.zeros_like(self.households[chunk])
-            closed = Step(self.households[chunk], nothing, nothing, nothing, nothing)
-            step = migrate(closed, self._by_age(net, chunk), migration_age=self.plan.migration_age)
-            self.households[chunk] = step.population
-            if record:
-                record(chunk, step, None, None)
+    def _step(
+        self, children: FloatArray, net: FloatArray | None, levels: Any, ledger: Ledger, rows: slice
+    ) -> None:
+        people = self.households[rows]
+        _kernel.advance(
+            people,
+            self._death_rates(_rows(self.mx, rows), people),
+            self._birth_rates(_rows(self.asfr, rows)),
+            _plain(_rows(children, rows)),
+            np.zeros(people.shape) if net is None else self._by_age(net, rows),
+            levels[rows],
+            quantiles(),
+            self._rules,
+            _ledger_rows(ledger, rows),
+            np.empty((_kernel.SCRATCH, people.shape[-1])),
+        )
+
+    def _migrate(self, net: FloatArray, ledger: Ledger, rows: slice) -> None:
+        flow = self._by_age(net, rows)
+        _kernel.migrate(
+            self.households[rows],
+            flow,
+            self._rules,
+            _ledger_rows(ledger, rows),
+            np.empty(flow.shape[-1]),
+        )
+
+    def _death_rates(self, mx: FloatArray, people: FloatArray) -> Rates:
+        feed, ages = self.plan.mortality, self.plan.ages
+        if _has_own_split(feed, ages):
+            return _rates(mx, containing(feed.ages, ages), feed.single_ages)
+        if len(feed.ages) < len(ages) and all(age in ages for age in feed.ages):
+            shape = mortality_shape(mx, np.array(feed.ages, float), np.array(ages, float))
+            return _rates(mx, containing(feed.ages, ages), shape, rescale=True)
+        sexes = self.plan.stock.grid.sexes
+        return _rates(graduate_mortality(mx, feed.ages, ages, weights=people, sex=sexes))
+
+    def _birth_rates(self, asfr: FloatArray) -> Rates:
+        feed, ages = self.plan.fertility, self.plan.ages
+        if _has_own_split(feed, ages):
+            return _rates(asfr, containing(feed.ages, ages).clip(0), feed.single_ages)
+        return _rates(graduate_fertility(asfr, feed.ages, ages))
+
+    def _levels(self) -> Any:
+        """The random numbers of this step's deaths and births."""
+        band, (_, *cells, n_ages) = self._rules.band, self.households.shape
+        levels = np.empty((len(self.draws), *cells, 2, band and n_ages // band + 2), np.uint16)
+        for rows, rng in self._luck:
+            levels[rows] = random_levels(rng, levels[rows].shape)
+        return levels
 
     def _mean(self, yearly: Iterator[FloatArray]) -> FloatArray:
-        if self.plan.width == 1:
-            return next(yearly)
-        return _total(islice(yearly, self.plan.width)) / self.plan.width
+        width = self.plan.width
+        return next(yearly) if width == 1 else _total(islice(yearly, width)) / width
 
     def _net_migration(self) -> FloatArray:
-        return _total(flow(self.households) for flow in islice(self._flows, self.plan.width))
+        flows = (flow(self.households) for flow in islice(self._flows, self.plan.width))
+        net = next(flows) if self.plan.width == 1 else _total(flows)
+        return self.plan.steering.migration(net, self) if self.plan.steering else net
 
-    def _by_age(self, net: FloatArray, chunk: slice) -> FloatArray:
-        ages, weights = self.plan.migration.ages, self.households[chunk]
-        return graduate(net[chunk], ages, self.plan.ages, signed=True, weights=weights)
+    def _by_age(self, net: FloatArray, rows: slice) -> FloatArray:
+        ages, weights = self.plan.migration.ages, self.households[rows]
+        return _plain(graduate(net[rows], ages, self.plan.ages, signed=True, weights=weights))
+
+
+def _has_own_split(feed: Feed, ages: range) -> bool:
+    return feed.single_ages is not None and ages == range(feed.single_ages.shape[-1])
+
+
+def _rates(
+    values: FloatArray, group: Any = None, within: Any = None, rescale: bool = False
+) -> Rates:
+    if group is None:
+        group, within = np.arange(values.shape[-1]), np.ones(values.shape[1:])
+    return Rates(_plain(values), group, _plain(within.reshape(-1, *within.shape[-3:])), rescale)
+
+
+def _plain(values: FloatArray) -> FloatArray:
+    """The one kind of array that the kernel is compiled for."""
+    flags = values.flags
+    return (
+        values
+        if flags.c_contiguous and flags.writeable and values.dtype == float
+        else np.array(values, float, order="C")
+    )
 
 
 def _total(arrays: Iterator[FloatArray]) -> FloatArray:
@@ -151,21 +190,31 @@ def _total(arrays: Iterator[FloatArray]) -> FloatArray:
     return total
 
 
-def _rows(values: FloatArray, chunk: slice) -> FloatArray:
-    return values if len(values) == 1 else values[chunk]
+def _rows(values: FloatArray, rows: slice) -> FloatArray:
+    return values if len(values) == 1 else values[rows]
 
 
-def populations(plan: Plan, years: Sequence[int]) -> Iterator[FloatArray]:
-    """Yield the population of each of the ascending `years`, interpolating between steps."""
+def _ledger_rows(ledger: Ledger, rows: slice) -> Ledger:
+    births, deaths, migration, cut = (sums[rows] for sums in ledger[:4])
+    return ledger._replace(births=births, deaths=deaths, migration=migration, cut=cut)
+
+
+def populations(
+    plan: Plan, draws: range, years: Sequence[int], mapper: Callable[..., Any] = map
+) -> Iterator[FloatArray]:
+    """Yield the population of each of the ascending `years`, interpolating within longer steps."""
     run = None
     before = after = plan.stock.jump_off
     for year in years:
         if year <= plan.stock.year:
-            yield np.broadcast_to(plan.stock.at(year), (plan.n_draws, *before.shape))
+            yield np.broadcast_to(plan.stock.at(year), (len(draws), *before.shape))
             continue
-        run = run or Run(plan, years[-1])
+        run = run or Run(plan, draws, years[-1], mapper)
         while run.year < year:
             run.advance()
-            before, after = after, run.population()
+            if plan.adjust:
+                plan.adjust(run)
+            if run.year + plan.width > year:
+                before, after = after, run.population()
         early = (run.year - year) / plan.width
         yield (1 - early) * after + early * before if early else after

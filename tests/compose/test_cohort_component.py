@@ -17,7 +17,7 @@ from skdemog.datasets import make_population
 from skdemog.demography import graduate_mortality, life_expectancy, life_table
 from skdemog.frames import to_panel
 from skdemog.inference import NUTS
-from skdemog.mortality import RenshawHaberman
+from skdemog.mortality import RenshawHaberman, SmoothMortality
 from skdemog.priors import Normal
 from skdemog.results import Forecast
 
@@ -236,8 +236,24 @@ def test_benchmarks():
         assert_allclose(totals(result.population), totals(nation))
     ours = result.population.sum(over="region").aggregate(ages=[0, 20])
     assert_allclose(ours.draws, outside.draws[:, 0])
-    with pytest.raises(ValueError, match="step=1"):
-        model.forecast(2030, total={2027: 7e4})
+    with pytest.raises(ValueError, match="runs from 2021 to 2030"):
+        model.forecast(2030, total={2037: 7e4})
+
+
+def test_every_year_of_a_total_is_met_whether_or_not_it_is_reported():
+    official = {2023: 6e4, 2027: 7e4, 2031: 9e4}
+    five, one = (
+        stochastic(step=step).fit(stock()).forecast(2035, total=official) for step in (5, 1)
+    )
+    met = one.population.select(period=list(official))
+    assert_allclose(totals(met), np.tile(list(official.values()), (20, 1)))
+    assert_allclose(five.population.draws, one.population.draws[..., 4::5])
+    assert_balanced(five)
+    unscaled = stochastic(step=1).fit(stock()).forecast(2022)
+    assert_allclose(one.migration.draws[..., :2], unscaled.net_migration.draws)
+    assert np.flatnonzero(totals(one.adjustment)[0]).tolist() == [2, 6, 10]
+    with pytest.raises(ValueError, match=r"\[2023, 2027, 2031\], within the steps"):
+        stochastic(graduate=False).fit(stock()).forecast(2035, total=official)
 
 
 def test_predict_past_between_steps_and_totals():
@@ -384,8 +400,13 @@ def test_births_by_the_child_s_sex_all_count_for_the_mother():
 
 def test_nested_parameters_reach_a_default_part():
     model = CohortComponentForecaster().set_params(mortality__drift_prior=Normal(0, 1))
-    assert isinstance(model.mortality, RenshawHaberman)
+    assert isinstance(model.mortality, SmoothMortality)
     assert clone(model).get_params()["mortality__drift_prior"] == Normal(0, 1)
+    model.set_params(mortality__cohort_scale_prior=Normal(0, 2))
+    assert isinstance(model.mortality, RenshawHaberman)
+    assert (model.mortality.sexes, model.mortality.drift_prior) == ("shared", Normal(0, 1))
+    model.set_params(migration__total__skew_prior=Normal(1, 1))
+    assert model.migration.total.skew_prior == Normal(1, 1)
     assert model.fertility is None
 
 

@@ -12,12 +12,18 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
-from skdemog.base import BaseForecaster, hand_down
+from skdemog.base import BaseForecaster, hand_down, match_draws
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
 from skdemog.compose._stacking._members import NamedMembers, check_weights
 from skdemog.compose._stacking._weights import best_weights, validation_terms
-from skdemog.model_selection import RollingOrigin, forward_folds, resample, run_all, splitter_for
-from skdemog.projection import match_draws
+from skdemog.model_selection import (
+    RollingOrigin,
+    fold_frames,
+    forward_folds,
+    resample,
+    run_all,
+    splitter_for,
+)
 from skdemog.results import Forecast
 
 __all__ = ["Stacking"]
@@ -120,9 +126,9 @@ class Stacking(NamedMembers, Ensemble):
             if "warm_start" in member.get_params(deep=False):
                 member.set_params(warm_start=True)
         terms = []
-        for _, train, test in forward_folds(cv, frame):
-            members = self._fit_members(members, frame.iloc[train])
-            terms.append(validation_terms(list(members.values()), frame.iloc[test], self.scoring))
+        for _, train, test in fold_frames(frame, forward_folds(cv, frame)):
+            members = self._fit_members(members, train)
+            terms.append(validation_terms(list(members.values()), test, self.scoring))
         return members, best_weights(np.concatenate(terms), self.scoring)
 
     def _fit_members(

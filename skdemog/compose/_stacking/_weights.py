@@ -9,9 +9,8 @@ from scipy import optimize
 from scipy.special import softmax
 
 from skdemog._utils import FloatArray
-from skdemog.base import BaseForecaster
+from skdemog.base import BaseForecaster, match_draws
 from skdemog.metrics import Outcomes, crps, rows_to_score
-from skdemog.projection import match_draws
 
 
 def validation_terms(

@@ -107,9 +107,3 @@ def test_a_scenario_is_left_as_given():
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         forecaster(CLEAN.frame, **options)
-
-
-def test_a_frame_without_migration_is_told_how_to_get_it():
-    frame = CLEAN.frame.drop(columns=["in_migration", "out_migration", "net_migration"])
-    with pytest.raises(ValueError, match="cohort_residual"):
-        CohortComponentForecaster().fit(frame)

@@ -1,0 +1,75 @@
+"""Running the blocks of a projection on threads, or on the backend that joblib is set to."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+
+from skdemog.inference import available_cores, one_blas_thread, progress_bar
+from skdemog.projection._plan import Plan
+
+T = TypeVar("T")
+# Takes a block's draws, and a `map` for the pieces of each of its steps.
+Work = Callable[[range, Callable[..., Any]], T]
+
+WORKING_ARRAYS = 8  # the size of the advancing population, which the parts and a step hold
+_WORKING_BYTES = 2e9  # for those, where each block makes the parts simulate all draws again
+_FEWEST_DRAWS = 4  # in a block, so that a store's files do not get too many
+_TASKS_PER_WORKER = 4  # each task carries the fitted model to its worker
+
+
+def in_this_process() -> bool:
+    """Whether blocks will share this process's memory."""
+    return bool(getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False))
+
+
+def block_size(plan: Plan) -> int:
+    """The draws that go through all years together. No draw's values depend on it."""
+    size = _FEWEST_DRAWS
+    if not plan.draws_apart:
+        size = int(_WORKING_BYTES / (WORKING_ARRAYS * plan.start.nbytes))
+        if not in_this_process():
+            size = min(size, plan.n_draws // effective_n_jobs(-1))
+    return min(max(size // plan.chunk, 1) * plan.chunk, plan.n_draws)
+
+
+def map_blocks(work: Work[T], plan: Plan, n_jobs: int | None) -> Iterator[tuple[range, T]]:
+    """Yield each block's draws with the result of the work on them, in order."""
+    size, draws = block_size(plan), range(plan.n_draws)
+    blocks = [draws[i : i + size] for i in draws[::size]]
+    with one_blas_thread(), progress_bar(None, "Projecting", len(draws)) as bar:
+        results = _here(work, blocks, plan, n_jobs) if in_this_process() else _away(work, blocks)
+        for block, result in zip(blocks, results, strict=True):
+            bar.update(len(block))
+            yield block, result
+
+
+def _here(work: Work[T], blocks: list[range], plan: Plan, n_jobs: int | None) -> Iterator[T]:
+    threads = available_cores() if n_jobs is None else effective_n_jobs(n_jobs)
+    if threads == 1:
+        yield from (work(block, map) for block in blocks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        if plan.draws_apart:
+            yield from pool.map(lambda block: work(block, map), blocks)
+        else:
+            yield from (work(block, pool.map) for block in blocks)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _away(work: Work[T], blocks: list[range]) -> Iterator[T]:
+    n_tasks = min(len(blocks), _TASKS_PER_WORKER * effective_n_jobs(-1))
+    tasks = ([blocks[i] for i in own] for own in np.array_split(range(len(blocks)), n_tasks))
+    parallel = Parallel(n_jobs=-1, batch_size=1, return_as="generator")
+    for results in parallel(delayed(_task)(work, own) for own in tasks):
+        yield from results
+
+
+def _task(work: Work[T], blocks: list[range]) -> list[T]:
+    with one_blas_thread():
+        return [work(block, map) for block in blocks]

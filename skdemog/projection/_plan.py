@@ -1,0 +1,83 @@
+"""Everything that decides a projection's draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skdemog._utils import FloatArray
+from skdemog.base import chunk_size
+from skdemog.demography import graduate
+from skdemog.projection._feeds import Feed
+from skdemog.projection._stock import Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a projection is computed, whichever of its years and draws are asked for.
+
+    Attributes
+    ----------
+    ages : range
+        Those that are advanced; their width is also the years in a step.
+    chance : int
+        The number of ages whose births or deaths are one random count; 0 for no chance.
+    rng : callable
+        Gives the generator for a name and any integers.
+    adjust : Adjustment or None
+    steering : Steering or None
+    other : str or None
+        "chance" or "adjustment", to give that source of randomness other numbers.
+    """
+
+    stock: Stock
+    mortality: Feed
+    fertility: Feed
+    migration: Feed
+    sex_ratio: Feed | float
+    ages: range
+    timing: str
+    migration_age: str | None
+    death_age: str
+    n_draws: int
+    chance: int
+    rng: Callable[..., np.random.Generator]
+    adjust: Any = None
+    steering: Any = None
+    other: str | None = None
+
+    @property
+    def width(self) -> int:
+        return self.ages.step
+
+    @property
+    def draws_apart(self) -> bool:
+        """Whether a block of draws costs only its share."""
+        feeds = self.mortality, self.fertility, self.migration, self.sex_ratio
+        return all(feed.draws_apart for feed in feeds if isinstance(feed, Feed))
+
+    @property
+    def chunk(self) -> int:
+        return chunk_size(len(self.stock.grid.regions))
+
+    @cached_property
+    def start(self) -> FloatArray:
+        """The ``(region, sex, age)`` population outside group quarters."""
+        stock = self.stock
+        if stock.single_ages is not None and self.width == 1:
+            return stock.single_ages
+        return graduate(stock.jump_off - stock.group_quarters, stock.ages, self.ages)
+
+    def streams(
+        self, source: str, draws: range, *keys: str | int
+    ) -> list[tuple[slice, np.random.Generator]]:
+        """For each chunk of a block, its rows and its generator."""
+        return [
+            (
+                slice(i, i + self.chunk),
+                self.rng(source, *keys, draw // self.chunk, source == self.other),
+            )
+            for i, draw in zip(range(0, len(draws), self.chunk), draws[:: self.chunk], strict=True)
+        ]

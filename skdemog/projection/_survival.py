@@ -1,0 +1,68 @@
+"""`skdemog.demography.triangle_survival` for one row of rates, in compiled code."""
+
+import math
+
+import numpy as np
+
+from skdemog._utils import FloatArray, compiled
+
+# The series of (1 - exp(-x)) / x, highest power first. It is right to 13 digits for x up to one
+# and, unlike a call of exp, it runs in vector instructions.
+_SERIES = np.array([(-1) ** k / math.factorial(k + 1) for k in range(14, -1, -1)])
+_SMALLEST_RATE, _LARGEST_RATE, _STEEPEST = 2.0**-300, 2.0**300, 0.15
+
+
+@compiled
+def survival(
+    mx: FloatArray, width: float, male: float, by_end: bool, reach: FloatArray, stay: FloatArray
+) -> None:
+    """Fill in who reaches the next group, and which entrants are alive at the end of the step."""
+    n = len(mx)
+    if by_end:
+        for a in range(n):
+            reach[a], stay[a] = 1.0, 1 / (1 + width * mx[a])
+        reach[n - 1] = stay[n - 1]
+        return
+    hazard, large = reach, 0
+    for a in range(n):
+        mx[a] = min(max(mx[a], _SMALLEST_RATE), _LARGEST_RATE)
+        hazard[a] = width * mx[a]
+    if width > 1:  # Greville's correction
+        for a in range(2, n - 1):
+            slope = min(max(math.log(mx[a + 1] / mx[a - 1]) / (2 * width), 0.0), _STEEPEST)
+            hazard[a] *= 1 + slope * mx[a] * width**2 / 12
+    for a in range(n):
+        x, series = min(hazard[a], 1.0), 0.0
+        for k in range(len(_SERIES)):
+            series = series * x + _SERIES[k]
+        stay[a] = x * series  # for now, the probability of dying
+        large += hazard[a] > 1
+    if large:
+        for a in range(n):
+            if hazard[a] > 1:
+                stay[a] = -math.expm1(-hazard[a])
+    if width == 1 or width == 5:
+        stay[0] = min(hazard[0] / (1 + (width - _first_ax(mx[0], width, male)) * mx[0]), 1.0)
+    oldest = 1 - stay[n - 1]
+    for a in range(n):
+        dying = stay[a]
+        stay[a] = min(dying / (width * mx[a]), 1.0)
+        reach[a] = min((1 - dying) / stay[a], 1.0)
+    reach[n - 1] = oldest
+
+
+@compiled
+def _first_ax(rate: float, width: float, male: float) -> float:
+    """The years lived by those who die at age 0, or at 0-4."""
+    share = 0.55 + 0.3 * np.exp(-rate / 0.025) if width == 5 else 1.0
+    m0 = width * share * rate
+    girl = _broken_line(m0, 0.14903, 0.01724, 0.11360, 0.06891, 0.31411)
+    boy = _broken_line(m0, 0.14929, 0.0230, 0.10339, 0.08307, 0.29915)
+    capped = min(m0, 0.107)
+    child = male * (1.651 - 2.816 * capped) + (1 - male) * (1.522 - 1.518 * capped)
+    return share * (male * boy + (1 - male) * girl) + (1 - share) * (1 + child)
+
+
+@compiled
+def _broken_line(x: float, y0: float, x1: float, y1: float, x2: float, y2: float) -> float:
+    return y0 + (y1 - y0) * x / x1 if x < x1 else y1 + (y2 - y1) * (min(x, x2) - x1) / (x2 - x1)
