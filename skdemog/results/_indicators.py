@@ -9,7 +9,7 @@ import xarray as xr
 
 from skdemog._utils import FloatArray
 from skdemog.demography import containing, group_widths, ratio, transform
-from skdemog.results._blocks import add_up, afresh, along, spans, total
+from skdemog.results._blocks import add_up, afresh, along, spans, total, zeros_like
 from skdemog.results._labels import labels_of, listed
 
 
@@ -62,20 +62,18 @@ def mean_rates(
     weigh = partial(_weighted, overlap.astype(float))
     sexes = {"sex": slice(rates.sizes["sex"])}
     stocks = population.isel(sexes).drop_vars("period")
-    start = jump_off.isel(sexes).drop_vars("period").broadcast_like(stocks[..., :1])
+    start = zeros_like(stocks[..., :1]) + jump_off.isel(sexes).drop_vars("period")
     means = []
     for span in spans(stocks, "period"):
-        earlier = afresh(stocks[..., max(span.start - 1, 0) : span.stop - 1])
+        earlier = stocks[..., max(span.start - 1, 0) : span.stop - 1]
         before = xr.concat([start, earlier], "period") if span.start == 0 else earlier
-        arrays = afresh(rates[..., span]), before, stocks[..., span]
-        terms = along(weigh, ["age"], *arrays, into={"term": 2, "age": len(rate_ages)})
-        sums = add_up(terms, "region", groups)
+        both = stocks[..., span] + before
+        terms = along(weigh, ["age"], rates[..., span], both, into={"term": 2, "age": len(ends)})
+        sums = add_up(afresh(terms), "region", groups)
         means.append(sums.isel(term=0) / sums.isel(term=1))
     return xr.concat(means, "period").assign_coords(age=rate_ages).rename(rates.name)
 
 
-def _weighted(
-    overlap: FloatArray, rates: FloatArray, before: FloatArray, after: FloatArray
-) -> FloatArray:
-    weights = transform(before + after, overlap) + 1e-12
+def _weighted(overlap: FloatArray, rates: FloatArray, stocks: FloatArray) -> FloatArray:
+    weights = transform(stocks, overlap) + 1e-12
     return np.stack([rates * weights, weights], axis=-2)
