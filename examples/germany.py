@@ -2,8 +2,9 @@
 
     python examples/germany.py FOLDER [--draws 10000]
 
-FOLDER holds germany_population.csv, germany_asfr.csv and de_us_sex_ratio_at_birth.csv (United
-Nations, World Population Prospects) and de_us_deaths_hmd.csv (Human Mortality Database). The
+FOLDER/wpp holds germany_population.csv, germany_asfr.csv and de_us_sex_ratio_at_birth.csv (United
+Nations, World Population Prospects) and de_us_deaths_hmd.csv (Human Mortality Database).
+The two folders of PANELS hold population.csv.gz and deaths.csv.gz by region, sex and age. The
 paper's own series are longer, end in 2017 and are not public, so its figures give the scale only.
 With no FOLDER, only the check of the predictive variance on simulated data is run.
 """
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog import Forecast
-from skdemog.baselines import HamiltonPerry
+from skdemog.baselines import FrozenRates, HamiltonPerry
 from skdemog.frames import combine
 from skdemog.metrics import evaluate
 from skdemog.mortality import PrincipalComponentMortality
@@ -27,6 +28,10 @@ PAPER = {
     "natural growth (thousands)": "almost surely negative",
     "net migration (thousands)": "272",
     "total fertility": "1.67",
+}
+PANELS = {
+    "Sweden": ("panels/sweden_counties", range(1989, 2015, 5)),
+    "Belgium": ("panels/belgium_provinces", range(2004, 2020, 5)),
 }
 
 
@@ -47,9 +52,9 @@ def read_germany(folder):
     )
 
 
-def forecast(frame, n_draws, **params):
+def forecast(frame, n_draws):
     start = time.process_time()
-    model = vanella_deschermeier(n_draws=n_draws, random_state=0, **params).fit(frame)
+    model = vanella_deschermeier(n_draws=n_draws, random_state=0).fit(frame)
     result = model.forecast(until=2045)
     seconds = time.process_time() - start
 
@@ -91,6 +96,36 @@ def backtest(frame):
     print(pd.concat(scores).droplevel(1).round(2).to_string())
 
 
+def read_nation(folder):
+    """A country's stocks and deaths, summed over its regions."""
+    tables = (
+        pd.read_csv(folder / f"{name}.csv.gz", usecols=["sex", "age", "period", name])
+        for name in ("population", "deaths")
+    )
+    return combine(*(t.groupby(["sex", "age", "period"], as_index=False).sum() for t in tables))
+
+
+def mortality_scores(folder):
+    """Deaths by sex and single age in the five years after each origin."""
+    countries = {"Germany": (read_germany(folder / "wpp"), [2014])}
+    countries |= {name: (read_nation(folder / path), at) for name, (path, at) in PANELS.items()}
+    models = {
+        "components": PrincipalComponentMortality(random_state=0),
+        "frozen": FrozenRates(target="deaths", random_state=0),
+    }
+    scores = {
+        (country, origin, name): evaluate(
+            model.fit(frame[frame["period"] <= origin]),
+            frame[frame["period"].between(origin + 1, origin + 5)],
+            metrics=["crps", "mae", "coverage"],
+        ).iloc[0]
+        for country, (frame, origins) in countries.items()
+        for origin in origins
+        for name, model in models.items()
+    }
+    return pd.DataFrame(scores).T.rename_axis(["country", "origin", "model"])
+
+
 def variance_check(n_histories=100, n_periods=60, n_ages=40):
     """Log death rates share one drifting factor, and each age also has a walk of its own."""
     rng = np.random.default_rng(0)
@@ -113,16 +148,16 @@ def variance_check(n_histories=100, n_periods=60, n_ages=40):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", nargs="?")
+    parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--draws", type=int, default=10_000)
     arguments = parser.parse_args()
     if arguments.folder:
-        germany = read_germany(arguments.folder)
+        germany = read_germany(arguments.folder / "wpp")
         print("Germany in 2045, with the paper's trends")
         forecast(germany, arguments.draws)
-        print("\nThe same with linear trends in mortality")
-        forecast(germany, arguments.draws // 5, mortality__trend="linear")
         print("\nFitted to 2014, scored on the 202 cells of 2019 (coverage of 95% intervals)")
         backtest(germany)
+        print("\nDeaths in the five years after an origin, as the mean over origins")
+        print(mortality_scores(arguments.folder).groupby(["country", "model"]).mean().round(3))
     print("\nOne-step predictive variance over the true variance, on simulated histories")
     variance_check()

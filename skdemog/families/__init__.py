@@ -46,10 +46,12 @@ from skdemog.families.history._standards import (
     smooth_basis as smooth_basis,
 )
 from skdemog.families.history._tables import spans as spans, totals as totals
+from skdemog.families.principal._drift import Drift as Drift, lost_in_chance as lost_in_chance
 from skdemog.families.principal._model import PrincipalForecaster as PrincipalForecaster
 from skdemog.families.principal._rates import (
     PrincipalRateForecaster as PrincipalRateForecaster,
     counts_or_rates as counts_or_rates,
+    exposure_of as exposure_of,
     log_rates as log_rates,
     observed_rates as observed_rates,
 )

@@ -49,7 +49,7 @@ class PrincipalComponentFertility(PrincipalRateForecaster):
         trend: str | Sequence[str] = "auto",
         order: str | Order = "auto",
         criterion: str = "bic",
-        minor_components: str = "random_walk",
+        minor_components: str = "auto",
         n_draws: int | None = None,
         random_state: RandomState = None,
     ) -> None:

@@ -30,25 +30,34 @@ def without_cohort_waves(residual: FloatArray, ages: Sequence[int], hindsight: b
     filled = interpolate(table.to_numpy()) if hindsight else table.ffill().to_numpy()
     filled = np.nan_to_num(filled).reshape(residual.shape)
 
-    def correct(years: FloatArray) -> FloatArray:
-        added = accumulate(years, lambda held, new: one_older(held) + new, initial=0 * years[0])
-        return _most_probable(np.array(list(added)) @ membership(ages, range(ages[-1] + 1)), ages)
-
     if hindsight:
-        flows = [*map(correct, np.array_split(filled, math.ceil(len(filled) / _MOST_YEARS)))]
+        blocks = np.array_split(filled, math.ceil(len(filled) / _MOST_YEARS))
+        flows = [_most_probable(years, ages)[1] for years in blocks]
     else:
-        ends = range(1, len(filled) + 1)
-        flows = [correct(filled[max(end - _MOST_YEARS, 0) : end])[-1:].copy() for end in ends]
+        spans = (filled[max(end - _MOST_YEARS, 0) : end] for end in range(1, len(filled) + 1))
+        flows = [_most_probable(years, ages)[1][-1:].copy() for years in spans]
     return np.where(np.isnan(residual), np.nan, np.concatenate(flows))
 
 
-def _most_probable(changes: FloatArray, ages: Sequence[int]) -> FloatArray:
-    """The flows that, with some error in the first stock, explain the groups.
+def within_groups(residual: FloatArray, ages: Sequence[int]) -> tuple[FloatArray, FloatArray]:
+    """The mean flow of complete residuals by single age, and what the last stock lacks of each."""
+    residual = residual[-_MOST_YEARS:]
+    first_error, flows = _most_probable(residual, ages)
+    return flows.mean(axis=0), _aged(flows - residual, first_error)[-1]
 
-    ``changes`` is ``(year, ..., group)``: what the observed groups hold beyond a population that
-    starts from the graduated first stock and has no migrants. Its first year is thus zero. The
-    result is ``(year - 1, ..., single age)``, the mean of a Gaussian model given those sums.
+
+def _aged(flows: FloatArray, start: FloatArray) -> FloatArray:
+    """The stocks of people who come with yearly flows and never die, from the start on."""
+    return np.array(list(accumulate(flows, lambda held, new: one_older(held) + new, initial=start)))
+
+
+def _most_probable(residual: FloatArray, ages: Sequence[int]) -> tuple[FloatArray, FloatArray]:
+    """The error in the first stock and the flows, by single age, that explain the groups.
+
+    They are the mean of a Gaussian model, given what the observed groups hold beyond a population
+    that starts from the graduated first stock and has no migrants.
     """
+    changes = _aged(residual, 0 * residual[0]) @ membership(ages, range(ages[-1] + 1))
     single, n_years = np.arange(ages[-1] + 1.0), len(changes)
     stock, lasting, passing = _covariances(single)
     # reach[k] takes people by single age to the groups that they are in k years later.
@@ -62,8 +71,10 @@ def _most_probable(changes: FloatArray, ages: Sequence[int]) -> FloatArray:
     with_flows, of_flows = (part.reshape(len(of_stock), -1) for part in (with_flows, of_flows))
     covariance = of_stock @ stock @ of_stock.T + with_flows @ of_flows.T
     observed = np.moveaxis(changes, -1, 1).reshape(len(of_stock), -1)
-    flows = with_flows.T @ linalg.solve(covariance, observed, assume_a="pos")
-    return np.moveaxis(flows.reshape(n_years - 1, len(single), *changes.shape[1:-1]), 1, -1)
+    weights = linalg.solve(covariance, observed, assume_a="pos")
+    found = np.vstack([stock @ of_stock.T, with_flows.T]) @ weights
+    found = np.moveaxis(found.reshape(n_years, len(single), *changes.shape[1:-1]), 1, -1)
+    return found[0], found[1:]
 
 
 def _covariances(age: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

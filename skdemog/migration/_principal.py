@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog._utils import FloatArray, IntArray, RandomState, check_option
+from skdemog.demography import graduate
 from skdemog.families import Order, PrincipalForecaster
 from skdemog.frames import (
     Grid,
@@ -19,7 +20,7 @@ from skdemog.frames import (
     with_net_migration,
 )
 from skdemog.migration._columns import has_ages
-from skdemog.migration._residual import cohort_residual
+from skdemog.migration._residual import cohort_residual, single_ages
 
 __all__ = ["PrincipalComponentMigration"]
 
@@ -47,6 +48,9 @@ class PrincipalComponentMigration(PrincipalForecaster):
         The labels of `group`.
     migration_age_ : "end" or None
         "end" if the flows are cohort residuals, which are by age at the end of the period.
+    within_groups_ : ndarray of shape (region, sex, single age) or None
+        For residuals of yearly stocks in wider groups, what a projection adds to their smooth
+        split into single ages, such as a peak of students. It adds up to zero in each group.
 
     Examples
     --------
@@ -60,6 +64,8 @@ class PrincipalComponentMigration(PrincipalForecaster):
     _target = "net_migration"
     _quantity = "net_migration"
 
+    within_groups_: FloatArray | None = None
+
     def __init__(
         self,
         n_components: int = 2,
@@ -69,7 +75,7 @@ class PrincipalComponentMigration(PrincipalForecaster):
         trend: str | Sequence[str] = "auto",
         order: str | Order = "auto",
         criterion: str = "bic",
-        minor_components: str = "random_walk",
+        minor_components: str = "auto",
         n_draws: int | None = None,
         random_state: RandomState = None,
     ) -> None:
@@ -123,6 +129,23 @@ class PrincipalComponentMigration(PrincipalForecaster):
             )
         flows[never] = np.where(np.isnan(flows).all(axis=(0, 1, 2, 3)), np.nan, 0)
         return panel.grid, flows, 0.0
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        super()._fit(frame)
+        self.within_groups_ = self.single_ages_ = self.path_ages_ = None
+        households = "group_quarters" not in frame
+        if self.migration_age_ and households and (found := single_ages(frame, self.death_age)):
+            self.within_groups_, self.single_ages_ = found
+            self.path_ages_ = tuple(range(found[0].shape[-1]))
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """The chosen draws of each period, by single age if there is a `within_groups_`."""
+        for values in self._simulate(periods):
+            if self.within_groups_ is None:
+                yield values[draws]
+            else:
+                smooth = graduate(values[draws], self.grid_.ages or (), signed=True)
+                yield smooth + self.within_groups_
 
     def _cell_labels(self) -> dict[str, Sequence[Any]]:
         groups = {str(self.group): self.groups_} if self.groups_ else {}

@@ -8,6 +8,7 @@ import xarray as xr
 
 from skdemog._utils import FloatArray, check_option
 from skdemog.demography import (
+    containing,
     graduate,
     graduate_fertility,
     graduate_mortality,
@@ -18,7 +19,7 @@ from skdemog.demography import (
 from skdemog.families import counts_or_rates, observed_rates, one_older
 from skdemog.frames import KEYS, SPAN, Grid, Panel, check_frame, on_grid, to_panel
 from skdemog.inference import one_blas_thread
-from skdemog.migration._ageing import without_cohort_waves
+from skdemog.migration._ageing import within_groups, without_cohort_waves
 
 __all__ = ["cohort_residual"]
 
@@ -75,12 +76,7 @@ def cohort_residual(
     check_option("hindsight", hindsight, (True, False))
     frame, span = _of_one_span(check_frame(X))
     steps = _Steps.between(_stocks(frame, span), span > 1)
-    grid, start, end = steps.grid, steps.start, steps.end
-    deaths = _deaths(frame, steps)
-    if death_age == "death":
-        deaths = _by_cohort(deaths, steps)
-    residual: FloatArray = end + deaths - one_older(start)
-    residual[..., 0] -= _births(frame, steps, sex_ratio_at_birth)
+    grid, residual = steps.grid, _unexplained(frame, steps, sex_ratio_at_birth, death_age)
     known = np.flatnonzero(np.isfinite(residual).any(axis=(1, 2, 3)))
     if not known.size:
         raise ValueError(
@@ -96,6 +92,40 @@ def cohort_residual(
     table = pd.MultiIndex.from_product(labels, names=KEYS).to_frame(index=False)
     table = table.assign(net_migration=np.moveaxis(residual[known], 0, -1).ravel())
     return table.assign(span=float(span)) if span > 1 else table
+
+
+def single_ages(frame: pd.DataFrame, death_age: str) -> tuple[FloatArray, FloatArray] | None:
+    """How yearly residuals and the last stock of a checked frame lie within wider age groups.
+
+    They are what the mean flow has beyond its graduation, and the stock, both ``(region, sex,
+    single age)``. There are none unless the last year is complete.
+    """
+    frame, span = _of_one_span(frame)
+    steps = _Steps.between(_stocks(frame, span), span > 1)
+    groups, single = steps.grid.ages or (), steps.ages
+    if steps.grid.step > 1 or len(single) == len(groups):
+        return None
+    residual = _unexplained(frame, steps, 1.05, death_age)
+    complete = np.cumprod(np.isfinite(residual[::-1]).all(axis=(1, 2, 3))).sum()
+    if not complete:
+        return None
+    flow, lacking = within_groups(residual[-complete:], groups)
+    smooth = graduate(graduate(flow, single, groups, signed=True), groups, single, signed=True)
+    stock = np.maximum(steps.end[-1] + lacking, steps.end[-1] / 4)
+    scale = ratio(graduate(steps.end[-1], single, groups), graduate(stock, single, groups))
+    return flow - smooth, stock * scale[..., containing(groups, single)]
+
+
+def _unexplained(
+    frame: pd.DataFrame, steps: "_Steps", sex_ratio: float, death_age: str
+) -> FloatArray:
+    """The ``(step, region, sex, age)`` residuals, in groups as wide as a step."""
+    deaths = _deaths(frame, steps)
+    if death_age == "death":
+        deaths = _by_cohort(deaths, steps)
+    residual: FloatArray = steps.end + deaths - one_older(steps.start)
+    residual[..., 0] -= _births(frame, steps, sex_ratio)
+    return residual
 
 
 def _of_one_span(frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:

@@ -51,11 +51,11 @@ def vanella_deschermeier(
     --------
     >>> model = vanella_deschermeier(n_draws=10_000, mortality__trend="linear")
     >>> model["mortality"]
-    PrincipalComponentMortality(trend='linear')
+    PrincipalComponentMortality(trend='linear', minor_components='random_walk')
     """
     level_first = ("median", "cyclical")
     model = CohortComponentForecaster(
-        mortality=PrincipalComponentMortality(trend="logistic"),
+        mortality=PrincipalComponentMortality(trend="logistic", minor_components="random_walk"),
         fertility=PrincipalComponentFertility(trend="logistic"),
         migration=PrincipalComponentMigration(
             trend=level_first if group is None else level_first[::-1],

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from skdemog.families.principal._series import fit_series
-from skdemog.families.principal._trend import Trend, choose_trend
+from skdemog.families.principal._trend import Trend, likely_trends
 from skdemog.families.principal._walks import fit_walks
 from skdemog.migration import PrincipalComponentMigration as Model
 
@@ -139,9 +139,29 @@ def test_an_uncertain_drift_widens_the_forecast():
 
 def test_a_curve_that_the_data_hardly_determine_keeps_several_shapes():
     series = np.random.default_rng(6).normal(1, 1, 20).cumsum()
-    fitted = fit_series(series, choose_trend(series, "logistic", "bic"), None, "bic")
+    fitted = fit_series(series, likely_trends(series, "logistic", "bic"), None, "bic")[0]
     assert fitted.weights.max() < 0.2
     assert len(fitted.weights) <= len(Trend.over("logistic", 19).shapes)
+
+
+def test_draws_are_shared_among_the_forms_that_the_data_leave_open():
+    frame = as_frame(np.random.default_rng(6).normal(0.5, 1, (9, 1)).cumsum(axis=0))
+    model = Model(n_draws=20_000, random_state=0).fit(frame)
+    weights = model.trends_.groupby("trend")["probability"].sum()
+    assert weights.sum() == pytest.approx(1)
+    assert weights.min() > 0.1
+    far = pd.DataFrame({"age": [0], "period": 2000})
+    means = [Model(trend=form, random_state=0).fit(frame).predict(far)[0] for form in weights.index]
+    assert abs(model.predict(far)[0] - weights @ means) < 0.05 * np.ptp(means)
+
+
+def test_a_noisy_walk_tells_passing_changes_from_steps():
+    rng = np.random.default_rng(7)
+    truth = rng.normal(0, 0.1, (200, 100)).cumsum(axis=0)
+    fitted = fit_walks(truth + rng.normal(0, 0.2, truth.shape), 0 * truth, noisy=True)
+    assert_allclose(np.sum(fitted.steps**2, axis=0).mean(), 0.1**2, rtol=0.2)
+    assert_allclose(np.sum(fitted.passing**2, axis=0).mean(), 0.2**2, rtol=0.1)
+    assert np.std(fitted.level - truth[-1]) < 0.15
 
 
 def test_known_noise_is_not_taken_for_steps():

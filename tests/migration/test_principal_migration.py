@@ -91,10 +91,11 @@ def test_gross_flows_stand_in_for_net_migration(frame):
 
 def test_without_flows_by_age_the_residual_is_used(frame):
     X = frame.drop(columns=FLOWS)
-    derived, given = model().fit(X), model().fit(cohort_residual(X))
+    residual = cohort_residual(X, hindsight=True)
+    derived, given = model().fit(X), model().fit(residual)
     assert derived.migration_age_ == "end"
     assert_array_equal(derived.forecast(2026).draws, given.forecast(2026).draws)
-    assert derived.score(X) == given.score(cohort_residual(X))
+    assert derived.score(X) == given.score(residual)
     with pytest.raises(ValueError, match="needs net_migration by age, or else population"):
         model().fit(frame.groupby("period", as_index=False)["net_migration"].sum())
 

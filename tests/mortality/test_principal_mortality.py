@@ -46,12 +46,38 @@ def test_cells_with_no_deaths_neither_break_nor_inflate_the_forecast(villages):
     assert (frame["deaths"] == 0).mean() > 0.6
     model = fit(frame)
     assert_allclose(model.predict(frame).sum(), frame["deaths"].sum(), rtol=0.05)
-    # Chance, if it were taken for steps of the walks, would multiply the mean within ten years.
-    later = model.predict(frame.assign(period=2034))
-    assert_allclose(later.sum(), frame["deaths"].sum(), rtol=0.15)
     mx = model.forecast(2050).draws
     assert np.isfinite(mx).all()
     assert (mx > 0).all()
+
+
+@pytest.mark.parametrize("target", ["deaths", "mx"])
+def test_a_small_population_keeps_its_decline(target):
+    cells = pd.MultiIndex.from_product([range(90), range(2000, 2040)], names=["age", "period"])
+    frame = cells.to_frame(index=False).assign(exposure=100.0)
+    expected = 100 * np.exp(0.09 * frame["age"] - 10 - 0.025 * (frame["period"] - 2000))
+    frame[target] = np.random.default_rng(0).poisson(expected) / (100 if target == "mx" else 1)
+    model, later = fit(frame.query("period < 2030")), frame["period"] >= 2035
+    deaths = model.predict(frame[later]).sum() * (100 if target == "mx" else 1)
+    assert deaths == pytest.approx(expected[later].sum(), rel=0.1)
+
+
+def test_villages_get_the_deaths_that_follow(villages):
+    frame = villages.frame.dropna(subset="age")
+    later = frame.query("period > 2019")
+    predicted = fit(frame.query("period <= 2014")).predict(later).sum()
+    assert predicted == pytest.approx(later["deaths"].sum(), rel=0.1)
+
+
+def test_a_pandemic_year_does_not_end_a_logistic_decline():
+    rng, (years, ages) = np.random.default_rng(0), np.indices((20, 18))
+    index = -0.02 * years + rng.normal(0, 0.005, (20, 1)).cumsum(axis=0) + 0.1 * (years == 19)
+    mx = np.exp(0.45 * ages - 9 + index + rng.normal(0, 0.005, ages.shape))
+    frame = pd.DataFrame(
+        {"age": 5 * ages.ravel(), "period": 2001 + years.ravel(), "mx": mx.ravel()}
+    )
+    future = np.log(fit(frame, trend="logistic").forecast(2045).draws).mean(["draw", "age"])
+    assert (future.sel(period=2045) - future.sel(period=2025)).item() / 20 < -0.01
 
 
 def test_rates_with_zeros_and_a_cell_never_observed(villages):

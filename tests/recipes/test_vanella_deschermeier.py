@@ -12,9 +12,7 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "germany.py"
 
 
 def nation(age_width):
-    """A large region with no university, whose sharp flows five-year groups cannot resolve."""
-    data = make_population(2, age_width=age_width, region_size=20_000_000, random_state=0)
-    frame = data.frame.merge(data.regions.query("kind != 'university'")[["region"]])
+    frame = make_population(1, age_width=age_width, region_size=20_000_000, random_state=0).frame
     return frame.drop(columns=["in_migration", "out_migration", "net_migration"])
 
 
@@ -60,3 +58,14 @@ def test_germany_has_the_scale_of_the_paper(reference_data):
     result = vanella_deschermeier(n_draws=500, random_state=0).fit(frame).forecast(2045)
     total = result.population.sum(over=["sex", "age"]).select(period=2045)
     assert 74.5e6 < total.summary()["median"].item() < 94.5e6
+    assert result.life_expectancy().select(sex="male", period=2045).draws.median() > 81
+
+
+@pytest.mark.slow
+def test_mortality_beats_frozen_rates(reference_data):
+    script = runpy.run_path(str(EXAMPLE))
+    scores = script["mortality_scores"](reference_data)
+    ours, frozen = (scores.xs(name, level="model") for name in ("components", "frozen"))
+    assert ours.loc["Germany", "crps"].item() < frozen.loc["Germany", "mae"].item()
+    assert ours.drop("Germany")["crps"].mean() < frozen.drop("Germany")["crps"].mean()
+    assert ours.groupby("country")["coverage"].mean().min() >= 0.85

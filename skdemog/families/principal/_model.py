@@ -12,15 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
+from skdemog.families.principal._drift import Drift
 from skdemog.families.principal._paths import Paths
-from skdemog.families.principal._series import Order, fit_series
+from skdemog.families.principal._series import Order, Series, fit_series
 from skdemog.families.principal._svd import decompose
-from skdemog.families.principal._trend import CRITERIA, TRENDS, choose_trend
+from skdemog.families.principal._trend import CRITERIA, TRENDS, likely_trends
 from skdemog.families.principal._walks import fit_walks
 from skdemog.frames import Grid
 from skdemog.results import Forecast
 
 _MIN_PERIODS = 3
+_MINOR = ("auto", "random_walk", "noisy_walk", "drop")
 
 
 class PrincipalForecaster(BaseForecaster):
@@ -29,6 +31,14 @@ class PrincipalForecaster(BaseForecaster):
     A model gives its transformed values in ``_table`` and transforms them back in ``_restore``.
     """
 
+    _minor = "random_walk"  # what minor_components="auto" stands for
+    _least_width = 0.0  # of a logistic trend, in years
+    _returns = True  # whether trend="auto" tries the median, as it always does beside a drift
+
+    # Files of the first release hold neither.
+    rivals_: tuple[tuple[Series, ...], ...] | None = None
+    drift_: Drift | None = None
+
     def __init__(
         self,
         n_components: int = 2,
@@ -36,7 +46,7 @@ class PrincipalForecaster(BaseForecaster):
         trend: str | Sequence[str] = "auto",
         order: str | Order = "auto",
         criterion: str = "bic",
-        minor_components: str = "random_walk",
+        minor_components: str = "auto",
         n_draws: int | None = None,
         random_state: RandomState = None,
     ) -> None:
@@ -68,7 +78,7 @@ class PrincipalForecaster(BaseForecaster):
     def _fit(self, frame: pd.DataFrame) -> None:
         n_draws, order = self._requested_draws(), self._order()
         check_option("criterion", self.criterion, CRITERIA)
-        check_option("minor_components", self.minor_components, ("random_walk", "drop"))
+        check_option("minor_components", self.minor_components, _MINOR)
         self.grid_, values, variances = self._table(frame)
         forms = self._forms()
         table, noise = (
@@ -85,16 +95,29 @@ class PrincipalForecaster(BaseForecaster):
         self.components_ = found = decompose(table, noise, len(forms))
         self.n_components_ = k = min(len(forms), len(found.loadings))
         scores = np.where(found.observed, found.scores.T[:k], np.nan)
-        self.series_ = tuple(
-            fit_series(one, choose_trend(one, form, self.criterion), order, self.criterion)
+        width, criterion = self._least_width / self.grid_.step, self.criterion
+        returns = self._returns or self.drift_ is not None
+        models = [
+            fit_series(one, likely_trends(one, form, criterion, width, returns), order, criterion)
             for one, form in zip(scores, forms, strict=False)
-        )
+        ]
+        self.series_ = tuple(likely[0] for likely in models)
+        self.rivals_ = tuple(likely[1:] for likely in models)
         remainder = table - found.centre - found.scores[:, :k] @ found.loadings[:k]
         if self.minor_components == "drop" or k == len(found.loadings):
             remainder = np.zeros_like(remainder)
             noise = remainder
-        self.walks_ = fit_walks(remainder, noise)
+        noisy, thin = self._minor_form() == "noisy_walk", self.drift_ is not None
+        self.walks_ = fit_walks(remainder, noise, k, noisy=noisy, thin=thin)
         self.n_draws_ = n_draws
+
+    def _minor_form(self) -> str:
+        return self._minor if self.minor_components == "auto" else self.minor_components
+
+    def _models(self) -> list[tuple[Series, ...]]:
+        """The likely models of each leading component, the most probable first."""
+        rivals = self.rivals_ or [()] * len(self.series_)
+        return [(best, *others) for best, others in zip(self.series_, rivals, strict=True)]
 
     def _forms(self) -> list[str]:
         """The form of each leading component's trend."""
@@ -123,7 +146,8 @@ class PrincipalForecaster(BaseForecaster):
         return int(order[0]), int(order[1]), int(order[2])
 
     def _paths(self) -> Paths:
-        return Paths(self.components_, self.series_, self.walks_, self.n_draws_, self._rng)
+        parts = self.components_, self._models(), self.walks_
+        return Paths(*parts, self.n_draws_, self._rng, self.drift_)
 
     def _times(self, periods: Sequence[int]) -> list[int]:
         return [(period - self.grid_.periods[0]) // self.grid_.step for period in periods]
@@ -171,9 +195,20 @@ class PrincipalForecaster(BaseForecaster):
             variance=variance,
             share=share,
             cumulative_share=share.cumsum(),
-            trend=[one.trend.form for one in self.series_] + [self.minor_components] * n_minor,
+            trend=[one.trend.form for one in self.series_] + [self._minor_form()] * n_minor,
             order=[str(one.order) for one in self.series_] + [""] * n_minor,
         )
+
+    @property
+    def trends_(self) -> pd.DataFrame:
+        """The ``probability`` of each ``trend`` and ``order`` that a leading ``component`` has."""
+        check_is_fitted(self)
+        rows = [
+            (component, one.trend.form, str(one.order), one.probability)
+            for component, models in enumerate(self._models(), 1)
+            for one in models
+        ]
+        return pd.DataFrame(rows, columns=["component", "trend", "order", "probability"])
 
     def _by_component(self, labels: dict[str, Sequence[Any]], **columns: Any) -> pd.DataFrame:
         keys = {"component": range(1, len(self.components_.loadings) + 1), **labels}

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.families.principal._drift import Drift
 from skdemog.families.principal._series import Series
 from skdemog.families.principal._svd import Components
 from skdemog.families.principal._walks import Walks, unit_columns
@@ -22,10 +23,11 @@ class Paths:
     """
 
     components: Components
-    series: Sequence[Series]
+    series: Sequence[Sequence[Series]]  # the likely models of each leading component
     walks: Walks
     n_draws: int
     rng: Callable[..., np.random.Generator]
+    drift: Drift | None = None
 
     def cells(self, times: Sequence[int]) -> Iterator[FloatArray]:
         """One ``(draw, cell)`` array for each ascending time.
@@ -49,8 +51,13 @@ class Paths:
                     walked += self._weights(reached)
                 weights = walked + np.einsum("dk,dkt->dt", scores - past[-1], errors)
                 offset, basis = start, walks.steps
+                if walks.passing is not None:
+                    weights = np.hstack([weights, self._normal(n_past - 1, "passing", time)])
+                    basis = np.vstack([basis, walks.passing])
             values = np.hstack([scores, weights]) @ np.vstack([loadings, basis])
             values += offset
+            if self.drift is not None:
+                values += self.drift.at(time, self._normal(1, "drift"))
             yield values
 
     def scores(self, times: Sequence[int]) -> Iterator[FloatArray]:
@@ -67,7 +74,8 @@ class Paths:
             past = np.tile(self.components.scores[time, :n_leading], (self.n_draws, 1))
             # With no data, or no minor components to scatter, the doubt is one period's shock.
             if not (self.components.observed[time] and self.walks.scatter.any()):
-                past += [one.scale for one in self.series] * self._normal(n_leading, "past", time)
+                scales = [models[0].scale for models in self.series]
+                past += scales * self._normal(n_leading, "past", time)
             yield past
 
     def _future(self) -> Iterator[tuple[int, FloatArray]]:
@@ -76,8 +84,15 @@ class Paths:
             yield time, np.reshape([next(one) for one in futures], (-1, self.n_draws)).T
 
     def _continue(self, k: int) -> Iterator[FloatArray]:
-        """A leading score's draws, period after period; each has its own shape of trend."""
-        one = self.series[k]
+        """A leading score's draws, period after period; each keeps to one of the models."""
+        models, draws = self.series[k], np.arange(self.n_draws)
+        chances = [one.probability for one in models]
+        chosen = self.rng("model", k).choice(len(models), self.n_draws, p=chances)
+        for scores in zip(*(self._follow(one, k) for one in models), strict=True):
+            yield np.array(scores)[chosen, draws]
+
+    def _follow(self, one: Series, k: int) -> Iterator[FloatArray]:
+        """The draws of one model; each has its own shape of trend."""
         shape = self.rng("shape", k).choice(len(one.weights), self.n_draws, p=one.weights)
         errors = self._normal(one.doubt.shape[1], "start", k)
         drawn = one.estimates[shape] + np.einsum("de,dec->dc", errors, one.doubt[shape])

@@ -44,6 +44,14 @@ def observed_rates(panel: Panel, target: str) -> FloatArray:
     return panel[target] / np.where(panel["exposure"] > 0, panel["exposure"], np.nan)
 
 
+def exposure_of(panel: Panel, target: str) -> FloatArray:
+    """The exposure; for given rates, that at which a series' least positive one is an event."""
+    if target not in ("mx", "asfr"):
+        return panel["exposure"]
+    smallest = np.where(panel[target] > 0, panel[target], np.inf).min(axis=-1, keepdims=True)
+    return 1 / np.where(np.isinf(smallest), smallest.min(), smallest)
+
+
 def log_rates(panel: Panel, target: str) -> tuple[FloatArray, FloatArray]:
     """Log rates, NaN where unobserved, and the variance that chance alone gives each.
 
@@ -51,17 +59,16 @@ def log_rates(panel: Panel, target: str) -> tuple[FloatArray, FloatArray]:
     to be thin: then its smallest positive rate is taken to be one event.
     """
     rates, ages = observed_rates(panel, target), np.array(panel.grid.ages)
-    smallest = np.where(rates > 0, rates, np.inf).min(axis=-1, keepdims=True)
-    if np.isinf(smallest).all():
+    positive = (rates > 0).any(axis=-1, keepdims=True)
+    if not positive.any():
         raise ValueError(
             f"There is no positive {target} at all, so no rate can be estimated. Add regions or "
             "years, or give the rates with compose.Fixed."
         )
+    values, noise = _from_counts(rates, exposure_of(panel, target), ages)
     if target not in ("mx", "asfr"):
-        return _from_counts(rates, panel["exposure"], ages)
-    exposure = 1 / np.where(np.isinf(smallest), smallest.min(), smallest)
-    values, noise = _from_counts(rates, exposure, ages)
-    exact = np.isfinite(smallest) & ~(rates == 0).any(axis=-1, keepdims=True)
+        return values, noise
+    exact = positive & ~(rates == 0).any(axis=-1, keepdims=True)
     return np.log(rates, out=values, where=exact), np.where(exact, 0, noise)
 
 

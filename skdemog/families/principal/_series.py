@@ -1,6 +1,7 @@
 """One leading component over time: a trend plus ARIMA noise, kept as a state-space system."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skdemog._utils import BoolArray, FloatArray, import_extra
-from skdemog.families.principal._trend import TRENDS, Trend, penalty
+from skdemog.families.principal._trend import TRENDS, Trend, penalty, weighed
 
 Order: TypeAlias = tuple[int, int, int]
+Noise: TypeAlias = tuple[Order, FloatArray]  # with its AR and MA coefficients
 
 # A moving-average term near -1 undoes the difference, so noise that is stationary about its trend
 # is among the candidates without a unit-root test, which short series would fail at random.
@@ -30,6 +32,7 @@ class Series:
     For each of the trend's shapes, best first, ``weights`` holds its probability and ``estimates``
     the coefficients followed by the last state. The rows of ``doubt`` are independent errors in
     those. ``shocks`` are those of the past, from the second period, and zero where unobserved.
+    ``probability`` is that of this model among those of its component.
     """
 
     trend: Trend
@@ -41,6 +44,7 @@ class Series:
     transition: FloatArray
     impact: FloatArray
     shocks: FloatArray
+    probability: float = 1.0
 
     @property
     def scale(self) -> float:
@@ -52,18 +56,30 @@ class Series:
         return self.trend.regressors(time)[0] @ self.estimates[0, : -len(self.design)]
 
 
-def fit_series(scores: FloatArray, trend: Trend, order: Order | None, criterion: str) -> Series:
-    """Fit ARIMA noise about the best curve, then refit every curve by generalised least squares."""
-    curve, squares = trend.first_fit(scores)
-    observed = np.isfinite(scores)
-    noise = (scores - curve) / (np.sqrt(squares / observed.sum()) or 1)
-    spare = int(observed.sum()) - 1 - TRENDS[trend.form]
-    parameters: FloatArray
-    if squares <= 1e-16 * np.nanvar(scores):  # a series that is all trend
-        order, parameters = (0, int(trend.form != "median"), 0), np.empty(0)
-    else:
-        order, parameters = _choose_noise(noise, trend, order, criterion, spare)
-    run = _arima(noise, order).filter([*parameters, 1.0], return_ssm=True)
+def fit_series(
+    scores: FloatArray, trends: Sequence[tuple[float, Trend]], order: Order | None, criterion: str
+) -> tuple[Series, ...]:
+    """Each likely pair of a trend and ARIMA noise about its best curve, the most probable first."""
+    observed, fits = np.isfinite(scores), []
+    for weight, trend in trends:
+        curve, squares = trend.first_fit(scores)
+        noise = (scores - curve) / (np.sqrt(squares / observed.sum()) or 1)
+        spare = int(observed.sum()) - 1 - TRENDS[trend.form]
+        noises: list[tuple[float, Noise]]
+        if squares <= 1e-16 * np.nanvar(scores):  # a series that is all trend
+            noises = [(1.0, ((0, int(trend.form != "median"), 0), np.empty(0)))]
+        else:
+            noises = _likely_noises(noise, trend, order, criterion, spare)
+        fits += [_refit(scores, trend, one, spare, weight * share) for share, one in noises]
+    return tuple(sorted(fits, key=lambda one: -one.probability))
+
+
+def _refit(
+    scores: FloatArray, trend: Trend, noise: Noise, spare: int, probability: float
+) -> Series:
+    """Fit every curve of a trend by generalised least squares."""
+    observed, (order, parameters) = np.isfinite(scores), noise
+    run = _arima(scores, order).filter([*parameters, 1.0], return_ssm=True)
 
     regressors = trend.regressors(np.arange(len(scores)))
     y, y_state = _whiten(run, scores[:, None], observed, order[1])
@@ -74,7 +90,7 @@ def fit_series(scores: FloatArray, trend: Trend, order: Order | None, criterion:
     if order[1]:
         coefficients[:, 0] = np.nanmean(scores[:, None] - regressors @ coefficients, axis=1)
     if trend.form == "median":
-        coefficients[:] = curve[0]
+        coefficients[:] = np.nanmedian(scores)
     shocks = (y - x @ coefficients)[..., 0]
     variances = np.sum(shocks**2, axis=1) / max(spare + 1 - order[1] - len(parameters), 1)
     estimates = np.hstack([coefficients, y_state - x_state @ coefficients])[..., 0]
@@ -97,6 +113,7 @@ def fit_series(scores: FloatArray, trend: Trend, order: Order | None, criterion:
         transition=np.array(run.transition[:, :, 0]),
         impact=scale * run.selection[:, 0, 0],
         shocks=shocks[kept[0], 1:],
+        probability=probability,
     )
 
 
@@ -120,10 +137,10 @@ def _whiten(
     return errors, state
 
 
-def _choose_noise(
+def _likely_noises(
     noise: FloatArray, trend: Trend, given: Order | None, criterion: str, spare: int
-) -> tuple[Order, FloatArray]:
-    """The order and its AR and MA coefficients, with ``spare`` degrees of freedom to spend."""
+) -> list[tuple[float, Noise]]:
+    """The likely noises by weight, with ``spare`` degrees of freedom to spend."""
     stationary = trend.form == "median"
     if given is None:
         orders = _AROUND_MEDIAN if stationary else _AROUND_TREND
@@ -143,16 +160,17 @@ def _choose_noise(
             result = model.fit(parameters, disp=False, cov_type="none", warn_convergence=False)
             parameters, converged = np.array(result.params), result.mle_retvals["converged"]
         cost = penalty(criterion, len(parameters), spare) - 2 * model.loglike(parameters)
-        fits.append((not converged, cost, order, parameters))
-    failed, _, order, parameters = min(fits, key=lambda fit: fit[:2])
-    if failed:
+        fits.append((converged, cost, (order, parameters)))
+    sound = [fit for fit in fits if fit[0]]
+    if not sound:
         warnings.warn(
             f"The ARIMA{order} noise of a component did not converge. Pass a smaller order, or "
             "order='auto'.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return order, parameters
+    _, costs, noises = zip(*(sound or fits), strict=True)
+    return weighed(costs, noises)
 
 
 def _arima(series: FloatArray, order: Order, **options: bool) -> Any:

@@ -1,18 +1,23 @@
-"""The long-run trend of one component, and its choice by an information criterion."""
+"""The long-run trend of one component, and the weight of each form by a criterion."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from skdemog._utils import FloatArray
+
+Model = TypeVar("Model")
 
 # The parameters of each form, apart from the level that all of them have.
 TRENDS = {"linear": 1, "median": 1, "logistic": 3, "cyclical": 4}
 CRITERIA = ("aic", "aicc", "bic")
+_UNLIKELY = 0.01  # the weight below which a model is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +32,12 @@ class Trend:
     shapes: FloatArray
 
     @classmethod
-    def over(cls, form: str, span: int) -> "Trend":
+    def over(cls, form: str, span: int, least_width: float = 0) -> "Trend":
         """All the shapes that a series of ``span`` changes is searched for."""
         if form == "logistic":
             # Midpoints lie in the past, so that no curve promises more of a rise than it has shown.
-            grid = product(np.linspace(-span / 2, span, 19), np.geomspace(span / 12, span, 10))
+            widths = np.geomspace(max(span / 12, least_width), max(span, 2 * least_width), 10)
+            grid = product(np.linspace(-span / 2, span, 19), widths)
             return cls(form, np.array(list(grid)))
         if form == "cyclical":
             # A cycle must be seen twice: the second component of any set of random walks looks
@@ -83,21 +89,36 @@ def penalty(criterion: str, n_parameters: int, n: int) -> float:
     return 2 * k * n / (n - k - 1) if n > k + 1 else math.inf
 
 
-def choose_trend(series: FloatArray, form: str, criterion: str) -> Trend:
-    """The trend of the given form, or with ``"auto"`` the best that the series can bear."""
+def weighed(costs: Sequence[float], models: Sequence[Model]) -> list[tuple[float, Model]]:
+    """The likely models with their weights, best first, from the values of a criterion."""
+    weights = softmax(-np.minimum(costs, 1e300) / 2)
+    kept = np.argsort(-weights, kind="stable")[: np.sum(weights > _UNLIKELY)]
+    return [(weights[i] / weights[kept].sum(), models[i]) for i in kept]
+
+
+def likely_trends(
+    series: FloatArray, form: str, criterion: str, least_width: float = 0, returns: bool = True
+) -> list[tuple[float, Trend]]:
+    """The trend of the given form, or with ``"auto"`` all that the series can bear, by weight.
+
+    Logistic curves with a ``least_width`` are weighed against the line that they tend to. Unless
+    the series ``returns``, the median is no candidate.
+    """
     n, span = int(np.isfinite(series).sum()) - 1, len(series) - 1
-    if form != "auto":
-        if n <= TRENDS[form]:
-            raise ValueError(
-                f"trend={form!r} needs at least {TRENDS[form] + 2} periods of data, but there are "
-                f"{n + 1}. Add earlier years, or pass trend='auto'."
-            )
-        return Trend.over(form, span)
+    if form == "auto":  # a curve is tried only where there are three changes for each parameter
+        forms = [name for name, size in TRENDS.items() if size == 1 or 3 * size <= n]
+        forms = [name for name in forms if returns or name != "median"]
+    elif n <= TRENDS[form]:
+        raise ValueError(
+            f"trend={form!r} needs at least {TRENDS[form] + 2} periods of data, but there are "
+            f"{n + 1}. Add earlier years, or pass trend='auto'."
+        )
+    else:
+        forms = [form, "linear"] if form == "logistic" and least_width else [form]
 
     def cost(trend: Trend) -> float:
         squares = max(trend.first_fit(series)[1], 1e-20 * float(np.nanvar(series)))
         return n * math.log(squares) + penalty(criterion, TRENDS[trend.form], n)
 
-    # A curve is tried only where there are three changes for each of its parameters.
-    forms = [name for name, size in TRENDS.items() if size == 1 or 3 * size <= n]
-    return min((Trend.over(name, span) for name in forms), key=cost)
+    trends = [Trend.over(name, span, least_width) for name in forms]
+    return weighed([cost(trend) for trend in trends], trends)
