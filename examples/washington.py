@@ -20,6 +20,13 @@ COLLEGE_COUNTIES = {"53075": "Whitman", "53037": "Kittitas"}
 # Of the United States, from the World Population Prospects 2024.
 MEAN_AGE_OF_CHILDBEARING = {2010: 28.3, 2023: 29.9}
 AGE_GROUPS = range(0, 90, 5)
+STANDARD, BASE = {"migration__from_stocks": False}, {"migration__inflow_weights": "base"}
+CONVENTIONS = {
+    "standard curve": STANDARD,
+    "bayesPop's defaults": {**STANDARD, **BASE, "migration__peak_age": 24},
+    "base-year weights": BASE,
+    "the recipe": {},
+}
 
 
 def national_models(origin):
@@ -41,22 +48,21 @@ def recipe(national, origin):
 
 
 def outlook(frame, national):
-    """Print the support ratio and the student peak in 2050."""
-    start = time.process_time()
-    model = recipe(national, 2023).fit(frame)
-    result = model.forecast(until=2050)
-    print(f"Fit and forecast: {time.process_time() - start:.0f} CPU s, {model.diagnostics_}")
-    state = result.aggregate()
-    print(state.population.select(period=2050).sum(over=["sex", "age"]).summary().round())
-    for name, area, region, published in (
-        ("King", result, KING, 98),
-        ("State", state, "total", 79),
-    ):
-        ratio = area.support_ratio().select(region=region, period=2050).draws
-        print(
-            f"{name}: support ratio {ratio.median():.2f}, below 3 with probability "
-            f"{(ratio < 3).mean():.0%} (published: {published}%)"
-        )
+    """Print the support ratio in 2050 under each convention, and the recipe's student peak."""
+    for label, options in CONVENTIONS.items():
+        model = recipe(national, 2023).set_params(**options).fit(frame)
+        start = time.process_time()
+        result = model.forecast(until=2050)
+        print(f"{label}: forecast in {time.process_time() - start:.1f} CPU s, {model.diagnostics_}")
+        for name, area, region, published in (
+            ("King", result, KING, 98),
+            ("State", result.aggregate(), "total", 79),
+        ):
+            ratio = area.support_ratio().select(region=region, period=2050).draws
+            print(
+                f"  {name}: support ratio {ratio.median():.2f}, below 3 with probability "
+                f"{(ratio < 3).mean():.0%} (published: {published}%)"
+            )
     for region, name in COLLEGE_COUNTIES.items():
         final = result.population.select(region=region, period=2050).draws.median("draw")
         first, last = (
@@ -89,10 +95,8 @@ def backtest(frame, national, origin=2010, year=2020):
     groups = np.minimum(stock["age"] // 5 * 5, AGE_GROUPS[-1])
     observed = stock.groupby(["region", groups])["population"].sum().unstack().to_numpy()
     published = recipe(national, origin)
-    corrected = recipe(national, origin).set_params(cohort_correction=True)
     forecasts = {
         "united_nations": published.fit(past).forecast(until=year).population,
-        "with cohort_correction": corrected.fit(past).forecast(until=year).population,
         "HamiltonPerry": HamiltonPerry(step=10, random_state=0).fit(past).forecast(until=year),
     }
     for name, forecast in forecasts.items():

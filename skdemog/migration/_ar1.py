@@ -15,6 +15,7 @@ from skdemog.frames import Panel, with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration import _skewed
 from skdemog.migration._ar1_design import LEAST_SPREAD, NOISE_FLOOR, stan_data, units
+from skdemog.migration._capacity import MAX_DENSITY, capacities, within_capacity
 from skdemog.migration._columns import latest_population
 from skdemog.migration._net_rates import RATE, HistoricalBounds, balanced, to_counts, with_rates
 from skdemog.migration._unpooled import draw_region
@@ -51,6 +52,10 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
     zero_sum : bool, default=False
         Make future net migration add to zero over the regions, as in a closed system, by sharing
         the surplus in proportion to population.
+    area : mapping, optional
+        ``{region: square kilometres}``. In a projection, migration then takes none of these regions
+        past ``max_density``, counting those outside group quarters.
+    max_density : float, default=44_000
     level_mean_prior, level_scale_prior : Prior, optional
         The mean and standard deviation of :math:`\mu_r` over regions, in persons. By default
         ``Normal(0, s)`` and ``HalfNormal(s)``, with ``s`` the root mean square of the data.
@@ -95,6 +100,8 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
         **dict.fromkeys(_BY_REGION, ("sex", "region")),
     }
 
+    capacity_: FloatArray | None = None
+
     def __init__(
         self,
         errors: str = "skew_normal",
@@ -103,6 +110,8 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
         small_regions: float | Sequence[str] | None = None,
         bounds: tuple[float, float] | str | None = None,
         zero_sum: bool = False,
+        area: Mapping[str, float] | None = None,
+        max_density: float = MAX_DENSITY,
         level_mean_prior: Prior | None = None,
         level_scale_prior: Prior | None = None,
         persistence_prior: Prior | None = None,
@@ -118,6 +127,8 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
         self.small_regions = small_regions
         self.bounds = bounds
         self.zero_sum = zero_sum
+        self.area = area
+        self.max_density = max_density
         self.level_mean_prior = level_mean_prior
         self.level_scale_prior = level_scale_prior
         self.persistence_prior = persistence_prior
@@ -144,7 +155,9 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
         check_option("zero_sum", self.zero_sum, (True, False))
         panel = super()._panel(frame)
         self.history_, grid = panel[self.target_], panel.grid
-        self.population_ = None
+        self.population_ = self.capacity_ = None
+        if self.area is not None:
+            self.capacity_ = capacities(self.area, self.max_density, grid.regions)
         if self.zero_sum or isinstance(self.small_regions, Real):
             self.population_ = latest_population(frame, grid)
             if np.isnan(self.population_).any():
@@ -257,7 +270,9 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
             yield partial(self._in_persons, net[draws])
 
     def _in_persons(self, net: FloatArray, population: FloatArray) -> FloatArray:
-        if self.target_ != RATE:
+        if self.target_ == RATE:
+            net = to_counts(net, population)
+            net = balanced(net, population) if self.zero_sum else net
+        if self.capacity_ is None:
             return net
-        net = to_counts(net, population)
-        return balanced(net, population) if self.zero_sum else net
+        return within_capacity(net, population, self.capacity_, self.zero_sum)

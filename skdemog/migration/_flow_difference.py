@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +17,12 @@ from skdemog._utils import FloatArray, IntArray, RandomState, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.frames import Grid, observed_rows, on_grid, with_net_migration
 from skdemog.inference import Sampler
+from skdemog.migration._age_noise import AgeNoise
 from skdemog.migration._ar1 import NetMigrationAR1
 from skdemog.migration._columns import has_ages, latest_population
 from skdemog.migration._gross import STANDARD_TURNOVER, GrossFlows, Turnover
-from skdemog.migration._net_schedules import MeanFlows, NetRates, NetRogersCastro, scattered
+from skdemog.migration._net_schedules import MeanFlows, NetRates, NetRogersCastro
+from skdemog.migration._past_flows import PastFlows
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import FLOWS, DirichletSchedule, Schedule
 from skdemog.migration._weighted import weighted_difference
@@ -35,9 +39,9 @@ class FlowDifference(BaseForecaster):
     population, plus or minus half of the net.
 
     With no flows by age, both follow rates on the population by age. These are the standard
-    Rogers-Castro rates, unless the frame has ``net_migration`` by age. Then they are bent to
-    reproduce its mean (the deterministic method), or, with ``schedule=RogersCastro()``, a curve for
-    each direction is sampled from it (the Bayesian method).
+    Rogers-Castro rates, unless there is ``net_migration`` by age, given or ``from_stocks``. Then
+    they are bent to reproduce its mean (the deterministic method), or, with
+    ``schedule=RogersCastro()``, a curve for each direction is sampled from it (the Bayesian one).
 
     Parameters
     ----------
@@ -51,6 +55,17 @@ class FlowDifference(BaseForecaster):
     turnover : float or mapping, default=0.07
         Moves a year in each direction per inhabitant, or ``{region: rate}``, where the frame has no
         gross flows.
+    from_stocks : bool, default=False
+        Where the frame has no migration by age, derive it from the last 20 years of stocks outside
+        group quarters, with whatever it says of births and deaths.
+    age_noise : bool, default=False
+        Draw errors by age that keep the total, also without the Bayesian method. They are as large
+        as past departures from the rates, or else those of Poisson counts.
+    inflow_weights : {"current", "base"}, default="current"
+        Whether the inflow's ages follow the population of all regions as it changes or, as in
+        bayesPop, at the last observation.
+    peak_age : float, optional
+        Where the standard rates peak; by default at 21. bayesPop's peak at 24.
     n_draws : int, optional
         Handed to parts that have no sampler.
     sampler, warm_start, random_state
@@ -65,6 +80,7 @@ class FlowDifference(BaseForecaster):
         The ``intercept``, ``slope`` and ``noise`` of the split, or its ``rate``.
     net_rates_ : NetRates or None
         The ``rates`` by age of both directions, without flows by age.
+    age_noise_ : AgeNoise or None
 
     Examples
     --------
@@ -78,6 +94,8 @@ class FlowDifference(BaseForecaster):
 
     gross_: GrossFlows | Turnover
     net_rates_: NetRates | None
+    age_noise_: AgeNoise | None = None
+    migration_age_: str | None = None
 
     def __init__(
         self,
@@ -86,6 +104,10 @@ class FlowDifference(BaseForecaster):
         *,
         weighting: str = "none",
         turnover: float | Mapping[str, float] = STANDARD_TURNOVER,
+        from_stocks: bool = False,
+        age_noise: bool = False,
+        inflow_weights: str = "current",
+        peak_age: float | None = None,
         n_draws: int | None = None,
         sampler: Sampler | None = None,
         warm_start: bool = False,
@@ -95,6 +117,10 @@ class FlowDifference(BaseForecaster):
         self.schedule = schedule
         self.weighting = weighting
         self.turnover = turnover
+        self.from_stocks = from_stocks
+        self.age_noise = age_noise
+        self.inflow_weights = inflow_weights
+        self.peak_age = peak_age
         self.n_draws = n_draws
         self.sampler = sampler
         self.warm_start = warm_start
@@ -103,8 +129,17 @@ class FlowDifference(BaseForecaster):
     def _default_parts(self) -> dict[str, BaseForecaster]:
         return {"total": NetMigrationAR1(), "schedule": DirichletSchedule()}
 
-    def _fit(self, frame: pd.DataFrame) -> None:
+    def _check_options(self) -> None:
         check_option("weighting", self.weighting, ("none", "population"))
+        check_option("inflow_weights", self.inflow_weights, ("current", "base"))
+        for name in ("from_stocks", "age_noise"):
+            check_option(name, getattr(self, name), (True, False))
+        peak: Any = self.peak_age
+        if not (peak is None or (isinstance(peak, Real) and 15 <= float(peak) <= 40)):
+            raise ValueError(f"peak_age={peak!r} must be an age from 15 to 40, such as 24.")
+
+    def _fit(self, frame: pd.DataFrame) -> None:
+        self._check_options()
         frame = with_net_migration(frame)
         by_age = all(has_ages(frame, flow) for flow in FLOWS)
         if not (by_age or has_ages(frame, "population")):
@@ -141,29 +176,35 @@ class FlowDifference(BaseForecaster):
             self.reference_ = np.sum(stocks, axis=3, where=observed) + self.population_
             self.reference_ = self.reference_ / (observed.sum(axis=3) + 1) + 1
         self._fit_gross(frame)
-        self.net_rates_ = None
+        self.net_rates_ = self.age_noise_ = self.migration_age_ = None
         if not by_age:
-            self.net_rates_ = (
-                self._net_rates(frame, earlier) if net_ages else NetRates.standard(grid)
-            )
-            if total.n_draws_ == 1:  # a scenario leaves the schedules their own uncertainty
-                self.n_draws_ = len(self.net_rates_.rates)
+            self._fit_rates(frame, earlier)
         combine_diagnostics(self, [total, *self.schedule_.values()])
 
-    def _net_rates(self, frame: pd.DataFrame, earlier: object) -> NetRates:
-        grid, schedule = self.grid_, self._part("schedule")
-        flows = MeanFlows.of(frame, grid, self.gross_)
-        if np.isnan(flows.net).all():
-            raise ValueError(
-                f"No region has net_migration at all of the ages {grid.ages} in one period of its "
-                "totals. Write 0 where nobody moved, or leave out the rows by age."
+    def _fit_rates(self, frame: pd.DataFrame, earlier: object) -> None:
+        """The rates by age and their noise, where there are no flows by age."""
+        grid, schedule, past = self.grid_, self._part("schedule"), None
+        if has_ages(frame, "net_migration"):
+            past = PastFlows.given(frame, grid)
+        elif self.from_stocks and (past := PastFlows.implied(frame, grid)):
+            self.migration_age_ = "end"
+        if past is None:
+            rates = NetRates.standard(grid, self.peak_age)
+        elif isinstance(schedule, RogersCastro):
+            part = hand_down(self, NetRogersCastro.like(schedule), earlier)
+            rates = part.estimate(MeanFlows.of(past, self.gross_), grid)
+            self.schedule_[self.target_] = part
+        else:
+            rates = NetRates.deterministic(MeanFlows.of(past, self.gross_), grid, self.peak_age)
+        self.net_rates_ = rates
+        if self.age_noise and rates.dispersion is None:
+            self.age_noise_ = (
+                AgeNoise.independent(np.ones((1, *grid.shape[:2], 1)), grid)
+                if past is None
+                else AgeNoise.of(past, rates.rates[0], self.gross_, grid)
             )
-        if not isinstance(schedule, RogersCastro):
-            return NetRates.deterministic(flows, grid)
-        self.schedule_[self.target_] = part = hand_down(
-            self, NetRogersCastro.like(schedule), earlier
-        )
-        return part.estimate(flows, grid)
+        if self.n_draws_ == 1:  # a scenario leaves the schedules their own uncertainty
+            self.n_draws_ = self._requested_draws() if self.age_noise_ else len(rates.rates)
 
     def _fit_schedules(self, frame: pd.DataFrame | None) -> None:
         schedule, earlier = self._part("schedule"), getattr(self, "schedule_", {})
@@ -211,9 +252,10 @@ class FlowDifference(BaseForecaster):
         ):
             yield partial(self._by_age_group, period, draws, total, arriving, leaving)
 
-    def _errors(self, name: str, period: int, draws: IntArray, n_ages: int = 1) -> FloatArray:
-        size = self.n_draws_, *self.grid_.shape[:2], n_ages
-        return self._rng(name, period).standard_normal(size)[draws]
+    def _noise(self) -> AgeNoise | None:
+        if self.net_rates_ is None or self.net_rates_.dispersion is None:
+            return self.age_noise_
+        return AgeNoise.independent(self.net_rates_.dispersion, self.grid_)
 
     def _by_age_group(
         self,
@@ -228,20 +270,18 @@ class FlowDifference(BaseForecaster):
         if isinstance(self.gross_, Turnover):
             inflow, outflow = self.gross_.split(total(size), size)
         else:
-            inflow, outflow = self.gross_.split(total(size), self._errors("split", period, draws))
-
-        def inflow_less(outflow: FloatArray) -> FloatArray:
-            if not self.weighted_:
-                return inflow * arriving - outflow * leaving
-            return weighted_difference(
-                inflow, outflow, arriving, leaving, population, self.reference_
-            )
-
-        if self.net_rates_ is None or (dispersion := self.net_rates_.dispersion) is None:
-            return inflow_less(outflow)
-        variance = inflow_less(-outflow) * dispersion[draws % len(dispersion)]
-        error = self._errors("ages", period, draws, population.shape[3])
-        return scattered(inflow_less(outflow), variance, population, error)
+            error = self._rng("split", period).standard_normal((self.n_draws_, *size.shape[1:]))
+            inflow, outflow = self.gross_.split(total(size), error[draws])
+        if not self.weighted_:
+            return inflow * arriving - outflow * leaving
+        wider = self.population_.sum(axis=0) if self.inflow_weights == "base" else None
+        flows = inflow, outflow, arriving, leaving, population, self.reference_, wider
+        if (noise := self._noise()) is None:
+            return weighted_difference(*flows)
+        movers = np.empty((len(draws), *population.shape[1:]))
+        net, ahead = weighted_difference(*flows, movers), period - self.grid_.periods[-1]
+        noise.add(net, movers, population, self._rng, (period, ahead), (draws, self.n_draws_))
+        return net
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         population = np.broadcast_to(self.population_, (self.n_draws_, *self.population_.shape))

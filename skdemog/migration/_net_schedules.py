@@ -1,18 +1,17 @@
 """Rates of inflow and outflow by age, from net migration by age alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState
 from skdemog.base import PriorSpec, SampledForecaster, resolve_seed
 from skdemog.families import observed_mean, shares
-from skdemog.frames import TOTAL, Grid, on_grid
+from skdemog.frames import Grid
 from skdemog.inference import Problem, Sampler
-from skdemog.migration._columns import latest_population
 from skdemog.migration._gross import GrossFlows, Turnover
+from skdemog.migration._past_flows import PastFlows, gross_totals
 from skdemog.migration._rogers_castro import RogersCastro, _curve, _nodes
 from skdemog.migration._schedule import standard_rates
 from skdemog.priors import Prior
@@ -33,22 +32,13 @@ class MeanFlows:
     at_risk: FloatArray
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, grid: Grid, gross: GrossFlows | Turnover) -> "MeanFlows":
-        """Read them on a grid; the sexes share net migration that is not given by sex."""
-        net, stocks = (on_grid(frame, name, grid) for name in ("net_migration", "population"))
-        stocks = (
-            np.where(np.isnan(stocks), latest_population(frame, grid)[..., None], stocks) + 1e-6
-        )
-        if np.isnan(net).all():
-            net = on_grid(frame, "net_migration", replace(grid, sexes=(TOTAL,)))
-            net = net * stocks / stocks.sum(axis=1, keepdims=True)
-        complete = np.isfinite(net).all(axis=2, keepdims=True)
+    def of(cls, past: PastFlows, gross: GrossFlows | Turnover) -> "MeanFlows":
+        """Average the complete periods of each series."""
+        stocks, complete = past.stocks, past.complete
         own = observed_mean(stocks, 3, complete + 1e-9)
         wider = observed_mean(np.broadcast_to(stocks.sum(axis=0), stocks.shape), 3, complete + 1e-9)
-        net = observed_mean(net, 3, complete)
-        size = own.sum(axis=2, keepdims=True) if isinstance(gross, Turnover) else np.zeros(1)
-        totals = gross.split(net.sum(axis=2, keepdims=True), size)  # with no error, if a regression
-        return cls(net, np.stack(totals), np.stack([wider, own]))
+        net = observed_mean(past.net, 3, complete)
+        return cls(net, gross_totals(gross, net, own), np.stack([wider, own]))
 
 
 @dataclass(frozen=True)
@@ -59,14 +49,14 @@ class NetRates:
     dispersion: FloatArray | None = None
 
     @classmethod
-    def standard(cls, grid: Grid) -> "NetRates":
+    def standard(cls, grid: Grid, peak_age: float | None = None) -> "NetRates":
         """The standard Rogers-Castro rates in both directions."""
-        return cls(np.tile(standard_rates(grid), (1, 2, *grid.shape[:2], 1)))
+        return cls(np.tile(standard_rates(grid, peak_age), (1, 2, *grid.shape[:2], 1)))
 
     @classmethod
-    def deterministic(cls, flows: MeanFlows, grid: Grid) -> "NetRates":
+    def deterministic(cls, flows: MeanFlows, grid: Grid, peak_age: float | None) -> "NetRates":
         """The standard rates times R for inflow and over R for outflow, so that the net is met."""
-        standard, ratio = standard_rates(grid), np.ones(flows.net.shape)
+        standard, ratio = standard_rates(grid, peak_age), np.ones(flows.net.shape)
         for _ in range(100):
             factors = np.stack([ratio, 1 / ratio])
             inflow, outflow = flows.totals * shares(standard * factors * flows.at_risk)
@@ -74,15 +64,6 @@ class NetRates:
             ratio *= (flows.net + np.sqrt(flows.net**2 + 4 * inflow * outflow)) / (2 * inflow)
             ratio = np.clip(np.nan_to_num(ratio, nan=1), 1 / _LARGEST_RATIO, _LARGEST_RATIO)
         return cls(standard * np.stack([ratio, 1 / ratio])[None])
-
-
-def scattered(
-    net: FloatArray, variance: FloatArray, population: FloatArray, error: FloatArray
-) -> FloatArray:
-    """Net migration by age with normal errors that leave its total as it is."""
-    spread = np.minimum(np.sqrt(variance), population / 2)
-    noise = spread * error
-    return net + noise - shares(spread) * noise.sum(axis=-1, keepdims=True)
 
 
 class NetRogersCastro(SampledForecaster):

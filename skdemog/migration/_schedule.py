@@ -16,12 +16,20 @@ __all__ = ["DirichletSchedule"]
 
 FLOWS = ("in_migration", "out_migration")
 _POOLED_MOVERS = 10  # the weight of the schedule of all regions in each region's own
+_STANDARD_PEAK, _RISE = 21, 8  # the age at which most people move, and the years of rise before it
 
 
-def standard_rates(grid: Grid) -> FloatArray:
-    """The standard Rogers-Castro rates of Ševčíková, Raymer and Raftery (2024), by age group."""
-    groups = zip(grid.ages or (), grid.widths, strict=True)
-    return np.array([standard_mobility(lower + np.arange(width)).mean() for lower, width in groups])
+def standard_rates(grid: Grid, peak_age: float | None = None) -> FloatArray:
+    """The standard Rogers-Castro rates of Ševčíková, Raymer and Raftery (2024), by age group.
+
+    Another ``peak_age`` moves the adults' part of the curve, and stretches the children's.
+    """
+    peak, rates = peak_age or _STANDARD_PEAK, []
+    for lower, width in zip(grid.ages or (), grid.widths, strict=True):
+        age = lower + np.arange(width)
+        shift = (peak - _STANDARD_PEAK) * np.minimum(age / (peak - _RISE), 1)
+        rates.append(standard_mobility(age - shift).mean())
+    return np.array(rates)
 
 
 class Schedule(BaseForecaster):

@@ -5,11 +5,13 @@ import numpy as np
 from skdemog._utils import FloatArray, compiled
 
 _PADDING = 1e-12  # as in families.shares: a flow with nobody at risk is spread evenly
+_UNWANTED = np.empty((0, 0, 0, 0))
 
 
 @compiled
 def _spread(
     out: FloatArray,
+    movers: FloatArray,
     inflow: FloatArray,
     outflow: FloatArray,
     arriving: FloatArray,
@@ -31,6 +33,8 @@ def _spread(
                     come = arriving[i, r, s, a] * everyone[d, s, a] + _PADDING
                     go = leaving[o, r, s, a] * population[d, r, s, a] + _PADDING
                     out[d, r, s, a] = inward * come - outward * go
+                    if len(movers):
+                        movers[d, r, s, a] = inward * come + outward * go
 
 
 def _dense(values: FloatArray, *shape: int) -> FloatArray:
@@ -45,16 +49,20 @@ def weighted_difference(
     leaving: FloatArray,
     population: FloatArray,
     reference: FloatArray,
+    wider: FloatArray | None = None,
+    movers: FloatArray = _UNWANTED,
 ) -> FloatArray:
     """Inflow less outflow by age; all but ``reference`` broadcast to ``(draw, region, sex, age)``.
 
     The schedules were observed on the population ``reference``. That of the outflow moves with each
-    region's own population, and that of the inflow with all regions'.
+    region's own population, and that of the inflow with all regions', or with the ``(sex, age)``
+    population ``wider``. The sum of the two flows is written to ``movers``.
     """
     shape = np.broadcast_shapes(inflow.shape, arriving.shape, leaving.shape, population.shape)
     out, population = np.empty(shape), _dense(population, *shape)
     inflow, outflow = (_dense(flow, *shape[:3], 1) for flow in (inflow, outflow))
     arriving, leaving = (_dense(x, len(x), *shape[1:]) for x in (arriving, leaving / reference))
-    everyone = population.sum(axis=1) / reference.sum(axis=0)
-    _spread(out, inflow, outflow, arriving, leaving, everyone, population)
+    everyone = population.sum(axis=1) if wider is None else np.tile(wider, (shape[0], 1, 1))
+    everyone = everyone / reference.sum(axis=0)
+    _spread(out, movers, inflow, outflow, arriving, leaving, everyone, population)
     return out

@@ -88,6 +88,12 @@ class FromLifeExpectancy(BaseForecaster):
     window : int, optional
         Take the pattern from this many last periods; by default from all.
     rotate : bool, default=True
+    floor_age : int, default=100
+        From this age on, men who live less long than women have at least women's rates. 0 is
+        MortCast's ``constrain.all.ages``.
+    extended : bool, default=False
+        Forecast the ages of the extension too. A projection carries them if the population has
+        them, as bayesPop's does.
     n_draws, sampler, warm_start, random_state
         Handed to the part if it has none of its own.
 
@@ -120,6 +126,8 @@ class FromLifeExpectancy(BaseForecaster):
         reference: pd.DataFrame | None = None,
         window: int | None = None,
         rotate: bool = True,
+        floor_age: int = 100,
+        extended: bool = False,
         n_draws: int | None = None,
         sampler: Sampler | None = None,
         warm_start: bool = False,
@@ -129,6 +137,8 @@ class FromLifeExpectancy(BaseForecaster):
         self.reference = reference
         self.window = window
         self.rotate = rotate
+        self.floor_age = floor_age
+        self.extended = extended
         self.n_draws = n_draws
         self.sampler = sampler
         self.warm_start = warm_start
@@ -142,6 +152,8 @@ class FromLifeExpectancy(BaseForecaster):
 
     def _fit(self, frame: pd.DataFrame) -> None:
         check_option("rotate", self.rotate, (True, False))
+        check_option("extended", self.extended, (True, False))
+        floor_age = check_integer("floor_age", self.floor_age, minimum=0)
         window = None if self.window is None else check_integer("window", self.window)
         part = hand_down(
             self, self._part("life_expectancy"), getattr(self, "life_expectancy_", None)
@@ -156,8 +168,12 @@ class FromLifeExpectancy(BaseForecaster):
             )
         combine_diagnostics(self, [part])
         self.grid_, level, response = self._read_pattern(frame, part.grid_, window)
+        ages = np.array(self.grid_.ages, dtype=float)
+        if self.extended:
+            ages = _rotation.modelled_ages(ages)
+            self.grid_ = replace(self.grid_, ages=tuple(ages.astype(int).tolist()))
         self.pattern_ = _rotation.RotatedLeeCarter.of(
-            np.array(self.grid_.ages, dtype=float), self.grid_.sexes, level, response, self.rotate
+            ages, self.grid_.sexes, level, response, self.rotate, floor_age
         )
         self.n_draws_ = part.n_draws_
 

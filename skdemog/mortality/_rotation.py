@@ -9,9 +9,9 @@ from skdemog._utils import FloatArray, IntArray, compiled
 from skdemog.demography import life_expectancy
 from skdemog.families import observed_mean
 
-# From this open age on, a schedule is extended to 130 in five-year groups.
-_EXTENDED = 100
-_TAIL = np.arange(0, 31, 5)
+# From this open age on, a schedule is extended, in groups as wide as its own.
+_EXTENDED, _OLDEST = 100, 130
+_PIVOT = 60  # the last group that the ultimate response levels
 _TOLERANCE = 0.008
 _MAX_STEPS = 40
 _CHUNK = 2**18  # rates at a time, which stay in the cache
@@ -22,7 +22,10 @@ _INDICES = np.sinh(np.linspace(4.4, -4.4, 133)) * 0.6
 
 def modelled_ages(ages: FloatArray) -> FloatArray:
     """The ages of a table, and after them those of its extension if it has one."""
-    return ages if ages[-1] < _EXTENDED else np.append(ages[ages < _EXTENDED], _EXTENDED + _TAIL)
+    if ages[-1] < _EXTENDED:
+        return ages
+    width = 1 if _EXTENDED - 1 in ages else 5
+    return np.append(ages[ages < _EXTENDED], np.arange(_EXTENDED, _OLDEST + 1, width))
 
 
 def extend(log_rates: FloatArray, ages: FloatArray) -> FloatArray:
@@ -34,11 +37,13 @@ def extend(log_rates: FloatArray, ages: FloatArray) -> FloatArray:
         return log_rates
     young = ages < _EXTENDED
     middles = (ages[:-1] + ages[1:])[young[:-1]] / 2
-    used = np.flatnonzero(young)[-10 if ages[young][-1] == _EXTENDED - 1 else -4 :]
+    tail = modelled_ages(ages)[young.sum() :]
+    width = tail[1] - tail[0]
+    used = np.flatnonzero(young)[-10 if width == 1 else -4 :]
     x = middles[used] - middles[used].mean()
     y = logit(np.minimum(np.exp(log_rates[..., used]), 0.95))
     slope = np.maximum((y @ x).mean(axis=-1) / (x @ x), 0)[..., None, None]
-    old = y.mean(axis=-1, keepdims=True) + slope * (_EXTENDED + _TAIL + 2.5 - middles[used].mean())
+    old = y.mean(axis=-1, keepdims=True) + slope * (tail + width / 2 - middles[used].mean())
     return np.concatenate([log_rates[..., young], np.log(expit(old))], axis=-1)
 
 
@@ -82,8 +87,8 @@ def lee_carter(log_rates: FloatArray, ages: FloatArray) -> tuple[FloatArray, Flo
 
 
 def ultimate_response(response: FloatArray, ages: FloatArray) -> FloatArray:
-    """The response with its ages below 65 levelled at that of adults (Li, Lee and Gerland 2013)."""
-    old = ages >= 65
+    """The response levelled through the group of age 60 (Li, Lee and Gerland 2013)."""
+    old = ages > _PIVOT
     if not old.any():
         return np.ones(response.shape)
     return _normalised(np.where(old, response / response[..., [old.argmax()]], 1), ages)
@@ -94,7 +99,8 @@ class RotatedLeeCarter:
     """log m = level + ((1 - w) response + w ultimate) k, where w rises with life expectancy.
 
     ``level`` is ``(region, sex, age)`` and the responses ``(region, 1, age)``, on the modelled
-    ages. ``table`` holds k by region, sex, w and life expectancy.
+    ages. ``table`` holds k by region, sex, w and life expectancy. From ``floor_age`` on, men who
+    live less long than women have at least women's rates.
     """
 
     ages: FloatArray
@@ -103,6 +109,7 @@ class RotatedLeeCarter:
     response: FloatArray
     ultimate: FloatArray
     table: FloatArray
+    floor_age: float = _EXTENDED
 
     @classmethod
     def of(
@@ -112,11 +119,12 @@ class RotatedLeeCarter:
         level: FloatArray,
         response: FloatArray,
         rotate: bool,
+        floor_age: float,
     ) -> "RotatedLeeCarter":
         """Tabulate the index for a level and a response."""
         ultimate = ultimate_response(response, modelled_ages(ages)) if rotate else response
         table = np.empty((*level.shape[:2], len(_ROTATIONS), len(_LEVELS)))
-        model = cls(ages, sexes, level, response, ultimate, table)
+        model = cls(ages, sexes, level, response, ultimate, table, floor_age)
         rotation, index = (x.ravel() for x in np.meshgrid(_ROTATIONS, _INDICES, indexing="ij"))
         for region, sex in np.ndindex(level.shape[:2]):
             e0 = model._evaluate(np.full(len(index), region), sex, rotation, index, None)[1]
@@ -130,7 +138,7 @@ class RotatedLeeCarter:
         region = np.tile(np.arange(e0.shape[1]), len(e0))
         progress = np.clip((target.mean(axis=1) - 80) / 22, 0, 1)
         rotation = np.sqrt((1 + np.sin(np.pi * (progress - 0.5))) / 2)
-        young = int(np.sum(self.ages < _EXTENDED))
+        free = int(np.sum(self.ages < self.floor_age))
         mx = np.empty((*target.shape, len(self.ages)))
         size = _CHUNK // len(self.ages)
         for rows in (slice(start, start + size) for start in range(0, len(mx), size)):
@@ -139,8 +147,7 @@ class RotatedLeeCarter:
                 mx[rows, sex] = self._match(
                     region[rows], sex, rotation[rows], target[rows, sex], floor
                 )
-                # Men who live less long than women do not outlive them at the highest ages.
-                floor = mx[rows, 0, young:] * (target[rows, :1] > target[rows, -1:])
+                floor = mx[rows, 0, free:] * (target[rows, :1] > target[rows, -1:])
         return mx.reshape(*e0.shape, -1)
 
     def _evaluate(
@@ -160,8 +167,10 @@ class RotatedLeeCarter:
             _log_rates(out, np.stack([x[:, ages] for x in terms]), region, rotation, index)
             np.exp(out, out=out)
         if tail.size:
-            old = _regroup_tail(tail, self.ages[young:])
-            mx[:, young:] = old if floor is None else np.maximum(old, floor)
+            mx[:, young:] = _regroup_tail(tail, self.ages[young:])
+        if floor is not None:
+            floored = mx[:, len(self.ages) - floor.shape[1] :]
+            np.maximum(floored, floor, out=floored)
         return mx, life_expectancy(mx, self.ages, sex=self.sexes[sex])
 
     def _match(
@@ -226,11 +235,18 @@ def _between(values: FloatArray, nodes: FloatArray) -> tuple[IntArray, FloatArra
 
 def _regroup_tail(tail: FloatArray, ages: FloatArray) -> FloatArray:
     """The extension's rates on a table's own ages; the open group's is one over its expectancy."""
-    group = np.minimum((ages - _EXTENDED) // 5, len(_TAIL) - 1).astype(int)
-    rates, remaining = tail[:, group], 1 / np.maximum(tail[:, -1], 1e-300)
-    for older in range(len(_TAIL) - 2, group[-1] - 1, -1):
-        hazard = np.maximum(tail[:, older], 1e-12)
-        dying = -np.expm1(-5 * hazard)
-        remaining = dying / hazard + (1 - dying) * remaining
-    rates[:, -1] = 1 / remaining
+    width = (_OLDEST - _EXTENDED) // (tail.shape[1] - 1)
+    group = np.minimum((ages - _EXTENDED) // width, tail.shape[1] - 1).astype(int)
+    rates, hazards = tail[:, group], np.maximum(tail[:, group[-1] :], 1e-12)
+    _close(rates, hazards, np.expm1(-width * hazards))
     return rates
+
+
+@compiled
+def _close(rates: FloatArray, hazards: FloatArray, change: FloatArray) -> None:
+    """Set the last rate from the hazards within its group and their changes of the survivors."""
+    for row in range(len(hazards)):
+        years = 1 / hazards[row, -1]
+        for age in range(hazards.shape[1] - 2, -1, -1):
+            years = (1 + change[row, age]) * years - change[row, age] / hazards[row, age]
+        rates[row, -1] = 1 / years

@@ -33,9 +33,10 @@ def united_nations(
 
     Regional total fertility and life expectancy follow national trajectories and are turned into
     rates by age. Net migration rates are a hierarchical AR(1), spread over ages by the
-    flow-difference method and added at the end of each step. The frame needs ``population`` by age,
-    ``tfr``, ``e0`` and net migration, or the counts that they derive from. ``mx``, ``asfr``, net
-    migration by age and ``group_quarters`` are used where it has them.
+    flow-difference method and added at the end of each step. Each region's age pattern is learnt
+    from its past net migration by age, or else from its past stocks. The frame needs ``population``
+    by age, ``tfr``, ``e0`` and net migration, or the counts that they derive from. ``mx``, ``asfr``
+    and ``group_quarters`` are used where it has them.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def united_nations(
     n_draws : int, default=1000
     random_state : int, optional
     **options
-        Further arguments of `CohortComponentForecaster`, such as ``sampler`` or ``step``. Its
+        Any parameter of the forecaster or its parts, such as ``migration__peak_age=24``. Its
         ``cohort_correction`` and ``register_error`` are off, as the published method has neither.
 
     Returns
@@ -77,11 +78,12 @@ def united_nations(
         "fertility": IndirectFertility(
             ScaledTFR(national_tfr, **source), ConvergingPattern(base=fertility_pattern)
         ),
-        "migration": FlowDifference(rates, weighting="population", turnover=turnover),
+        "migration": FlowDifference(
+            rates, weighting="population", turnover=turnover, from_stocks=True, age_noise=True
+        ),
         "timing": "end",
         "cohort_correction": False,
         "register_error": False,
     }
-    return CohortComponentForecaster(
-        n_draws=n_draws, random_state=random_state, **(settings | options)
-    )
+    model = CohortComponentForecaster(n_draws=n_draws, random_state=random_state, **settings)
+    return model.set_params(**options)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from skdemog.compose import Fixed
+from skdemog.datasets import make_population
 from skdemog.migration import FlowDifference, NetMigrationAR1, RogersCastro
 from skdemog.migration._net_rates import HistoricalBounds
 from skdemog.migration._unpooled import draw_region
@@ -81,6 +82,23 @@ def test_bounds_and_zero_sum(counts):
     assert np.abs(net.sum(axis=1)).max() < 1e-9 < np.abs(net).min()
 
 
+@pytest.mark.parametrize("zero_sum", [False, True])
+def test_migration_stops_at_the_highest_density(counts, zero_sum):
+    model = rate_model(area={"r9": 10, "r8": 10}, max_density=100, zero_sum=zero_sum).fit(counts)
+    population = np.full((500, 10, 1, 1), 999.0)
+    population[:, 8] = 2000
+    (flow,) = model._flows([2021], np.arange(500))
+    net, model.capacity_ = flow(population), None
+    free = flow(population)
+    assert free[:, 9].mean() > 5
+    assert net[:, 9].max() == pytest.approx(1)
+    assert net[:, 8].max() == pytest.approx(0)
+    if zero_sum:
+        np.testing.assert_allclose(net.sum(axis=1), 0, atol=1e-6)
+    else:
+        np.testing.assert_array_equal(net[:, :8], free[:, :8])
+
+
 def test_historical_bounds_limit_a_run_of_inflows(model):
     bounds = HistoricalBounds.of(np.array([[[[0.1, 0, 0, 0, 0, -0.1]]]]), model.grid_)
     assert bounds.clip(np.array(0.3), []) == pytest.approx(0.1)
@@ -93,6 +111,9 @@ def test_historical_bounds_limit_a_run_of_inflows(model):
         ({"small_regions": 1e9}, "leaves no region"),
         ({"small_regions": ["nowhere"]}, "nowhere"),
         ({"bounds": (1, 0)}, "lowest and a highest"),
+        ({"area": {"nowhere": 5}}, "area has 'nowhere'"),
+        ({"area": {"r0": 0}}, "area has 'r0'"),
+        ({"area": {"r0": 5}, "max_density": -1}, "max_density=-1"),
     ],
 )
 def test_bad_options_are_explained(counts, options, message):
@@ -160,3 +181,54 @@ def test_standard_rates_move_people_towards_the_wider_areas_ages(by_age):
     assert usual[1] < slow[1]
     with pytest.raises(ValueError, match="region='town'"):
         students({"coast": 0.07})
+
+
+def test_base_year_weights_ignore_how_the_wider_area_ages(by_age):
+    frame, older = by_age.drop(columns="net_migration"), np.full((1, 2, 1, 18), 1e5 / 18)
+    older[:, 1, :, 4] *= 3
+
+    def coast(weights):
+        model = by_age_model(inflow_weights=weights).fit(frame)
+        (flow,) = model._flows([2021], np.array([0]))
+        return flow(older)[0, 0, 0, 4] / model.forecast(2021).draws.values[0, 0, 0, 4, 0]
+
+    assert coast("base") == pytest.approx(1)
+    assert coast("current") > 2
+
+
+@pytest.mark.parametrize(("peak_age", "expected"), [(None, 21), (24, 24)])
+def test_the_standard_rates_peak_where_asked(peak_age, expected):
+    frame = pd.DataFrame({"age": range(90), "period": 2020, "population": 1000})
+    net = by_age_model(peak_age=peak_age).fit(frame).forecast(2021).draws
+    assert net.argmax("age").item() == expected
+
+
+def test_noise_by_age_is_as_large_as_in_the_past_and_keeps_the_total(by_age):
+    rng, year = np.random.default_rng(0), by_age.query("period == 2020")
+    frame = pd.concat(year.assign(period=period) for period in range(1981, 2021))
+    error = rng.normal(0, 100, (40, 2, 18)) * np.sqrt(standard_movers(year))
+    frame["net_migration"] += (error - error.mean(axis=2, keepdims=True)).ravel()
+    totals = Fixed(pd.DataFrame({"period": range(1981, 2021), "net_migration": 600}))
+    model = FlowDifference(totals, age_noise=True, n_draws=2000, random_state=0).fit(frame)
+    draws = model.forecast(2021).draws
+    np.testing.assert_allclose(draws.sum("age"), 600)
+    assert draws.var("draw").mean() == pytest.approx(error.var(), rel=0.3)
+
+
+def standard_movers(year):
+    rates = by_age_model().fit(year).net_rates_.rates[0].sum(axis=0)[:, 0]
+    return rates / rates.mean()
+
+
+def test_the_age_pattern_is_learnt_from_stocks():
+    frame = make_population(n_regions=3, age_width=1, random_state=0).frame
+    totals = frame.loc[frame["age"].isna(), ["region", "sex", "period", "net_migration"]]
+    stocks = frame.drop(columns=["in_migration", "out_migration", "net_migration"])
+
+    def error(from_stocks):
+        model = FlowDifference(Fixed(totals), from_stocks=from_stocks).fit(stocks)
+        rows = frame.dropna(subset=["age", "net_migration"]).query("period > 2014")
+        missed = rows["net_migration"] - model.predict(rows)
+        return missed.groupby([rows["region"], rows["age"] // 5]).mean().abs().mean()
+
+    assert error(True) < 0.5 * error(False)

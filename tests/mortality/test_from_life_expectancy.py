@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 
 from skdemog.baselines import FrozenRates
+from skdemog.compose import CohortComponentForecaster, Fixed
 from skdemog.datasets import make_population
 from skdemog.demography import life_expectancy
 from skdemog.mortality import FromLifeExpectancy, ShiftedLifeExpectancy
@@ -73,7 +75,7 @@ def test_the_extension_continues_a_kannisto_curve_for_both_sexes():
         return expit(0.12 * (ages - np.array([[106], [103]])))
 
     extended = np.exp(extend(np.log(curve(SINGLE + 0.5)), SINGLE.astype(float)))
-    np.testing.assert_allclose(extended[:, 100:], curve(np.arange(102.5, 135, 5)))
+    np.testing.assert_allclose(extended[:, 100:], curve(np.arange(100.5, 131)))
 
 
 def test_men_do_not_outlive_women_at_the_highest_ages():
@@ -81,6 +83,55 @@ def test_men_do_not_outlive_women_at_the_highest_ages():
     frame.loc[(frame["sex"] == "male") & (frame["age"] >= 90), "mx"] *= 0.4
     mx = fitted(frame).forecast(until=2025).draws.sel(age=100)
     assert (mx.sel(sex="male") >= mx.sel(sex="female")).all()
+
+
+def by_the_equations(mx, e0):
+    """Ševčíková et al. (2016) step by step, from (sex, age, period) rates to (sex, age to 130)."""
+    ages, design = np.arange(131), [[1, male, x] for male in (0, 1) for x in range(90, 100)]
+    fit = np.linalg.lstsq(design, logit(mx[:, 90:100]).reshape(20, -1))[0]
+    old = expit(np.array([[[1, male, x] for x in ages[100:]] for male in (0, 1)]) @ fit)
+    logs = np.log(np.concatenate([mx[:, :100], old], axis=1))
+    level = logs.mean(axis=2)
+    index = (logs - level[..., None]).sum(axis=1, keepdims=True)
+    b = ((index * (logs - level[..., None])).sum(axis=2) / (index**2).sum(axis=2)).mean(axis=0)
+    ultimate = np.where(ages <= 60, 1, b / b[61])
+    weight = np.sqrt((1 + np.sin(np.pi * ((np.mean(e0) - 80) / 22 - 0.5))) / 2)
+    b = (1 - weight) * b + weight * ultimate / ultimate.sum()
+
+    def matched(a, sex, target):
+        k = brentq(lambda k: life_expectancy(np.exp(a + b * k), ages, sex=sex) - target, -900, 90)
+        return np.exp(a + b * k)
+
+    return np.array(list(map(matched, level, ["female", "male"], e0)))
+
+
+def test_rates_follow_the_published_equations():
+    frame, e0 = lee_carter_frame(SINGLE), np.array([92.0, 88.0])
+    expected = by_the_equations(frame["mx"].to_numpy().reshape(2, 101, -1), e0)
+    short, long = (fitted(frame, extended=x).pattern_.rates(e0[None, None]) for x in (False, True))
+    np.testing.assert_allclose(short[0, 0, :, :100], expected[:, :100], rtol=0.01)
+    np.testing.assert_allclose(long[0, 0, 0], expected[0], rtol=0.01)
+    at_100 = life_expectancy(expected, np.arange(131), age=100)
+    np.testing.assert_allclose(short[0, 0, :, 100], 1 / at_100, rtol=0.005)
+
+
+def test_a_projection_carries_the_extended_ages():
+    frame = lee_carter_frame(SINGLE)
+    stock = pd.MultiIndex.from_product([["female", "male"], range(131)], names=["sex", "age"])
+    stock = stock.to_frame(index=False).assign(period=2024, population=100.0)
+    mortality = FromLifeExpectancy(ShiftedLifeExpectancy(NATION), extended=True)
+    model = CohortComponentForecaster(mortality, Fixed(0), Fixed(0), n_draws=41, random_state=0)
+    left = model.fit(frame.merge(stock, how="outer")).forecast(2025).population.draws
+    assert (left.sel(age=slice(102, 129)).mean("draw").diff("age") < 0).all()
+
+
+def test_the_floor_can_hold_at_all_ages():
+    frame, e0 = lee_carter_frame(SINGLE), np.array([[[85.0, 81.0]]])
+    frame.loc[(frame["sex"] == "male") & frame["age"].between(30, 40), "mx"] *= 0.3
+    usual, floored = (fitted(frame, floor_age=age).pattern_.rates(e0)[0, 0] for age in (100, 0))
+    assert usual[1, 35] < usual[0, 35]
+    assert (floored[1] >= floored[0]).all()
+    assert life_expectancy(floored[1], SINGLE, sex="male") == pytest.approx(81, abs=0.01)
 
 
 def test_a_reference_gives_the_ages_and_its_later_years_are_ignored():

@@ -1,9 +1,12 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from skdemog import load, save
-from skdemog.datasets import make_population
+from skdemog.datasets import fetch_washington, make_population
 from skdemog.frames import combine
 from skdemog.recipes import united_nations
 
@@ -71,3 +74,12 @@ def test_defaults_need_only_counts():
     assert model.diagnostics_.converged
     rows = frame[(frame["period"] == 2024) & frame["age"].notna()]
     assert np.median(np.abs(model.predict(rows) / rows["population"] - 1)) < 0.04
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("offline_data")
+def test_washingtons_age_groups_in_2020():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "washington.py"))
+    scores = script["backtest"](fetch_washington().frame, script["national_models"](2010))
+    assert scores.loc[("age groups", "united_nations"), "mae"] <= 650
+    assert scores.loc[("age groups", "united_nations"), "coverage_95"] >= 0.88
