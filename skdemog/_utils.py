@@ -22,9 +22,15 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
+        if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
+            raise ImportError(
+                f"This needs {package}, which is not installed. "
+                f'Install it with: pip install "skdemog[{extra}]"'
+            ) from error
         raise ImportError(
-            f"This needs {module.partition('.')[0]}, which is not installed. "
-            f'Install it with: pip install "skdemog[{extra}]"'
+            f"This needs {package}, which is installed but cannot be imported: {error}. Upgrade "
+            f'it with: pip install --upgrade {package} "skdemog[{extra}]"'
         ) from error
 
 

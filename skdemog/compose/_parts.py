@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
+from skdemog._version import __version__
 from skdemog.base import BaseForecaster, as_call
 from skdemog.compose._fixed import Fixed
 from skdemog.families import Record, RecordModel, balance, past_fertility, past_mortality, spans
@@ -146,7 +147,7 @@ def _fit_all(
         return {role: part.fit(frames[role]) for role, part in parts.items()}
     fit = check_memory(memory).cache(_fit_and_record)
     jobs = Parallel(n_jobs=min(effective_n_jobs(n_jobs), len(parts)))
-    results = jobs(delayed(fit)(part, frames[role]) for role, part in parts.items())
+    results = jobs(delayed(fit)(part, frames[role], __version__) for role, part in parts.items())
     for _, caught in results:
         for message, category in caught:
             warnings.warn(message, category, stacklevel=4)
@@ -154,9 +155,12 @@ def _fit_all(
 
 
 def _fit_and_record(
-    part: BaseForecaster, frame: pd.DataFrame
+    part: BaseForecaster, frame: pd.DataFrame, version: str
 ) -> tuple[BaseForecaster, list[tuple[str, type[Warning]]]]:
-    """Keep a fit's warnings with it, or a worker or the cache would swallow them."""
+    """Keep a fit's warnings with it, or a worker or the cache would swallow them.
+
+    `version` is part of the cache's key, so that an upgrade fits anew.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         part.fit(frame)

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import time
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ import pandas as pd
 import platformdirs
 
 _ORIGIN = "https://raw.githubusercontent.com"
+_TIMEOUT = 30.0  # seconds of silence from the server
+_PAUSES = (1.0, 4.0)  # seconds before each further attempt
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,12 @@ class Source:
 
     def fetch(self, name: str) -> Path:
         """The path of an intact copy of a file, downloaded only if the cache has none."""
-        import pooch
-
         home = os.environ.get("SKDEMOG_DATA") or platformdirs.user_cache_path("skdemog") / "data"
         path = Path(home).expanduser() / self.folder / name
         origin = os.environ.get("SKDEMOG_DATA_URL") or _ORIGIN
         url = f"{origin.rstrip('/')}/{quote(f'{self.folder}/{name}')}"
         try:
-            return Path(pooch.retrieve(url, self.hashes[name], fname=name, path=path.parent))
+            return _retrieve(url, self.hashes[name], path)
         except (OSError, ValueError) as error:  # pooch reports a wrong hash as a ValueError
             state = "is damaged" if path.is_file() else "is not there"
             raise OSError(
@@ -41,6 +42,23 @@ class Source:
     def read_r(self, name: str) -> dict[str, Any]:
         """The objects of an R data file. They are shared between calls: do not change them."""
         return _read_r(self.fetch(name))
+
+
+def _retrieve(url: str, digest: str, path: Path) -> Path:
+    """Try again after a failure that may pass: of the connection, the server or the content."""
+    import pooch
+
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+    pauses = list(_PAUSES)
+    while True:
+        try:
+            return Path(pooch.retrieve(url, digest, path.name, path.parent, downloader=downloader))
+        except (OSError, ValueError) as error:
+            status = getattr(getattr(error, "response", None), "status_code", 500)
+            refused = status < 500 and status not in (408, 429)
+            if refused or isinstance(error, PermissionError) or not pauses:
+                raise
+            time.sleep(pauses.pop(0))
 
 
 @functools.cache

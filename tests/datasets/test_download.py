@@ -4,13 +4,13 @@ import csv
 import functools
 import hashlib
 import threading
-from http.server import HTTPServer, SimpleHTTPRequestHandler
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import unquote
 
 import pytest
 
-from skdemog.datasets import _sources, fetch_mortality_shocks
+from skdemog.datasets import _download, _sources, fetch_mortality_shocks
 from skdemog.datasets._download import Source
 
 FOLDER, NAME, CONTENT = "owner/repo/abc123/Data", "deaths (final).txt", b"1 2 3"
@@ -19,21 +19,33 @@ SOURCE = Source(FOLDER, {NAME: hashlib.sha256(CONTENT).hexdigest()})
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):
-    requests = []
+    requests, troubles, over = [], [], threading.Event()
 
     class Handler(SimpleHTTPRequestHandler):
-        def log_message(self, *args):
+        def do_GET(self):
             requests.append(self.path)
+            if not troubles:
+                super().do_GET()
+            elif troubles.pop(0) == "busy":
+                self.send_error(503)
+            else:
+                over.wait()
+
+        def log_message(self, *args):
+            pass
 
     root = tmp_path / "site"
     (root / FOLDER).mkdir(parents=True)
     (root / FOLDER / NAME).write_bytes(CONTENT)
-    server = HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=root))
+    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=root))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("SKDEMOG_DATA_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("SKDEMOG_DATA", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield SimpleNamespace(root=root, cached=tmp_path / "cache" / FOLDER / NAME, requests=requests)
+    monkeypatch.setattr(_download, "_PAUSES", (0, 0))
+    cached = tmp_path / "cache" / FOLDER / NAME
+    yield SimpleNamespace(root=root, cached=cached, requests=requests, troubles=troubles)
+    over.set()
     server.shutdown()
     server.server_close()
 
@@ -59,6 +71,19 @@ def test_a_changed_upstream_file_is_not_kept(site):
 def test_a_failed_download_says_where_to_put_the_file(site):
     (site.root / FOLDER / NAME).unlink()
     with pytest.raises(OSError, match=r"(?s)final\).txt is not there.*404.*SKDEMOG_DATA"):
+        SOURCE.fetch(NAME)
+    assert len(site.requests) == 1
+
+
+def test_a_busy_server_is_asked_again(site):
+    site.troubles += ["busy", "busy"]
+    assert SOURCE.fetch(NAME).read_bytes() == CONTENT
+
+
+def test_a_silent_server_is_given_up(site, monkeypatch):
+    monkeypatch.setattr(_download, "_TIMEOUT", 0.05)
+    site.troubles += ["silent"] * 3
+    with pytest.raises(OSError, match=r"timed out.*timeout=0\.05"):
         SOURCE.fetch(NAME)
 
 
