@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.utils import _safe_indexing
 
 from skdemog._utils import IntArray
 from skdemog.model_selection._reweight import Priors, Reweighting, is_prior, reweight
@@ -28,7 +28,7 @@ class FoldSearch:
     """Scores candidates that differ in their priors alone."""
 
     estimator: Any
-    scorer: Callable[..., Any]
+    scorer: Callable[..., Any] | dict[str, Callable[..., Any]]
     min_ess: float
     error_score: Any
     return_train_score: bool
@@ -38,7 +38,7 @@ class FoldSearch:
     ) -> list[Record]:
         """Fit the widest candidate and reweight it; repeat for those that remain."""
         data = {
-            name: [_safe_indexing(part, rows) for part in (X, y) if part is not None]
+            name: [_take(part, rows) for part in (X, y) if part is not None]
             for name, rows in (("train", train), ("test", test))
         }
         models = [configure(self.estimator, candidate) for candidate in candidates]
@@ -86,9 +86,12 @@ class FoldSearch:
         if model is None:
             return None
         try:
-            scores = self.scorer(model, *data)
+            if isinstance(self.scorer, dict):
+                scores = {name: scorer(model, *data) for name, scorer in self.scorer.items()}
+            else:
+                scores = self.scorer(model, *data)
             for score in scores.values() if isinstance(scores, dict) else [scores]:
-                if not isinstance(score, Real):  # scikit-learn hands back a traceback as text
+                if not isinstance(score, Real):
                     raise ValueError(f"A scorer must return a number, but gave: {score}")
         except Exception as error:
             return self._failed("scoring", error, UserWarning)
@@ -104,6 +107,11 @@ class FoldSearch:
             stacklevel=2,
         )
         return None
+
+
+def _take(values: Any, rows: IntArray) -> Any:
+    by_label = isinstance(values, pd.DataFrame | pd.Series)
+    return values.iloc[rows] if by_label else np.asarray(values)[rows]
 
 
 def _breadth(priors: Priors) -> tuple[int, float]:

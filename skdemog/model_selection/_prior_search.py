@@ -2,7 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from numbers import Real
@@ -11,13 +12,15 @@ from typing import Any, Self
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
 from skdemog._utils import check_integer
 from skdemog.frames import as_pandas
 from skdemog.model_selection._parallel import run_all
-from skdemog.model_selection._prior_fold import FoldSearch, Record, configure
+from skdemog.model_selection._prior_fold import FoldSearch, configure
 from skdemog.model_selection._reweight import is_prior
+from skdemog.model_selection._search_results import tabulate
 from skdemog.model_selection._targets import splitter_for
 
 
@@ -97,9 +100,12 @@ class PriorSearchCV(GridSearchCV):
 
     def fit(self, X: pd.DataFrame, y: Any = None, *, groups: Any = None) -> Self:
         """Score every candidate on every fold, then fit the best on all of ``X``."""
-        self._validate_params()
+        if not (isinstance(self.error_score, Real) or self.error_score == "raise"):
+            raise ValueError(f"error_score={self.error_score!r} must be a number or 'raise'.")
         min_ess = check_integer("min_ess", self.min_ess)
-        scorer, metric = self._get_scorers()
+        scorer = _scorers(self.estimator, self.scoring)
+        if isinstance(scorer, dict):
+            self._check_refit(scorer)
         X = as_pandas(X)
         cv = splitter_for(self.cv, [self.estimator], X, y)
         splits, candidates = list(cv.split(X, y, groups)), list(ParameterGrid(self.param_grid))
@@ -120,26 +126,33 @@ class PriorSearchCV(GridSearchCV):
             for i, record in zip(family, records, strict=True)
         }
         records = [placed[key] for key in sorted(placed)]
-        example = _fill_failures(records, self.error_score)
-        self.n_splits_, self.multimetric_ = len(splits), isinstance(example, dict)
-        if self.multimetric_:
-            self._check_refit_for_multimetric(example)
-            metric = self.refit
-        self.scorer_ = getattr(scorer, "_scorers", scorer)
-        self.cv_results_ = self._format_results(
-            candidates, len(splits), records, _diagnostics(records, len(splits))
-        )
+        self.cv_results_ = tabulate(candidates, records, self.error_score)
+        several = next((s for r in records if isinstance(s := r["test_scores"], dict)), None)
+        self.n_splits_, self.multimetric_, self.scorer_ = len(splits), several is not None, scorer
+        if several is not None:
+            self._check_refit(several)
         self.refitted_ = [candidates[i] for i in np.flatnonzero(self.cv_results_["refitted"])]
         self.n_fits_ = sum(record["fitted"] for record in records)
-        self._choose(metric, X, y)
+        self._choose(self.refit if self.multimetric_ else "score", X, y)
         return self
 
+    def _check_refit(self, metrics: Collection[str]) -> None:
+        if self.refit is not False and not callable(self.refit) and self.refit not in metrics:
+            raise ValueError(
+                f"With several metrics, refit={self.refit!r} does not say which one chooses. Pass "
+                f"refit= one of {list(metrics)}, a function of cv_results_, or False."
+            )
+
     def _choose(self, metric: Any, X: pd.DataFrame, y: Any) -> None:
-        if self.refit or not self.multimetric_:
-            self.best_index_ = self._select_best_index(self.refit, metric, self.cv_results_)
-            self.best_params_ = self.cv_results_["params"][self.best_index_]
-            if not callable(self.refit):
-                self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+        results = self.cv_results_
+        if callable(self.refit):
+            self.best_index_ = check_integer("refit(cv_results_)", self.refit(results), 0)
+        elif self.refit or not self.multimetric_:
+            self.best_index_ = int(results[f"rank_test_{metric}"].argmin())
+            self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
+        else:
+            return
+        self.best_params_ = results["params"][self.best_index_]
         if self.refit:
             started = time.perf_counter()
             self.best_estimator_ = configure(self.estimator, self.best_params_).fit(X, y)
@@ -155,28 +168,19 @@ def _families(candidates: list[dict[str, Any]]) -> list[list[int]]:
     return list(families.values())
 
 
-def _fill_failures(records: list[Record], error_score: float | str) -> Real | dict[str, Real]:
-    """Give failed candidates the error score, in the form of a successful one, and return that."""
-    example = next((r["test_scores"] for r in records if r["test_scores"] is not None), None)
-    if example is None:
-        raise ValueError(
-            f"All {len(records)} candidates and folds failed; the warnings say why. "
-            "Pass error_score='raise' to stop at the first error."
-        )
-    failed = dict.fromkeys(example, error_score) if isinstance(example, dict) else error_score
-    for record in records:
-        record.update({name: failed for name, value in record.items() if value is None})
-    return example
+@dataclass(frozen=True)
+class OwnScore:
+    """The scorer of ``scoring=None``."""
+
+    def __call__(self, model: Any, *data: Any) -> float:
+        return float(model.score(*data))
 
 
-def _diagnostics(records: list[Record], n_splits: int) -> dict[str, Any]:
-    refitted, pareto_k, ess = (
-        np.reshape([record[name] for record in records], (-1, n_splits))
-        for name in ("refitted", "pareto_k", "ess")
-    )
-    return {
-        "refitted": refitted.any(axis=1),
-        **{f"split{fold}_refitted": refitted[:, fold] for fold in range(n_splits)},
-        "max_pareto_k": np.fmax.reduce(pareto_k, axis=1),
-        "min_ess": np.fmin.reduce(ess, axis=1),
-    }
+def _scorers(estimator: Any, scoring: Any) -> Any:
+    """One scorer, or several by name."""
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    if isinstance(scoring, dict):
+        return {name: _scorers(estimator, each) for name, each in scoring.items()}
+    checked = check_scoring(estimator, scoring)
+    return OwnScore() if scoring is None else checked

@@ -90,7 +90,31 @@ def test_results_are_those_of_grid_search_from_fewer_fits(frame):
     assert ours.refitted_ == [{"level_prior": priors[3], "noise": noise} for noise in (2, 3)]
     assert ours.n_fits_ == 8
     assert_allclose(ours.predict(frame), Level(**ours.best_params_).fit(frame).predict(frame))
+    assert ours.score(frame) == ours.best_estimator_.score(frame)
     assert len(pd.DataFrame(ours.cv_results_)) == 10
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("refit", ["mae", False, lambda results: 1], ids=["name", "no", "function"])
+def test_without_priors_every_result_equals_that_of_grid_search(frame, refit):
+    grids = [{"noise": [-1.0, 2.0, 2.0, 9.0]}, {"random_state": [1]}]
+    scoring = {"mae": get_scorer("neg_mae"), "crps": get_scorer("neg_crps")}
+    options = {"cv": CV, "scoring": scoring, "refit": refit, "return_train_score": True}
+    ours, theirs = (
+        search(Level(), grids, **options).fit(frame) for search in (PriorSearchCV, GridSearchCV)
+    )
+    tables = [pd.DataFrame(search.cv_results_) for search in (ours, theirs)]
+    columns = [name for name in tables[1] if not name.endswith("_time")]
+    pd.testing.assert_frame_equal(tables[0][columns], tables[1][columns])
+    for name in ("best_index_", "best_score_", "best_params_", "multimetric_", "scorer_"):
+        assert getattr(ours, name, None) == getattr(theirs, name, None)
+    if refit == "mae":
+        assert ours.score(frame) == theirs.score(frame)
+
+
+def test_several_metrics_need_one_to_choose_by(frame):
+    with pytest.raises(ValueError, match=r"refit=True .*\['mae'\]"):
+        PriorSearchCV(Level(), {}, cv=CV, scoring={"mae": get_scorer("neg_mae")}).fit(frame)
 
 
 def test_a_prior_that_reaches_beyond_the_draws_is_refitted(frame):
