@@ -3,9 +3,10 @@
 import hashlib
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,13 @@ from filelock import FileLock
 
 from skdemog._utils import FloatArray
 from skdemog.inference._engine import MAX_TREE_DEPTH, STATISTICS, Run, available_cores
+from skdemog.inference._problem import Problem
+from skdemog.inference._warmup import State
+
+# CmdStan's chains each learn a metric alone and from draws only, so they warm up for longer.
+_LONGER_WARM_UP = 6
+_NEAR_ZERO = 0.1  # how far from zero, unconstrained, a parameter starts if it is given no value
+_STILL = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-12, "max_treedepth": 1}
 
 
 def executable(code: str) -> Path:
@@ -27,6 +35,12 @@ def executable(code: str) -> Path:
     program = folder / ("model.exe" if os.name == "nt" else "model")
     with FileLock(folder / "lock"):
         if not program.exists():
+            print(
+                "skdemog: CmdStan is compiling a model, which takes a minute or two and is done "
+                "once. SKDEMOG_ENGINE=embedded needs no compiling.",
+                file=sys.stderr,
+                flush=True,
+            )
             # Built under another name, so that an interrupted build is never taken for a program.
             (folder / "build.stan").write_text(code, encoding="utf-8")
             Path(cmdstanpy.compile_stan_file(folder / "build.stan", force=True)).replace(program)
@@ -51,6 +65,31 @@ class CmdStan:
     def __init__(self, program: Path, data: Mapping[str, Any]) -> None:
         self._model = cmdstanpy.CmdStanModel(exe_file=program)
         self._data = data
+        if not self._model.exe_info():
+            raise RuntimeError(f"{program} does not start.")
+
+    def warm_up(
+        self, problem: Problem, chains: int, iterations: int, target_accept: float, seed: int
+    ) -> State:
+        """CmdStan's own adaptation, for where the embedded engine is absent."""
+        inits: Any = _NEAR_ZERO
+        if problem.inits:
+            near = [dict[str, FloatArray]()] * chains
+            # With only some values given, CmdStan would start the others up to 2 from zero.
+            with suppress(RuntimeError), self._sample(chains, 1, seed, inits, **_STILL) as fit:
+                near = _as_run(fit, chains).last
+            inits = [{**values, **problem.inits} for values in near]
+        with self._sample(
+            chains,
+            1,
+            seed,
+            inits,
+            iter_warmup=_LONGER_WARM_UP * iterations,
+            adapt_delta=target_accept,
+            metric="dense_e" if problem.dense else "diag_e",
+        ) as fit:
+            starts = _as_run(fit, chains).last
+            return State(starts, np.mean(fit.inv_metric, axis=0), float(np.min(fit.step_size)))
 
     def run(
         self,
@@ -61,32 +100,46 @@ class CmdStan:
         seed: int,
     ) -> Run:
         """Advance every chain, without adaptation."""
-        options: dict[str, Any] = {"metric": {"inv_metric": metric}}
-        if tuple(map(int, cmdstanpy.__version__.split(".")[:2])) >= (1, 3):
-            options = {"metric": "dense_e" if metric.ndim == 2 else "diag_e", "inv_metric": metric}
+        with self._sample(
+            len(starts),
+            iterations,
+            seed,
+            starts,
+            iter_warmup=0,
+            adapt_engaged=False,
+            step_size=step_size,
+            metric="dense_e" if metric.ndim == 2 else "diag_e",
+            inv_metric=metric,
+        ) as fit:
+            return _as_run(fit, len(starts))
+
+    @contextmanager
+    def _sample(
+        self, chains: int, iterations: int, seed: int, inits: Any, **options: Any
+    ) -> Iterator[Any]:
+        """A fit, for as long as the files that it reads from exist."""
         with tempfile.TemporaryDirectory(prefix="skdemog-") as folder, _without_chatter():
-            fit = self._model.sample(
+            yield self._model.sample(
                 self._data,
-                chains=len(starts),
-                parallel_chains=min(len(starts), available_cores()),
+                chains=chains,
+                parallel_chains=min(chains, available_cores()),
                 seed=seed,
-                inits=starts,
-                iter_warmup=0,
+                inits=inits,
                 iter_sampling=iterations,
-                adapt_engaged=False,
-                step_size=step_size,
-                max_treedepth=MAX_TREE_DEPTH,
                 sig_figs=17,
                 output_dir=folder,
                 show_progress=False,
-                **options,
+                **{"max_treedepth": MAX_TREE_DEPTH, **options},
             )
-            variables, columns = fit.stan_variables(), fit.method_variables()
-        return Run(
-            {
-                name: np.reshape(values, (len(starts), iterations, *values.shape[1:]))
-                for name, values in variables.items()
-                if values.size
-            },
-            {new: columns[old].T for old, new in STATISTICS.items()},
-        )
+
+
+def _as_run(fit: cmdstanpy.CmdStanMCMC, chains: int) -> Run:
+    columns = fit.method_variables()
+    return Run(
+        {
+            name: np.reshape(values, (chains, -1, *values.shape[1:]))
+            for name, values in fit.stan_variables().items()
+            if values.size
+        },
+        {new: columns[old].T for old, new in STATISTICS.items()},
+    )

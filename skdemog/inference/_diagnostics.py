@@ -15,6 +15,7 @@ __all__ = ["ConvergenceWarning", "Diagnostics", "diagnose"]
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DISTANCE = 0.5
+MAX_ERROR = 1.0
 _SUSPECTS, _BLOCK = 12, 64  # elements that are diagnosed first, and then at a time
 
 
@@ -28,14 +29,17 @@ class Diagnostics:
         The worst rank-normalised split R-hat and effective sample sizes. `Laplace` has no chains
         and independent draws: its R-hat is NaN, and the sizes are the number of draws.
     divergences : int
-        Divergent transitions in the run that the draws come from.
+        Divergent transitions after warm-up, also those that thinning left out.
     slowest : str
         The variable with the smallest bulk effective sample size.
     restarts : int
-        How often a run was discarded for a divergence and begun again with smaller steps.
+        How often the trial that ends warm-up diverged or stalled, and so shortened the steps.
     distance_to_mode : float
         For `Laplace`, the step that its search had left to make, in posterior standard
         deviations; infinite if the effects had no mode there. Zero for other samplers.
+    approximation_error : float
+        For `Laplace`, how far the exact density pulls a hyperparameter from the middle of its
+        draws, in their standard deviations. Zero for other samplers.
     """
 
     max_rhat: float
@@ -45,6 +49,7 @@ class Diagnostics:
     slowest: str = ""
     restarts: int = 0
     distance_to_mode: float = 0.0
+    approximation_error: float = 0.0
 
     @property
     def at_mode(self) -> bool:
@@ -53,7 +58,8 @@ class Diagnostics:
 
     @property
     def converged(self) -> bool:
-        """R-hat at most 1.01, both sample sizes at least 400, no divergence, and ``at_mode``."""
+        """R-hat at most 1.01, both sample sizes at least 400, no divergence, ``at_mode``, and an
+        approximation's error of at most 1."""
         return not self.faults()
 
     def faults(self) -> list[str]:
@@ -68,6 +74,8 @@ class Diagnostics:
             f"{self.divergences} transitions diverged": self.divergences == 0,
             f"the search stopped {self.distance_to_mode:.2g} standard deviations from the mode "
             f"(at most {MAX_DISTANCE})": self.at_mode,
+            f"the approximation is off by {self.approximation_error:.2g} standard deviations "
+            f"(at most {MAX_ERROR:g})": self.approximation_error <= MAX_ERROR,
         }
         return [fault for fault, met in checks.items() if not met]
 
@@ -83,6 +91,7 @@ class Diagnostics:
             slowest=min(parts, key=lambda part: part.min_ess_bulk).slowest,
             restarts=sum(part.restarts for part in parts),
             distance_to_mode=max(part.distance_to_mode for part in parts),
+            approximation_error=max(part.approximation_error for part in parts),
         )
 
 

@@ -1,4 +1,7 @@
-"""The embedded engine: Stan's compiler, maths and NUTS in the stanli wheel."""
+"""The embedded engine: Stan's compiler, maths and NUTS in the stanli wheel.
+
+stanli is imported where it is used, as some platforms have no wheel of it.
+"""
 
 import math
 import threading
@@ -7,7 +10,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import stanli
 
 from skdemog._utils import FloatArray
 from skdemog.inference._engine import MAX_TREE_DEPTH, STATISTICS, Run, available_cores
@@ -19,6 +21,8 @@ _COMPILER = threading.Lock()
 
 @cache
 def _compiled(program: str) -> str:
+    import stanli
+
     with _COMPILER:
         return str(stanli.stan_to_mir(source(program)))
 
@@ -42,6 +46,8 @@ class Embedded:
     """
 
     def __init__(self, problem: Problem) -> None:
+        import stanli
+
         self._model = stanli.Model(mir=_compiled(problem.program), data=dict(problem.data))
         self._declared = parameter_names(problem.program)
         self._columns, _ = self._model._column_names()
@@ -74,6 +80,8 @@ class Embedded:
 
     def constrain(self, points: FloatArray) -> dict[str, FloatArray]:
         """Parameters and transformed parameters at points of shape ``(..., size)``."""
+        import stanli
+
         flat = np.ascontiguousarray(points, dtype=float).reshape(-1, self.size)
         rows = np.full((len(flat), len(self._columns)), np.nan)
         # stanli has no public call for this; pyproject.toml bounds its version.

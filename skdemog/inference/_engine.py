@@ -1,4 +1,4 @@
-"""What the two engines have in common, the choice between them, and their share of the cores."""
+"""What the two engines have in common, and their share of the cores."""
 
 import os
 import sys
@@ -9,9 +9,8 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
-from skdemog._utils import FloatArray, check_option
+from skdemog._utils import FloatArray
 
-ENGINES = ("auto", "cmdstan", "embedded")
 MAX_TREE_DEPTH = 10
 PATIENCE = 2.0  # seconds before a progress bar that nobody asked for appears
 # Stan's sampler columns under the names that ArviZ gives them.
@@ -93,29 +92,3 @@ def available_cores() -> int:
         return int(joblib.cpu_count())
     share = os.environ.get("OMP_NUM_THREADS", "")
     return max(int(share), 1) if share.isdigit() else 1
-
-
-def _cmdstan_is_installed() -> bool:
-    """Whether there is a CmdStan that can compile; importing prophet names one that cannot."""
-    import cmdstanpy
-
-    try:
-        return os.path.isdir(os.path.join(cmdstanpy.cmdstan_path(), "src", "cmdstan"))
-    except (OSError, ValueError):
-        return False
-
-
-def resolve_engine(engine: str) -> str:
-    """``"cmdstan"`` or ``"embedded"``; ``SKDEMOG_ENGINE`` overrides ``"auto"``."""
-    if engine == "auto":
-        engine = os.environ.get("SKDEMOG_ENGINE", "").strip().lower() or "auto"
-        check_option("SKDEMOG_ENGINE", engine, ENGINES)
-    if engine != "embedded" and _cmdstan_is_installed():
-        return "cmdstan"
-    if engine == "cmdstan":
-        raise RuntimeError(
-            "engine='cmdstan' needs CmdStan, and none was found. Install it with `python -m "
-            "cmdstanpy.install_cmdstan`, point the CMDSTAN variable at one, or use "
-            "NUTS(engine='embedded'), which needs no compiler."
-        )
-    return "embedded"

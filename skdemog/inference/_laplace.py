@@ -7,8 +7,9 @@ import numpy as np
 from scipy import integrate, interpolate, special
 
 from skdemog._utils import FloatArray, check_integer
-from skdemog.inference._curvature import Layers
-from skdemog.inference._diagnostics import Diagnostics
+from skdemog.inference._choice import stanli_fault
+from skdemog.inference._curvature import Curvature, Layers
+from skdemog.inference._diagnostics import MAX_ERROR, Diagnostics
 from skdemog.inference._embedded import Embedded
 from skdemog.inference._engine import progress_bar
 from skdemog.inference._limits import check_limit, check_memory
@@ -35,8 +36,8 @@ class Laplace(Sampler):
     with as many draws, so it can be given to a whole forecaster.
 
     The draws are independent, so ``diagnostics_`` has no R-hat, and its effective sample sizes are
-    the number of draws. ``converged`` says that the search found the posterior's centre; it does
-    not say how close the approximation is.
+    the number of draws. ``converged`` says that the search found the posterior's centre, and that
+    ``approximation_error``, measured against the exact density, is at most one standard deviation.
 
     Parameters
     ----------
@@ -81,6 +82,10 @@ class Laplace(Sampler):
         """Draw from the approximate posterior of ``problem``."""
         if problem.hierarchy is None:
             return self.fallback.sample(problem, seed, start=start, label=label)
+        if fault := stanli_fault():
+            raise RuntimeError(
+                f"Laplace needs the embedded engine's gradients, but {fault}. Use sampler=NUTS()."
+            )
         check_memory(problem, 0, self.max_memory_gb, "Laplace", self.draws)
         model = Embedded(problem)
         layers = Layers(model, problem.hierarchy)
@@ -93,7 +98,9 @@ class Laplace(Sampler):
         with progress_bar(self.progress, label) as bar:
             marginal = Marginal(layers, point, np.sqrt(variance[layers.hyper]))
             marginal.search(self.max_iter, bar.update)
-            draws, density = _draw(marginal, self.draws, np.random.default_rng(seed))
+            rng = np.random.default_rng(seed)
+            draws, density, hyper = _draw(marginal, self.draws, rng)
+            error = _error(marginal, hyper, rng)
 
         found = marginal.centre.settled and marginal.curvature.definite
         distance = marginal.distance if found else math.inf
@@ -101,7 +108,7 @@ class Laplace(Sampler):
         return Posterior(
             draws,
             {"log_marginal": density[None]},
-            Diagnostics(math.nan, self.draws, self.draws, 0, "all", distance_to_mode=distance),
+            Diagnostics(math.nan, self.draws, self.draws, 0, "all", 0, distance, error),
             "embedded",
             Tuning.of(model.coordinates, marginal.centre.point, variance),
         )
@@ -110,6 +117,8 @@ class Laplace(Sampler):
         """What to change after a fit that has not converged."""
         if not math.isnan(diagnostics.max_rhat):
             return f"NUTS sampled this model. {self.fallback.advice(diagnostics)}"
+        if diagnostics.at_mode and diagnostics.approximation_error > MAX_ERROR:
+            return "This posterior is too far from normal for Laplace. Use sampler=NUTS()."
         if diagnostics.at_mode:
             return "Take more draws: sampler=Laplace(draws=2000)."
         return f"Use sampler=NUTS(), or search for longer: Laplace(max_iter={2 * self.max_iter})."
@@ -154,8 +163,9 @@ def _mean(marginal: Marginal, rng: np.random.Generator) -> FloatArray:
 
 def _draw(
     marginal: Marginal, n_draws: int, rng: np.random.Generator
-) -> tuple[dict[str, FloatArray], FloatArray]:
-    """The program's variables with shape ``(1, n_draws, ...)``, and the log marginal densities."""
+) -> tuple[dict[str, FloatArray], FloatArray, FloatArray]:
+    """The program's variables with shape ``(1, n_draws, ...)``, the log marginal densities, and
+    the hyperparameters' shifts from the centre."""
     spread = np.sqrt(np.diag(marginal.covariance))
     values, vectors = np.linalg.eigh(marginal.covariance / np.outer(spread, spread))
     axes = (vectors * np.sqrt(values)) @ vectors.T * spread
@@ -170,4 +180,22 @@ def _draw(
             if name not in draws:
                 draws[name] = np.empty((1, n_draws, *values.shape[1:]))
             draws[name][0, first : first + _BLOCK] = values
-    return draws, np.sum([p[2] for p in parts], axis=0)
+    return draws, np.sum([p[2] for p in parts], axis=0), weights @ offsets[:, marginal.layers.hyper]
+
+
+def _error(marginal: Marginal, shifts: FloatArray, rng: np.random.Generator) -> float:
+    """How far the exact density pulls the hyperparameters from their drawn median.
+
+    The slope of their exact marginal is the mean, over the effects, of the joint density's slope
+    (Fisher's identity). That takes no determinant and no interpolation, and draws of the effects
+    that fit the data worse than a normal distribution promises show in it too. The result is the
+    largest slope times its standard deviation, less two standard errors of the simulation.
+    """
+    layers, node = marginal.layers, marginal.moved(np.median(shifts, axis=0))
+    if not node.settled:
+        return math.inf
+    moves = Curvature(layers, node.point, node.gradient).draw(_PAIRS, rng)
+    slopes = [layers.model.gradient(node.point + m)[1][layers.hyper] for m in (*moves, *-moves)]
+    pulls = np.reshape(slopes, (2, _PAIRS, -1)).mean(axis=0) * shifts.std(axis=0)
+    beyond_chance = np.abs(pulls.mean(axis=0)) - 2 * pulls.std(axis=0) / math.sqrt(_PAIRS)
+    return max(float(beyond_chance.max()), 0.0)

@@ -18,7 +18,8 @@ from skdemog.inference._curvature import Curvature, Layers, RegionalCurvature
 TOLERANCE = 0.25  # distance from the centre that is accepted, in posterior standard deviations
 _GAIN = 2e-3  # the effects have settled when Newton's step promises less log density
 _MAX_STEPS, _MAX_RENEWALS = 30, 8  # of the effects before their curvature is renewed, and how often
-_MAX_SURVEYS = 4
+_MAX_SURVEYS = 12
+_SURVEYED = 4.5  # standard deviations about a survey within which its parabolas are used
 _MAX_MOVE = 1.5  # of one hyperparameter in one step, on the unconstrained scale
 
 
@@ -74,6 +75,7 @@ class Marginal:
         self._follow = np.zeros((spread.size, point.size))  # how the mode moves with each
         # Minus half the shared effects' log determinant, as a parabola in each hyperparameter.
         self._origin, self._slope, self._bend = np.zeros((3, spread.size))
+        self._reach = np.full(spread.size, _MAX_MOVE)
         self.curvature = Curvature(layers, point, layers.model.gradient(point)[1])
         self.centre, self.curvature = self._settle(point)
 
@@ -102,7 +104,7 @@ class Marginal:
     def rise(self, node: Node) -> float:
         """The log marginal density, less that at the centre."""
         shifts = np.array([node.point, self.centre.point])[:, self.layers.hyper] - self._origin
-        shifts = shifts.clip(-_MAX_MOVE, _MAX_MOVE)
+        shifts = shifts.clip(-self._reach, self._reach)
         there, here = shifts @ self._slope + shifts**2 @ self._bend
         return max(node.height + there - self.centre.height - here, -1e6)
 
@@ -151,6 +153,7 @@ class Marginal:
         """Measure the shared effects' determinant, and the hyperparameters' cross terms."""
         self.curvature = Curvature(self.layers, self.centre.point, self.centre.gradient)
         self._origin = self.centre.point[self.layers.hyper]
+        self._reach = np.maximum(_SURVEYED * self.spread, _MAX_MOVE)
 
         def gain(node: Node) -> float:
             there = Curvature(self.layers, node.point, node.gradient)

@@ -1,17 +1,21 @@
 import importlib.util
+import os
+import re
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import cmdstanpy
 import numpy as np
 import pytest
 
-from skdemog import NUTS
+from skdemog import NUTS, Laplace
 from skdemog.datasets import make_population
 from skdemog.fertility import DirectFertility
-from skdemog.inference import Problem, _cmdstan, _engine
+from skdemog.inference import Hierarchy, Problem, _choice, _cmdstan
 from skdemog.inference._embedded import Embedded
 from skdemog.inference._programs import STAN_DIRECTORY, source
 from skdemog.mortality import RenshawHaberman
@@ -38,7 +42,7 @@ def regression(prophet, program, monkeypatch):
         **{"sigmas": [5, 5], "tau": 0.05, "trend_indicator": 0, "s_a": [1, 1], "s_m": [0, 0]},
         "y": 1 + 2 * t + x @ [0.5, -0.5] + rng.normal(0, 0.2, 60),
     }
-    monkeypatch.setattr(_engine, "_cmdstan_is_installed", lambda: True)
+    monkeypatch.setattr(_choice, "cmdstan_fault", lambda: None)
     monkeypatch.setattr(_cmdstan, "executable", lambda code: prophet / "prophet_model.bin")
     return Problem(program((prophet / "prophet.stan").read_text()), data)
 
@@ -87,6 +91,44 @@ def test_cmdstan_keeps_each_chains_start_and_the_metric(regression, prophet, den
     assert np.all(run.stats["step_size"] == 0.25)
 
 
+@pytest.mark.parametrize("options", [{}, {"dense": True, "inits": {"k": 2.0}}], ids=str)
+def test_without_stanli_cmdstan_does_its_own_warm_up(regression, monkeypatch, options):
+    embedded = NUTS(engine="embedded").sample(regression, 0)
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    alone = NUTS().sample(replace(regression, **options), 0)
+
+    assert alone.engine == "cmdstan"
+    assert alone.diagnostics.converged
+    assert_same_posterior(
+        *({name: np.concatenate(x) for name, x in fit.draws.items()} for fit in (alone, embedded))
+    )
+
+
+def test_without_stanli_the_library_imports_loads_files_and_says_what_is_missing(tmp_path):
+    script = """
+import sys
+sys.modules["stanli"] = None
+from skdemog import load
+from skdemog.datasets import make_population
+
+model = load(sys.argv[1])["object"]
+model.forecast(2029)
+model.fit(make_population(2, random_state=0).frame)
+"""
+    saved = Path(__file__).parents[1] / "io" / "saved" / "LeeCarter.skdemog"
+    environment = {**os.environ, "CMDSTAN": str(tmp_path), "SKDEMOG_ENGINE": ""}
+    command = [sys.executable, "-c", script, saved]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert re.search("needs CmdStan.*install_cmdstan.*stanli cannot be imported", done.stderr)
+
+
+def test_without_stanli_what_needs_it_says_so(monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    for sampler in (Laplace(), NUTS(engine="embedded")):
+        with pytest.raises(RuntimeError, match=r"stanli cannot be imported.*NUTS\("):
+            sampler.sample(Problem("any", {}, hierarchy=Hierarchy(())), 0)
+
+
 @pytest.fixture
 def builds(tmp_path, monkeypatch):
     """The texts that a stand-in for the compiler was given; it fails on the text "broken"."""
@@ -106,10 +148,11 @@ def builds(tmp_path, monkeypatch):
     return seen
 
 
-def test_a_program_is_compiled_once_however_many_ask(builds, tmp_path, monkeypatch):
+def test_a_program_is_compiled_once_however_many_ask(builds, tmp_path, monkeypatch, capsys):
     with ThreadPoolExecutor(4) as pool:
         (path,) = set(pool.map(_cmdstan.executable, ["one"] * 4))
     assert builds == ["one"]
+    assert capsys.readouterr().err.count("is compiling") == 1
     assert path.is_relative_to(tmp_path)
     assert _cmdstan.executable("two").read_text() == "two"
     monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "cmdstan-2.38")
@@ -123,35 +166,88 @@ def test_a_failed_build_is_not_cached(builds):
     assert builds == ["broken"] * 2
 
 
+@pytest.fixture
+def installation(tmp_path, monkeypatch):
+    """A folder that looks like a CmdStan 2.37, with a make on the path."""
+    folder = tmp_path / "cmdstan"
+    (folder / "src" / "cmdstan").mkdir(parents=True)
+    (folder / "bin").mkdir()
+    (folder / "bin" / "stanc").touch()
+    (folder / "makefile").write_text("CMDSTAN_VERSION := 2.37.0\n")
+    monkeypatch.setenv("CMDSTAN", str(folder))
+    monkeypatch.setenv("MAKE", sys.executable)
+    monkeypatch.setenv("SKDEMOG_CACHE", str(tmp_path))
+    monkeypatch.delenv("SKDEMOG_ENGINE", raising=False)
+    return folder
+
+
 @pytest.mark.parametrize(
-    ("asked", "variable", "installed", "chosen"),
+    ("asked", "variable", "on_cmdstan"),
+    [("auto", "", True), ("auto", "Embedded", False), ("embedded", "cmdstan", False)],
+)
+def test_the_choice_of_engine(installation, monkeypatch, asked, variable, on_cmdstan):
+    monkeypatch.setenv("SKDEMOG_ENGINE", variable)
+    monkeypatch.setattr(_cmdstan, "executable", str)
+    monkeypatch.setattr(_cmdstan, "CmdStan", lambda *arguments: "compiled")
+    assert (_choice.cmdstan_for(Problem("rate_index", {}), asked) == "compiled") == on_cmdstan
+
+
+@pytest.mark.parametrize(
+    ("cmdstanpy_version", "version", "runs"),
     [
-        ("auto", "", True, "cmdstan"),
-        ("auto", "", False, "embedded"),
-        ("auto", "Embedded", True, "embedded"),
-        ("embedded", "cmdstan", True, "embedded"),
+        ("2.0.0", "2.37", True),
+        ("2.0.0", "2.36", False),
+        ("1.3", "2.35", True),
+        ("1.3", "2.34", False),
     ],
 )
-def test_the_choice_of_engine(monkeypatch, asked, variable, installed, chosen):
-    monkeypatch.setenv("SKDEMOG_ENGINE", variable)
-    monkeypatch.setattr(_engine, "_cmdstan_is_installed", lambda: installed)
-    assert _engine.resolve_engine(asked) == chosen
+def test_the_versions_are_checked(installation, monkeypatch, cmdstanpy_version, version, runs):
+    monkeypatch.setattr(cmdstanpy, "__version__", cmdstanpy_version)
+    (installation / "makefile").write_text(f"CMDSTAN_VERSION := {version}.0\n")
+    assert (_choice.cmdstan_fault() is None) == runs
 
 
-def test_a_missing_or_misspelt_engine_is_explained(monkeypatch):
-    monkeypatch.setattr(_engine, "_cmdstan_is_installed", lambda: False)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fault", ["version 2.30", "not on the PATH", "lacks the sources", "C++"])
+def test_auto_says_once_why_it_passes_over_cmdstan(installation, program, monkeypatch, fault):
+    builds = []
+
+    def build(path, force):
+        builds.append(path)
+        raise ValueError("no C++ compiler")
+
+    monkeypatch.setattr(cmdstanpy, "compile_stan_file", build)
+    if fault == "version 2.30":
+        (installation / "makefile").write_text("CMDSTAN_VERSION := 2.30.1\n")
+    elif fault == "not on the PATH":
+        monkeypatch.setenv("MAKE", str(installation / "make"))
+    elif fault == "lacks the sources":
+        (installation / "src" / "cmdstan").rmdir()
+    problem = Problem(program(), {"n": 1, "centre": [0.0], "precision": [[1.0]]})
+    with pytest.warns(UserWarning, match=re.escape(fault)):
+        assert NUTS(draws=8).sample(problem, 0).engine == "embedded"
+    assert NUTS(draws=8).sample(problem, 0).engine == "embedded"
+    assert len(builds) == (fault == "C++")
+    with pytest.raises((RuntimeError, ValueError), match=re.escape(fault)):
+        NUTS(engine="cmdstan").sample(problem, 0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_missing_or_misspelt_engine_is_explained(monkeypatch, tmp_path):
+    for name in ("CMDSTAN", "SKDEMOG_ENGINE"):
+        monkeypatch.delenv(name, raising=False)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    problem = Problem("rate_index", {})
+    assert _choice.cmdstan_for(problem, "auto") is None
     with pytest.raises(RuntimeError, match="install_cmdstan"):
-        _engine.resolve_engine("cmdstan")
+        _choice.cmdstan_for(problem, "cmdstan")
     monkeypatch.setenv("SKDEMOG_ENGINE", "stan")
     with pytest.raises(ValueError, match="SKDEMOG_ENGINE='stan'"):
-        _engine.resolve_engine("auto")
+        _choice.cmdstan_for(problem, "auto")
 
 
-def test_a_cmdstan_that_cannot_compile_is_passed_over(prophet):
-    assert not _engine._cmdstan_is_installed()
-
-
-@pytest.mark.skipif(not _engine._cmdstan_is_installed(), reason="needs a full CmdStan")
+@pytest.mark.skipif(_choice.cmdstan_fault() is not None, reason="needs a full CmdStan")
 @pytest.mark.parametrize("mortality", [True, False])
 def test_the_engines_agree_on_our_models(mortality):
     data = make_population(4, first_period=2012, random_state=0)

@@ -4,15 +4,15 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg, sparse, stats
 
 from skdemog import NUTS, CohortComponentForecaster, Laplace, load, save
-from skdemog.datasets import make_population
+from skdemog.datasets import fetch_mortality_shocks, make_population
 from skdemog.fertility import DirectFertility
 from skdemog.inference import ConvergenceWarning, Diagnostics, Hierarchy, Problem
 from skdemog.inference._curvature import Curvature, Layers, RegionalCurvature, colour
 from skdemog.inference._embedded import Embedded
-from skdemog.mortality import LeeCarter, RenshawHaberman
+from skdemog.mortality import AgePeriodCohort, LeeCarter, RenshawHaberman
 from skdemog.spatial import adjacency_matrix
 
 GROUPS = """
@@ -23,6 +23,23 @@ parameters {
   real<lower=0> scale;
 }
 model { y ~ normal(level + effect, 1); effect ~ normal(0, scale); scale ~ normal(0, 5); }
+"""
+LINEAR = """
+data { int n; vector[n] y; }
+parameters {
+  vector[n] effect;
+  real raw;
+}
+transformed parameters { real scale = 0.2 * log1p_exp(raw); }
+model { y ~ normal(scale * effect, 1); effect ~ std_normal(); target += log_inv_logit(raw); }
+"""
+BENT = """
+parameters {
+  vector[20] x;
+  vector[20] y;
+  real<lower=0> scale;
+}
+model { x ~ std_normal(); y ~ normal(square(x), scale); scale ~ lognormal(-1, 0.2); }
 """
 QUADRATIC = """
 data { matrix[10, 10] precision; }
@@ -55,6 +72,43 @@ def test_the_effects_are_integrated_out_where_the_joint_mode_is_degenerate(progr
     shrunk = (y - y.mean()) * (weight @ (scale**2 / variance))
     np.testing.assert_allclose(posterior.draws["effect"][0].mean(axis=0), shrunk, atol=0.08)
     assert posterior.diagnostics.converged
+
+
+def test_a_scale_far_from_its_start_is_found(program):
+    """On a linear axis, and with shared effects whose determinant moves with it."""
+    y = np.random.default_rng(0).normal(0, 3, 40)
+    problem = Problem(program(LINEAR), {"n": y.size, "y": y}, hierarchy=Hierarchy(("raw",)))
+    posterior = Laplace(draws=8000).sample(problem, 0)
+
+    scale = np.linspace(0, 12, 5000)
+    weight = np.exp(stats.norm.logpdf(y[:, None], 0, np.hypot(1, scale)).sum(axis=0))
+    exact = np.interp([0.05, 0.5, 0.95], weight.cumsum() / weight.sum(), scale)
+    found = np.quantile(posterior.draws["scale"], [0.05, 0.5, 0.95])
+    np.testing.assert_allclose(found, exact, rtol=0.03)
+    assert posterior.diagnostics.converged
+
+
+def test_a_posterior_that_is_not_normal_is_not_called_converged(program):
+    """Each pair of effects lies on a parabola, which normal draws leave."""
+    problem = Problem(program(BENT), {}, hierarchy=Hierarchy(("scale",)))
+    diagnostics = Laplace().sample(problem, 0).diagnostics
+    assert diagnostics.at_mode
+    assert not diagnostics.converged
+    assert "approximation is off" in diagnostics.faults()[0]
+    assert "NUTS()" in Laplace().advice(diagnostics)
+
+
+@pytest.mark.slow
+def test_on_polands_deaths_it_agrees_with_nuts_or_says_that_it_does_not(offline_data):
+    frame = fetch_mortality_shocks().frame.query("region == 'Poland' and period <= 2019")
+    fast, exact = (
+        AgePeriodCohort(sampler=s, random_state=0).fit(frame) for s in (Laplace(), NUTS())
+    )
+    noise = exact.posterior_["noise_scale"]
+    assert fast.diagnostics_.converged
+    assert abs(np.median(fast.posterior_["noise_scale"]) - np.median(noise)) < 0.5 * noise.std()
+    with pytest.warns(ConvergenceWarning, match="approximation is off"):
+        RenshawHaberman(sampler=Laplace(), random_state=0).fit(frame)
 
 
 def test_the_sparse_curvature_equals_dense_algebra_under_zero_sums(program):

@@ -7,7 +7,7 @@ import pytest
 from arviz_stats.base import array_stats
 from joblib import Parallel, delayed
 
-from skdemog import NUTS
+from skdemog import NUTS, CohortComponentForecaster
 from skdemog.datasets import make_population
 from skdemog.inference import ConvergenceWarning, Diagnostics, Problem, _embedded, _nuts
 from skdemog.inference._diagnostics import diagnose
@@ -20,6 +20,15 @@ parameters {
   vector[9] x;
 }
 model { v ~ normal(0, 3); x ~ normal(0, exp(v)); }
+"""
+SCHOOLS = """
+data { vector[8] y; vector[8] s; }
+parameters {
+  real mu;
+  real<lower=0> tau;
+  vector[8] theta;
+}
+model { mu ~ normal(0, 5); tau ~ cauchy(0, 5); theta ~ normal(mu, tau); y ~ normal(theta, s); }
 """
 WALL = """
 parameters {
@@ -81,10 +90,45 @@ def test_chains_run_on_until_converged_and_keep_the_number_of_draws(program, mon
     assert posterior.draws["x"].shape == (4, 200, 30)
 
 
-def test_a_divergence_restarts_the_run_with_smaller_steps(program):
-    diagnostics = NUTS(target_accept=0.8).sample(Problem(program(WALL), {}), 0).diagnostics
+def test_a_rough_trial_shortens_the_steps_and_lengthens_the_run(program, monkeypatch):
+    lengths, runs = [], _nuts._Chains._runs
+    monkeypatch.setattr(_nuts._Chains, "_runs", lambda self, n: lengths.append(n) or runs(self, n))
+    sampler = NUTS(target_accept=0.8, max_thin=3)
+    diagnostics = sampler.sample(Problem(program(WALL), {}), 0).diagnostics
     assert diagnostics.restarts > 0
     assert diagnostics.converged
+    assert sum(lengths[diagnostics.restarts + 1 :]) == 3 * 500
+
+
+def test_a_divergence_while_sampling_reaches_the_warning_and_the_result(monkeypatch):
+    converge, run = _nuts._Chains.converge, _embedded.Embedded.run
+
+    def diverge_once(*arguments):
+        monkeypatch.setattr(_embedded.Embedded, "run", run)
+        done = run(*arguments)
+        done.stats["diverging"][0, 0] = 1
+        return done
+
+    def after_warm_up(chains):
+        monkeypatch.setattr(_embedded.Embedded, "run", diverge_once)
+        return converge(chains)
+
+    monkeypatch.setattr(_nuts._Chains, "converge", after_warm_up)
+    model = CohortComponentForecaster(sampler=NUTS(engine="embedded"), random_state=0)
+    with pytest.warns(ConvergenceWarning, match="1 transitions diverged"):
+        model.fit(make_population(2, random_state=0).frame)
+    status = model.forecast(2026).convergence["mortality"]
+    assert (status["converged"], status["divergences"]) == (False, 1)
+
+
+def test_runs_that_miss_a_funnels_neck_are_not_called_converged(program):
+    """Eight schools, centred. Runs with no divergence have too few draws of a small scale."""
+    data = {
+        "y": [28.0, 8, -3, 7, -1, 1, 18, 12],
+        "s": np.array([15, 10, 16, 11, 9, 11, 10, 18]) / 2,
+    }
+    fits = [NUTS().sample(Problem(program(SCHOOLS), data), seed) for seed in range(8)]
+    assert not any(fit.diagnostics.converged for fit in fits)
 
 
 def test_a_funnel_is_not_called_converged(program):
