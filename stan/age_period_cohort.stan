@@ -123,8 +123,9 @@ transformed parameters {
   real period_scale;
   {
     real unit = S / dot_product(age_weight, period_response);
-    drift = 0.01 * unit * drift_raw;
     period_scale = unit * scale_lp(period_scale_raw, period_resolution)[1];
+    drift = drift_lp(drift_raw, period_scale, 0.1 * unit, period_response, drift_prior, walk_trend,
+                     walk_spread, walk_score, walk_information);
   }
   vector[T] period_index = walk_basis * walk_lp(period_raw, drift, period_scale, period_response,
                                                 walk_trend, walk_spread, walk_score,
@@ -193,7 +194,7 @@ model {
   else age_effect ~ normal(-5, 3);
   target += prior_lpdf(age_scale | age_scale_prior) + prior_lpdf(drift | drift_prior)
             + prior_lpdf(period_scale | period_scale_prior)
-            - 2 * log(dot_product(age_weight, period_response));
+            - log(dot_product(age_weight, period_response));
   if (from_zero) target += normal_lpdf(period_index[1] | drift, period_scale);
   if (cohorts)
     target += priors_lpdf(cohort_scale | cohort_scale_prior) - log(dot_product(age_weight, cohort_response));

@@ -149,7 +149,6 @@ def age_period_problem(
     inits = {
         "period_response_raw": start,
         "cohort_response_raw": cohort_start,
-        "drift_raw": 100 * np.polyfit(np.arange(n_periods), index, 1)[0],
         "age_scale": 2.0,
         "cohort_scale_raw": cohortal.start(),
         "region_scale_raw": regional.start(),
