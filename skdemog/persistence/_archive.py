@@ -1,7 +1,9 @@
 """Models and forecasts in one file: a ZIP archive of JSON and NumPy arrays, with no pickle."""
 
 import json
+import math
 import os
+import re
 import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,9 +15,10 @@ import numpy as np
 from skdemog._files import check_target, replacing
 from skdemog._version import __version__
 from skdemog.persistence._classes import UnknownNameError
+from skdemog.persistence._migrations import FORMAT_VERSION, migrate
 from skdemog.persistence._values import Encoder, decode
 
-FORMAT_VERSION = 1
+MAX_GB = 16.0
 _MANIFEST = "skdemog.json"
 _LARGE = 2**20  # bytes; draws barely compress, so larger arrays of floats are stored as they are
 
@@ -78,23 +81,36 @@ def _member(name: str, compress: bool) -> zipfile.ZipInfo:
     return member
 
 
-def read(path: str | os.PathLike[str], read_stored: Callable[[str], Any] | None = None) -> Any:
+def read(
+    path: str | os.PathLike[str],
+    read_stored: Callable[[str], Any] | None = None,
+    max_gb: float = MAX_GB,
+) -> Any:
     """The object in a file. `read_stored` gives the arrays that it only refers to."""
     with Path(path).expanduser().open("rb") as stream, _open(stream, path) as archive:
-        release = "an unknown release"
+        if (size := sum(member.file_size for member in archive.infolist()) / 1e9) > max_gb:
+            raise ValueError(
+                f"{path} would unpack to {size:.3g} GB, over the limit of {max_gb:g} GB. If you "
+                f"trust it and have the memory, pass load(path, max_memory_gb={math.ceil(size)})."
+            )
+        release = ""
         try:
             manifest = json.loads(archive.read(_MANIFEST))
-            release = f"skdemog {manifest['skdemog_version']}"
+            release = str(manifest["skdemog_version"])
             if (version := manifest["format_version"]) > FORMAT_VERSION:
                 raise UnknownNameError(
                     f"it has the newer format version {version}, and this release reads up to "
                     f"version {FORMAT_VERSION}"
                 )
-            return decode(manifest["content"], partial(_read_array, archive), read_stored)
+            content = migrate(manifest["content"], version)
+            return decode(content, partial(_read_array, archive), read_stored)
         except UnknownNameError as error:
+            remedy = "Upgrade skdemog to at least the release that wrote it."
+            if _numbers(release) < _numbers(__version__):
+                remedy = "Earlier files must open: report this, and use that release meanwhile."
             raise ValueError(
-                f"Cannot load {path}: {error}. It was written by {release}, and this is skdemog "
-                f"{__version__}. Upgrade skdemog to at least the release that wrote it."
+                f"Cannot load {path}: {error}. It was written by skdemog {release}, and this is "
+                f"skdemog {__version__}. {remedy}"
             ) from None
         except (ImportError, MemoryError):
             raise
@@ -102,6 +118,10 @@ def read(path: str | os.PathLike[str], read_stored: Callable[[str], Any] | None 
             raise ValueError(
                 f"{path} is damaged ({type(error).__name__}: {error}). Copy or save it again."
             ) from error
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", release)]
 
 
 def _open(stream: BinaryIO, path: str | os.PathLike[str]) -> zipfile.ZipFile:
@@ -126,6 +146,17 @@ def _open(stream: BinaryIO, path: str | os.PathLike[str]) -> zipfile.ZipFile:
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as file:
+        first = np.lib.format.read_magic(file) == (1, 0)
+        reader = (
+            np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = reader(file)
+        if (
+            not dtype.hasobject
+            and math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size
+        ):
+            raise ValueError(f"{name} is shorter than its array")
+        file.seek(0)
         array = np.lib.format.read_array(file, allow_pickle=False)
         if file.read(1):  # reaching the end is also what verifies the checksum
             raise ValueError(f"{name} is longer than its array")

@@ -2,14 +2,15 @@
 
 A class goes by its package and its own name, as in ``skdemog.mortality.LeeCarter``, whichever
 private module defines it. Classes are found by looking through the library, so a new model needs
-no entry here, and a name in a file never decides what is imported.
+no entry here, and a name in a file never decides what is imported. What each stores is declared
+in fields.txt.
 """
 
 import dataclasses
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,13 +18,12 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import BaseCrossValidator
 
-# When a class is renamed, its old name in files goes here, with the new one as the value.
-RENAMED: dict[str, str] = {}
+FIELDS = Path(__file__).with_name("fields.txt")
 _HOLD_NO_STATE = ("datasets", "io", "persistence", "plotting", "recipes")
 
 
 class UnknownNameError(ValueError):
-    """A file names a class or an argument that this release does not have."""
+    """A file names a class, an argument or an attribute that this release does not have."""
 
 
 def public_name(cls: type) -> str:
@@ -38,13 +38,27 @@ def is_ours(cls: type) -> bool:
 
 def find(name: str) -> type:
     """The class of that name, also if it has since moved to another package."""
-    name, classes = RENAMED.get(name, name), _classes()
+    classes = _classes()
     if name in classes:
         return classes[name]
     moved = [cls for cls in classes.values() if cls.__name__ == name.rpartition(".")[2]]
     if len(moved) != 1 or not name.startswith("skdemog."):
         raise UnknownNameError(f"it names the class {name!r}, which this release does not have")
     return moved[0]
+
+
+@cache
+def declared() -> dict[str, set[str]]:
+    """The fields of each class, without those of its bases."""
+    rows = [line.split() for line in FIELDS.read_text("utf-8").splitlines() if line[0] != "#"]
+    return {name: set(fields) for name, *fields in rows}
+
+
+def undeclared(cls: type, attributes: Iterable[str]) -> list[str]:
+    """The fitted attributes that a class does not declare. Other names are the user's own notes."""
+    rows = ["*", *map(public_name, cls.__mro__)]
+    known = set[str]().union(*(declared().get(row, ()) for row in rows))
+    return [name for name in attributes if name.endswith("_") and name not in known]
 
 
 def take_apart(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -62,10 +76,16 @@ def take_apart(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def build(cls: type, arguments: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
     """Call the constructor, so that arguments newer than the file take their defaults."""
-    if unknown := [name for name in arguments if name not in inspect.signature(cls).parameters]:
+    accepted = inspect.signature(cls).parameters
+    unknown = [f"argument {name!r}" for name in arguments if name not in accepted]
+    if unknown := unknown + [f"attribute {name!r}" for name in undeclared(cls, attributes)]:
         raise UnknownNameError(
-            f"it gives {cls.__name__} the argument {unknown[0]!r}, which this release does not have"
+            f"it gives {cls.__name__} the {unknown[0]}, which this release does not have"
         )
+    try:
+        inspect.signature(cls).bind(**arguments)
+    except TypeError as error:
+        raise UnknownNameError(f"its {cls.__name__} is {error}") from None
     value = cls(**arguments)
     if attributes:
         vars(value).update(attributes)

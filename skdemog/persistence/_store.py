@@ -128,7 +128,7 @@ def open_store(path: str | os.PathLike[str]) -> Any:
     return _archive.read(folder / _folders.LABELS, partial(_shards.read, folder, run))
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str], *, max_memory_gb: float = _archive.MAX_GB) -> Any:
     """Read a file written by :func:`save`, or open the store of ``forecast(until, store=path)``.
 
     It runs no code from the file, and builds only skdemog's classes, tables, arrays and plain
@@ -137,6 +137,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path
+    max_memory_gb : float, default=16
+        A file that would unpack to more is refused before it is read. A store's draws stay on
+        disk and do not count.
 
     Returns
     -------
@@ -147,8 +150,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises
     ------
     ValueError
-        If the file is cut short, damaged, of another kind, or from a release that is too new, or
-        if the run that wrote a store did not finish.
+        If the file is cut short, damaged, too large, of another kind, or from a release that is too
+        new, or if the run that wrote a store did not finish.
 
     Examples
     --------
@@ -156,4 +159,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     target = Path(path).expanduser().resolve()
     is_store = target.is_dir() or (not target.exists() and _folders.left_over(target))
-    return open_store(path) if is_store else _archive.read(path)
+    return open_store(path) if is_store else _archive.read(path, max_gb=max_memory_gb)

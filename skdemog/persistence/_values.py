@@ -14,7 +14,6 @@ from typing import Any
 import joblib
 import numpy as np
 import xarray as xr
-from sklearn.metrics import check_scoring
 from sklearn.utils import Bunch
 
 from skdemog.persistence import _classes as classes, _tables as tables
@@ -49,9 +48,16 @@ class Encoder:
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return self._array(value)
         if classes.is_ours(type(value)):
+            held = classes.take_apart(value)
+            if extra := classes.undeclared(type(value), held[1]):
+                raise TypeError(
+                    f"Cannot save {where}.{extra[0]}: {classes.FIELDS.name} does not declare it. "
+                    "Name an attribute of your own without the final underscore; in skdemog "
+                    "itself, run tests/io/declare_fields.py."
+                )
             arguments, attributes = (
                 {name: self.encode(item, f"{where}.{name}") for name, item in part.items()}
-                for part in classes.take_apart(value)
+                for part in held
             )
             name = classes.public_name(type(value))
             return {
@@ -127,8 +133,6 @@ def _describe(value: Any, where: str) -> tuple[str, dict[str, Any]]:
             return "generator", {"state": value.bit_generator.state}
         case np.random.RandomState():
             return "random_state", {"state": value.get_state(legacy=False)}
-        case _ if type(value).__name__ == "_PassthroughScorer":  # a search with scoring=None
-            return "default_scorer", {"estimator": value._estimator}
     remedy = "Replace it with a plain value, or use pickle for a file that only you will open."
     raise TypeError(
         f"Cannot save {where}, a {type(value).__module__}.{type(value).__qualname__}: a file holds "
@@ -180,7 +184,7 @@ def _joined(tiles: Iterable[np.ndarray], chunks: list[list[int]], dtype: str) ->
     array = np.empty([sum(sizes) for sizes in chunks], dtype)
     spans = [starmap(slice, pairwise(accumulate(sizes, initial=0))) for sizes in chunks]
     for place, tile in zip(product(*spans), tiles, strict=True):
-        array[place] = tile
+        array[place] = tile.reshape(array[place].shape)  # never broadcast beyond the file's size
     return array
 
 
@@ -210,5 +214,4 @@ _BUILDERS: dict[str, Any] = {
     "object_array": lambda shape, items: np.fromiter(items, object, len(items)).reshape(shape),
     "generator": lambda state: np.random.Generator(_bits(state)),
     "random_state": _random_state,
-    "default_scorer": lambda estimator: check_scoring(estimator),
 }

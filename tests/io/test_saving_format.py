@@ -1,13 +1,17 @@
 import json
 import pickle
+import runpy
+import shutil
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from skdemog.baselines import FrozenRates
-from skdemog.persistence import _classes, load, save
+from skdemog.datasets import make_population
+from skdemog.persistence import _classes, _migrations, load, save
 
 
 @pytest.fixture(scope="module")
@@ -49,19 +53,88 @@ def test_an_argument_newer_than_the_file_takes_its_default(path):
     assert load(path).get_params() == FrozenRates(n_draws=5).get_params()
 
 
-@pytest.mark.parametrize("name", ["skdemog.elsewhere.FrozenRates", "skdemog.baselines.Old"])
-def test_a_moved_or_renamed_class_is_found(name, path, monkeypatch):
-    renamed = "skdemog.baselines.Old", "skdemog.baselines.FrozenRates"
-    monkeypatch.setitem(_classes.RENAMED, *renamed)
+def test_a_moved_class_is_found(path):
     save(FrozenRates(), path)
-    edit(path, lambda manifest: manifest["content"].update({"class": name}))
+    edit(path, lambda manifest: manifest["content"].update({"class": "skdemog.old.FrozenRates"}))
     assert type(load(path)) is FrozenRates
+
+
+def test_every_class_stores_what_is_declared():
+    script = runpy.run_path(str(Path(__file__).with_name("declare_fields.py")))
+    drift = script["drift"](_classes.declared(), script["found"]())
+    assert drift == [], "run python tests/io/declare_fields.py, and see docs/saving.md"
+
+
+def test_an_undeclared_attribute_is_not_saved_but_a_users_note_is(path):
+    model = FrozenRates()
+    model.note = "mine"
+    save(model, path)
+    assert load(path).note == "mine"
+    model.new_ = 1
+    with pytest.raises(TypeError, match=r"FrozenRates\.new_.*declare"):
+        save(model, path)
+
+
+def test_after_a_rename_an_old_file_is_refused_at_load_until_it_is_migrated(
+    model, path, monkeypatch
+):
+    def age(manifest):
+        manifest.update(format_version=1, skdemog_version="0.0.1")
+        node = manifest["content"][0]
+        node["attributes"].update(held_=node["attributes"].pop("frozen_"), idle_=0)
+        node["class"] = name
+
+    name = "skdemog.baselines.FrozenRates"
+    save([model], path)
+    edit(path, age)
+    with pytest.raises(ValueError, match=r"attribute 'held_'.*Earlier files must open"):
+        load(path)
+
+    step = _migrations.changed("skdemog.baselines.Old", to=name, held_="frozen_", idle_=None)
+    monkeypatch.setitem(_migrations.MIGRATIONS, 1, [step])
+    edit(path, lambda manifest: manifest["content"][0].update({"class": "skdemog.baselines.Old"}))
+    (loaded,) = load(path)
+    assert vars(loaded).keys() == vars(model).keys()
+    assert loaded.forecast(2026).draws.equals(model.forecast(2026).draws)
+
+
+def test_a_search_of_format_1_keeps_its_default_scorer(path):
+    def unscored(manifest):
+        assert manifest["format_version"] == 1
+        search = dict(manifest["content"]["items"])["object"]
+        estimator = search["arguments"]["estimator"]
+        search["attributes"]["scorer_"] = {"type": "default_scorer", "estimator": estimator}
+
+    shutil.copy(Path(__file__).with_name("saved") / "PriorSearchCV.skdemog", path)
+    edit(path, unscored)
+    search = load(path)["object"]
+    frame = make_population(n_regions=2, first_period=2010, open_age=60, random_state=0).frame
+    later = frame.query("period == 2024").assign(period=2026)
+    assert search.score(later) == search.best_estimator_.score(later)
+
+
+def test_a_file_that_would_unpack_beyond_the_limit_is_refused(path):
+    save(np.zeros(2_000_000, int), path)
+    assert path.stat().st_size < 100_000
+    with pytest.raises(ValueError, match=r"unpack to 0\.016 GB.*max_memory_gb=1\)"):
+        load(path, max_memory_gb=0.01)
+    assert load(path, max_memory_gb=0.02).size == 2_000_000
+
+
+def test_an_array_is_no_larger_than_its_bytes(path):
+    save(np.zeros(1), path)
+    edit(path, lambda manifest: manifest["content"].update(file="claims.npy"))
+    with zipfile.ZipFile(path, "a") as archive, archive.open("claims.npy", "w") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**6,)}
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(ValueError, match="shorter than its array"):
+        load(path)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: m.update(format_version=2), "newer format version 2.*Upgrade"),
+        (lambda m: m.update(format_version=99), "newer format version 99.*Upgrade"),
         (lambda m: m["content"]["arguments"].update(new=1), "argument 'new'.*Upgrade"),
         (lambda m: m["content"].update({"class": "collections.Counter"}), "class 'collections"),
         (lambda m: m["content"].update({"class": "skdemog.frames.combine"}), "class 'skdemog"),
