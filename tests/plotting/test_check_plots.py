@@ -1,11 +1,20 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from skdemog.baselines import FrozenRates
-from skdemog.checks import pit
+from skdemog.checks import pit, spatial_association
 from skdemog.model_selection import RollingOrigin, backtest
-from skdemog.plotting import plot_backtest, plot_components, plot_pit
+from skdemog.plotting import (
+    plot_backtest,
+    plot_components,
+    plot_gearys_c,
+    plot_jumps,
+    plot_pit,
+    plot_predictive_density,
+)
 
 
 def test_pit_bars_are_the_densities_on_one_scale():
@@ -54,3 +63,35 @@ def test_components_show_loadings_scores_their_forecast_and_the_variance(data):
     assert share.patches[0].get_height() == 100 * model.explained_variance_["share"].iloc[0]
     with pytest.raises(TypeError, match="principal-component model"):
         plot_components(FrozenRates())
+
+
+def test_each_side_of_a_density_holds_its_share_of_the_cells(data):
+    model = FrozenRates("deaths", n_draws=30, random_state=0).fit(data.frame)
+    low, high = plot_predictive_density(model, data.frame, split=20.5, n_lines=7).axes
+    below = (model.scored_rows(data.frame)["deaths"] < 20.5).mean()
+    for axes, share in ((low, below), (high, 1 - below)):
+        assert len(axes.lines) == 8
+        x, y = axes.lines[-1].get_data()
+        assert np.trapezoid(y, x) == pytest.approx(share, abs=0.01)
+    with pytest.raises(ValueError, match="split=-5"):
+        plot_predictive_density(model, data.frame, split=-5)
+
+
+def test_gearys_c_has_a_box_at_each_years_median(data):
+    table = spatial_association(data.frame, data.adjacency)
+    _, men = plot_gearys_c(table).axes
+    drawn = {line.get_xdata().mean(): line.get_ydata()[0] for line in men.lines[2:-1:4]}
+    medians = table.query("sex == 'male'").groupby("period")["gearys_c"].median().dropna()
+    np.testing.assert_allclose(list(drawn.items()), list(medians.items()))
+    with pytest.raises(TypeError, match="spatial_association"):
+        plot_gearys_c(data.frame)
+
+
+def test_jumps_tell_open_years_from_the_others():
+    table = pd.DataFrame({"period": [2019, 2020, 2021], "probability": [0, 1, 0.4]})
+    model = SimpleNamespace(jump_probability_=table, candidate_periods_=(2020, 2021))
+    allowed, ruled_out = plot_jumps({"Spain": model}).axes[0].lines
+    assert allowed.get_xydata().tolist() == [[2020, 1], [2021, 0.4]]
+    assert ruled_out.get_xydata().tolist() == [[2019, 0]]
+    with pytest.raises(TypeError, match="fitted JumpLeeCarter"):
+        plot_jumps(FrozenRates())
