@@ -4,12 +4,16 @@ The paper's RPS are sums over cells; they are shown here as means. Its Tables 1 
 year-end stock as exposure, and so do we.
 """
 
+import math
+from copy import copy, deepcopy
+from itertools import product
+
 import pandas as pd
 
 from skdemog.datasets import fetch_upper_franconia
 from skdemog.fertility import DirectFertility
 from skdemog.metrics import evaluate
-from skdemog.migration import NetMigrationAR1
+from skdemog.migration import DirichletSchedule, NetMigrationAR1
 from skdemog.mortality import RenshawHaberman
 from skdemog.recipes import goes_engelhardt
 
@@ -55,6 +59,49 @@ def tables(data):
     return pd.concat(scores)
 
 
+def with_authors_choices(model, frame, one_year, later_schedules, later_men):
+    """A copy of a fit up to 2019 that has ``step_rates="last"``, with some of the three choices.
+
+    The last two take in the years of the test, so they serve this comparison only.
+    """
+    model = copy(model)
+    model.migration_ = flows = deepcopy(model.migration_)
+    if not one_year:
+        model.mortality_, model.fertility_ = model.mortality_.model_, model.fertility_.model_
+    if later_schedules:
+        for flow, schedule in flows.schedule_.items():
+            flows.schedule_[flow] = DirichletSchedule(**schedule.get_params()).fit(frame)
+    if later_men is not None:  # their forecast of 2024-2028 stands in for 2020-2024
+        for name, draws in flows.total_.posterior_.items():
+            draws[:, 1] = later_men.posterior_[name][: len(draws), 1]
+        flows.total_.history_[:, 1, :, -1] = later_men.history_[:, 1, :, -1]
+    return model
+
+
+def differences_in_table_4(data):
+    """Table 4 under each set of the authors' choices, and each choice's share (Shapley's)."""
+    frame, names = data.frame, ["one year's rates", "schedules to 2023", "men's later forecast"]
+    model = goes_engelhardt(data.adjacency, random_state=0, step_rates="last")
+    model.fit(frame[frame["period"] <= 2019])
+    men, test = NetMigrationAR1(random_state=0).fit(frame), frame[frame["period"] == 2024]
+    scores = pd.DataFrame(
+        {
+            on: evaluate(
+                with_authors_choices(model, frame, *on[:2], men if on[2] else None),
+                test,
+                sum_over="sex",
+                metrics=["mae", "rmse", "coverage"],
+            ).iloc[0]
+            for on in product([False, True], repeat=3)
+        }
+    ).T.rename_axis(names)
+    shares = {}
+    for name in names:
+        change = scores.xs(True, level=name) - scores.xs(False, level=name)
+        shares[name] = [1 / 3 / math.comb(2, sum(others)) for others in change.index] @ change
+    return scores, pd.DataFrame(shares).T
+
+
 def total_in_2044(data):
     """Our summary of the whole population, with the keys of `PAPER_2044`."""
     model = goes_engelhardt(data.adjacency, random_state=0).fit(data.frame)
@@ -66,5 +113,8 @@ def total_in_2044(data):
 if __name__ == "__main__":
     data = fetch_upper_franconia()
     print(pd.concat({"ours": tables(data), "paper": PAPER}, axis=1).round(3).to_string())
+    print("\nTable 4 with the choices of the authors' program, and the share of each")
+    for table in differences_in_table_4(data):
+        print(table.round(3).to_string())
     print("\nTotal in 2044")
     print(pd.DataFrame({"ours": total_in_2044(data), "paper": PAPER_2044}).T.to_string())

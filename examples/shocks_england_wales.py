@@ -1,7 +1,8 @@
 """Table 2.3 of Goes, Barigou and Leucht (2025), as numbered in Goes's thesis.
 
 Forecasts for England and Wales from within the Second World War, and from 1980. The scores are of
-log death rates: LogS and CRPS summed over the cells, MSE and MAE in percent.
+log death rates: LogS and CRPS summed over the cells, MSE and MAE in percent. From 1943 the
+published LogS and CRPS are of the yearly changes of those rates, as in the authors' program.
 """
 
 import numpy as np
@@ -44,15 +45,20 @@ def main():
     rows = {}
     for (origin, until, kind), published in PUBLISHED.items():
         model = build(kind).fit(frame[frame["period"] <= origin])
-        test = frame[frame["period"].between(origin + 1, until)].sort_values(["age", "period"])
-        y = np.log(test["deaths"] / test["exposure"]).to_numpy()
-        draws = np.log(model.forecast(until).draws.to_numpy()).reshape(model.n_draws_, -1).T
-        rows[origin, kind, "ours"] = (
-            metrics.log_score(y, draws) * len(y),
-            metrics.crps(y, draws) * len(y),
-            100 * metrics.rmse(y, draws) ** 2,
-            100 * metrics.mae(y, draws),
+        known = frame[frame["period"].between(origin, until)].sort_values(["age", "period"])
+        logs = (
+            np.log(known["deaths"] / known["exposure"]).to_numpy().reshape(-1, until - origin + 1)
         )
+        paths = np.log(model.forecast(until).draws.to_numpy()[:, 0, 0])
+        changes = np.diff(paths, prepend=np.broadcast_to(logs[:, :1], (*paths.shape[:2], 1)))
+        for name, y, draws in (("rates", logs[:, 1:], paths), ("changes", np.diff(logs), changes)):
+            y, draws = y.ravel(), draws.reshape(len(draws), -1).T
+            rows[origin, kind, name] = (
+                metrics.log_score(y, draws) * len(y),
+                metrics.crps(y, draws) * len(y),
+                100 * metrics.rmse(y, draws) ** 2,
+                100 * metrics.mae(y, draws),
+            )
         rows[origin, kind, "published"] = published
     print(pd.DataFrame(rows, index=SCORES).T.round(2).to_string())
 

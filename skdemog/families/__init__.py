@@ -6,6 +6,7 @@ from skdemog.families._counts import (
     counts_data as counts_data,
     leading_factor as leading_factor,
 )
+from skdemog.families._held import LastYearOfStep as LastYearOfStep
 from skdemog.families._indicator import (
     IndicatorModel as IndicatorModel,
     given_or_derived as given_or_derived,

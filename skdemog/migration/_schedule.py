@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import digamma
 
-from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog._utils import BoolArray, FloatArray, RandomState, check_option
 from skdemog.base import BaseForecaster
 from skdemog.demography import standard_mobility
 from skdemog.families import shares
@@ -16,6 +17,7 @@ __all__ = ["DirichletSchedule"]
 
 FLOWS = ("in_migration", "out_migration")
 _POOLED_MOVERS = 10  # the weight of the schedule of all regions in each region's own
+_EMPTY_BELOW = 0.25  # movers; an age with none is about as likely as a Poisson zero
 _STANDARD_PEAK, _RISE = 21, 8  # the age at which most people move, and the years of rise before it
 
 
@@ -30,6 +32,32 @@ def standard_rates(grid: Grid, peak_age: float | None = None) -> FloatArray:
         shift = (peak - _STANDARD_PEAK) * np.minimum(age / (peak - _RISE), 1)
         rates.append(standard_mobility(age - shift).mean())
     return np.array(rates)
+
+
+def _concentration(counts: FloatArray, seen: BoolArray, mean: FloatArray) -> FloatArray:
+    """Maximise the Dirichlet likelihood of the shares of ``(region, sex, age, year)`` counts.
+
+    The mean is integrated out, which uses up a year. One degree of freedom of multinomial noise
+    settles a series that has no other.
+    """
+    movers = counts.sum(axis=2, keepdims=True)
+    seen, movers = seen & (movers > 0), np.maximum(movers, 1e-12)
+    empty, covered = seen & (counts == 0), np.einsum("rsa,rsat->rst", mean, seen)
+    bound = np.minimum(_EMPTY_BELOW / movers, 0.5 / counts.shape[2])
+    log_shares = np.sum(np.log(np.where(counts > 0, counts / movers, bound)), axis=3, where=seen)
+    n_full, n_empty = (seen & ~empty).sum(axis=3), empty.sum(axis=3)
+    usual = movers.sum(axis=3) / np.maximum(np.sum(covered > 0, axis=2, keepdims=True), 1) + 1
+    used_up = np.maximum(seen.any(axis=3).sum(axis=2, keepdims=True) - 1, 0)
+
+    low, high = np.zeros(usual.shape), np.full(usual.shape, np.log(1e8))
+    for _ in range(25):  # bisection on the sign of the slope
+        size = np.exp(middle := (low + high) / 2)
+        by_age = log_shares - n_full * digamma(size * mean) - n_empty * digamma(size * mean + 1)
+        slope = np.sum(covered * digamma(size * covered + (covered == 0)), axis=2, keepdims=True)
+        slope += np.sum(mean * by_age, axis=2, keepdims=True)
+        rises = slope + ((1 - used_up) / size - 1 / usual) / 2 > 0
+        low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+    return np.exp(low)
 
 
 class Schedule(BaseForecaster):
@@ -59,9 +87,9 @@ class Schedule(BaseForecaster):
 class DirichletSchedule(Schedule):
     """Each year's shares by age as a Dirichlet draw about the region's own, constant schedule.
 
-    The model is that of Goes and Engelhardt (2026). It is fitted in closed form from the pooled
-    counts and the Pearson statistic of the yearly shares, so zeros and empty cells need no
-    adjustment. A region with few movers leans on the schedule of all regions.
+    The model is that of Goes and Engelhardt (2026). The schedule comes from the pooled counts, and
+    its concentration from the likelihood of the yearly shares, in which a zero is less than a
+    quarter of a mover. A region with few movers leans on the schedule of all regions.
 
     Parameters
     ----------
@@ -111,14 +139,9 @@ class DirichletSchedule(Schedule):
                 (counts.sum(axis=3) + _POOLED_MOVERS * pooled) / (at_risk + _POOLED_MOVERS)
             )
 
-        deviation = counts / np.maximum(movers[:, :, None], 1e-12) - mean[..., None]
-        used = seen & (movers[:, :, None] > 0)
-        pearson = np.sum(deviation**2 / mean[..., None], axis=(2, 3), where=used)
         years = np.maximum((movers > 0).sum(axis=2), 1)
-        # One year's worth of multinomial noise stands in for the year that the mean uses up.
-        variance = pearson / max(counts.shape[2] - 1, 1) + years / np.maximum(movers.sum(axis=2), 1)
         self.shares_ = mean
-        self.concentration_ = np.maximum(years / variance - 1, 1)[..., None]
+        self.concentration_ = _concentration(counts, seen, mean)
         self.evidence_ = years[..., None] * (self.concentration_ + 1) + _POOLED_MOVERS
         self.grid_, self.n_draws_ = panel.grid, self._requested_draws()
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.stats import dirichlet
 
 from skdemog.compose import Fixed
 from skdemog.datasets import make_population
@@ -33,6 +35,15 @@ def test_schedule_recovers_shares_and_concentration():
     np.testing.assert_allclose(model.shares_.ravel(), truth, atol=0.01)
     assert model.concentration_.item() == pytest.approx(300, rel=0.25)
     np.testing.assert_allclose(model.forecast(2001).draws.sum("age"), 1)
+
+
+def test_the_concentration_maximises_the_likelihood():
+    drawn = np.random.default_rng(0).dirichlet([0.4, 3, 2, 0.6], size=400)
+    model = DirichletSchedule().fit(by_age(1e9 * drawn))
+    best = minimize_scalar(
+        lambda size: -dirichlet.logpdf(drawn.T, size * model.shares_.ravel()).sum(), bounds=(1, 50)
+    )
+    assert model.concentration_.item() == pytest.approx(best.x, rel=0.005)
 
 
 def test_schedule_of_a_village_is_not_flattened_by_its_zeros():

@@ -3,9 +3,11 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from skdemog import CohortComponentForecaster
+from skdemog import CohortComponentForecaster, load, save
+from skdemog.baselines import FrozenRates
 from skdemog.datasets import fetch_upper_franconia, make_population
 from skdemog.metrics import evaluate
 from skdemog.recipes import goes_engelhardt
@@ -21,6 +23,16 @@ def test_the_recipe_has_none_of_the_additions():
     assert params["migration__weighting"] == "none"
     assert params["cohort_correction"] is params["register_error"] is False
     assert (params["random_state"], params["step"]) == (3, 1)
+
+
+def test_a_step_can_take_the_rates_of_its_last_year(tmp_path):
+    frame = make_population(n_regions=2, first_period=2012, random_state=0).frame
+    frame.loc[frame["period"] > 2022, "deaths"] = np.nan
+    recipe = goes_engelhardt(step_rates="last", mortality__model=FrozenRates("deaths", n_draws=9))
+    part = recipe["mortality"].set_params(random_state=0).fit(frame)
+    save(part, tmp_path / "part.skdemog")
+    held, own = (m.forecast(2034).draws for m in (load(tmp_path / "part.skdemog"), part.model_))
+    np.testing.assert_array_equal(held, own.sel(period=[2023, 2024] + [2029] * 5 + [2034] * 5))
 
 
 @pytest.fixture(scope="module")
@@ -44,9 +56,17 @@ def test_published_tables(replication):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="the coverage is at the bound, to within a cell; see docs/accuracy.md")
 def test_coverage_of_table_4(replication):
     assert replication[0].loc["Table 4", "coverage"] >= 0.75
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("offline_data")
+def test_the_authors_choices_give_table_4():
+    script = runpy.run_path(EXAMPLES / "goes_engelhardt.py")
+    theirs = script["differences_in_table_4"](fetch_upper_franconia())[0].loc[True, True, True]
+    assert theirs["mae"] == pytest.approx(115.46, rel=0.03)
+    assert theirs["coverage"] == pytest.approx(0.85, abs=0.05)
 
 
 @pytest.mark.slow
