@@ -187,7 +187,7 @@ class FlowDifference(BaseForecaster):
         if has_ages(frame, "net_migration"):
             past = PastFlows.given(frame, grid)
         elif self.from_stocks and (past := PastFlows.implied(frame, grid)):
-            self.migration_age_ = "end"
+            self.migration_age_ = "end" if grid.step == 1 else "move"
         if past is None:
             rates = NetRates.standard(grid, self.peak_age)
         elif isinstance(schedule, RogersCastro):
