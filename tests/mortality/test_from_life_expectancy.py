@@ -93,7 +93,10 @@ def by_the_equations(mx, e0):
     logs = np.log(np.concatenate([mx[:, :100], old], axis=1))
     level = logs.mean(axis=2)
     index = (logs - level[..., None]).sum(axis=1, keepdims=True)
-    b = ((index * (logs - level[..., None])).sum(axis=2) / (index**2).sum(axis=2)).mean(axis=0)
+    b = (index * (logs - level[..., None])).sum(axis=2) / (index**2).sum(axis=2)
+    for age in ages[1:]:
+        b[:, age] = np.where(b[:, age] > 0, b[:, age], b[:, age - 1] / 2)
+    b = np.mean(b / b.sum(axis=1, keepdims=True), axis=0)
     ultimate = np.where(ages <= 60, 1, b / b[61])
     weight = np.sqrt((1 + np.sin(np.pi * ((np.mean(e0) - 80) / 22 - 0.5))) / 2)
     b = (1 - weight) * b + weight * ultimate / ultimate.sum()

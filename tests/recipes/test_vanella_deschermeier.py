@@ -64,7 +64,7 @@ def test_germany_has_the_scale_of_the_paper(reference_data):
 @pytest.mark.slow
 def test_mortality_beats_frozen_rates(reference_data):
     script = runpy.run_path(str(EXAMPLE))
-    scores = script["mortality_scores"](reference_data)
+    scores = script["mortality_scores"](reference_data).sort_index()
     ours, frozen = (scores.xs(name, level="model") for name in ("components", "frozen"))
     assert ours.loc["Germany", "crps"].item() < frozen.loc["Germany", "mae"].item()
     assert ours.drop("Germany")["crps"].mean() < frozen.drop("Germany")["crps"].mean()
