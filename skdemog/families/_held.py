@@ -35,7 +35,7 @@ class LastYearOfStep(BaseForecaster):
 
     @property
     def _quantity(self) -> str:  # type: ignore[override]
-        return getattr(self, "model_", self.model).simulates
+        return (self.model_ if hasattr(self, "model_") else self.model).simulates
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         return self.model._choose_target(frame)
