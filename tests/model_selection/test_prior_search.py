@@ -76,6 +76,12 @@ def test_reweighting_gives_the_conjugate_posterior(frame):
     assert_allclose(model.posterior_["level"], before)
 
 
+def test_reweighting_takes_the_old_prior_out(frame):
+    model = Level(Normal(2.5, 1)).fit(frame)
+    level = reweight(model, {"level_prior": Normal(1, 1)}, min_ess=200).model.posterior_["level"]
+    assert level.mean() == pytest.approx((16 / 4 + 1) / (1 + 8 / 4), abs=0.06)
+
+
 def test_results_are_those_of_grid_search_from_fewer_fits(frame):
     priors = [Normal(0, 1), None, Normal(2, 1), Normal(-6, 0.3), Uniform(1, 2)]
     grid = {"level_prior": priors, "noise": [2.0, 3.0]}

@@ -1,6 +1,7 @@
 """The cohort correction and the register error, on simulated regions with known truth."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skdemog import CohortComponentForecaster
@@ -8,7 +9,9 @@ from skdemog.baselines import FrozenRates
 from skdemog.compose import Fixed
 from skdemog.datasets import make_population
 from skdemog.metrics import evaluate
-from skdemog.migration import FlowDifference
+from skdemog.migration import CohortMigration, FlowDifference
+from skdemog.projection._hindcast import Hindcast
+from skdemog.projection._register import separate_breaks
 
 CLEAN = make_population(n_regions=6, random_state=0)
 REBASED = make_population(n_regions=6, census=2016, random_state=0)
@@ -39,6 +42,21 @@ def test_the_correction_restores_the_student_peak():
     assert corrected < 0.5 * plain
 
 
+def test_the_corrections_noise_brings_the_cells_into_their_intervals():
+    test = CLEAN.frame.query("period == 2024").dropna(subset="age")
+    assert evaluate(forecaster(CLEAN.frame), test, metrics="coverage")["coverage"].item() > 0.9
+
+
+def test_a_census_is_taken_out_of_each_cell_and_measured():
+    ends, shock = np.arange(2010, 2021), np.array([0.0, 300, -300])
+    spanned = (ends >= 2014) & (ends < 2019)
+    error = np.outer(spanned, shock)[:, None, None]
+    past = Hindcast(5, tuple(ends), error, np.full(error.shape, 10_000.0))
+    cleaned, variance = separate_breaks(past, {2014: np.zeros(1)}, np.full(3, np.inf))
+    np.testing.assert_allclose(cleaned.error, 0, atol=0.1)
+    assert variance.mean() == pytest.approx(np.mean((shock / 10_000) ** 2), rel=0.001)
+
+
 def test_the_correction_leaves_the_totals_alone():
     plain, corrected = (
         forecaster(CLEAN.frame, cohort_correction=on).forecast(2024).population.draws
@@ -63,12 +81,41 @@ def test_a_census_is_found_and_measured_even_without_its_deaths(deaths_until):
 
 
 def test_a_census_is_not_read_as_migration():
-    flows = [
-        forecaster(data.frame, register_error=False).forecast(2024).net_migration.draws.mean("draw")
-        for data in (CLEAN, REBASED)
-    ]
-    rebasing = REBASED.truth.census_correction.sum()
-    assert abs(flows[1].sum() - flows[0].sum()) < 0.2 * abs(rebasing)
+    def migrants(data):
+        parts = FrozenRates(window=3), FrozenRates(window=3), CohortMigration()
+        model = CohortComponentForecaster(*parts, n_draws=300, random_state=0)
+        draws = model.fit(data.frame.query("period <= 2016")).forecast(2021).net_migration.draws
+        return draws.mean("draw").sum(["sex", "age", "period"]).values
+
+    # Read as migration, each region's correction would come back in full within five years.
+    carried = (migrants(REBASED) - migrants(CLEAN)) / REBASED.truth.census_correction
+    assert np.abs(carried).max() < 0.2
+
+
+def test_steps_of_one_and_five_years_agree_on_what_migrants_add():
+    frame = CLEAN.frame.query("period <= 2019")
+    ages = np.sort(frame["age"].dropna().unique())
+    peaked = pd.DataFrame(
+        {"age": ages, "net_migration": 2 + 30 * np.exp(-(((ages - 22) / 8) ** 2))}
+    )
+
+    def added(step):
+        without, with_migrants = (
+            CohortComponentForecaster(
+                FrozenRates(), FrozenRates(), Fixed(net), n_draws=8, step=step, random_state=0
+            )
+            .fit(frame)
+            .forecast(2039)
+            .population.draws.sel(period=2039)
+            for net in (0, peaked)
+        )
+        return (with_migrants - without).mean("draw").sum(["region", "sex"]).values
+
+    five, one = added(5), added(1)
+    assert five.sum() == pytest.approx(one.sum(), rel=0.02)
+    # Half a step more or less of ageing would move the mean age by over a year.
+    assert np.average(ages, weights=five) == pytest.approx(np.average(ages, weights=one), abs=0.5)
+    np.testing.assert_allclose(five, one, rtol=0.1)
 
 
 def test_register_error_widens_intervals_once_the_next_census_is_due():
