@@ -30,7 +30,7 @@ class Dynamics:
     unit : float
         The drift and the step are stated this many times as large, as in a Lee-Carter index.
     slope_keep, drift_keep, level_keep : float
-        The shares of the slope, the drift and a random departure that are left after a year.
+        The shares of the slope, the drift and the departure from the goal that are left after a year.
     shape_keep : float
         The same for the trend of the age pattern.
     highest : float
@@ -54,6 +54,8 @@ class Surface:
     past : ndarray of shape (year, region, cell)
     base : ndarray of shape (region, cell)
         The last year's rates, which have the log level `anchor`, without the regions' levels.
+    goal : float
+        The log level to which departures fade.
     weights, response : ndarray of shape (cell,)
         Each cell's share in the level, and how far it moves with it.
     unknown, steps : ndarray of shape (term, cell)
@@ -71,6 +73,7 @@ class Surface:
     past: FloatArray
     base: FloatArray
     anchor: float
+    goal: float
     weights: FloatArray
     response: FloatArray
     unknown: FloatArray
@@ -121,11 +124,12 @@ class SmoothRates(RecordModel, SampledForecaster):
         weights: FloatArray,
         into: FloatArray,
         trend: FloatArray,
+        goal: float = 0.0,
     ) -> None:
         """Sample the level, and lay the rates out on ``grid_``.
 
         The ``(region, cell)`` `weights` average the single ages, which `into` assigns to the
-        groups. `trend` is the yearly change of their log rates.
+        groups. `trend` is the yearly change of their log rates, and `goal` the log level against the last year's.
         """
         n_draws, everyone = self._requested_draws(), weights.sum(axis=0)
         events = past.national[-1] * everyone
@@ -165,6 +169,7 @@ class SmoothRates(RecordModel, SampledForecaster):
             np.array([grouped(past.expected(t)) for t in range(len(index))]),
             grouped(base),
             float(index[-1]),
+            goal,
             by_group,
             past.shape.level @ shares / scale,
             past.root.T @ national,
@@ -203,7 +208,7 @@ class SmoothRates(RecordModel, SampledForecaster):
         terms = np.zeros((n, n_regions, len(surface.regional) + 2))
         terms[..., :-2] = surface.pattern_error * errors(rng, terms[..., :-2].shape)
         curves = np.vstack([surface.regional, np.ones(len(surface.response)), surface.response])
-        regions, moved, trend, year = surface.level + error, np.zeros(n), surface.trend, last
+        regions, trend, year = surface.level + error, surface.trend, last
         for period in periods:
             if period <= last:
                 past = surface.past[max(period - self.grid_.periods[0], 0)]
@@ -217,10 +222,11 @@ class SmoothRates(RecordModel, SampledForecaster):
                 )
                 slope = dynamics.slope_keep * slope + bend * shocks[0]
                 drift, trend = dynamics.drift_keep * drift, dynamics.shape_keep * trend
-                moved = dynamics.level_keep * moved + drift + slope + step * shocks[1]
+                level = level + (1 - dynamics.level_keep) * (surface.goal - level)
+                level = level + drift + slope + step * shocks[1]
                 shape = _SHAPE_KEEP * shape + trend + shocks[3:].T @ surface.steps
                 regions = PERSISTENCE * regions + surface.level_step * local[0]
-            common = (level - surface.anchor + moved + noise * shocks[2])[:, None]
+            common = (level - surface.anchor + noise * shocks[2])[:, None]
             terms[..., -2] = np.minimum(
                 regions + surface.level_noise * local[1], surface.ceiling - common
             )

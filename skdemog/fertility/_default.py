@@ -14,6 +14,7 @@ from skdemog.priors import LogNormal, Normal
 __all__ = ["SmoothFertility"]
 
 _UNIT = 2.5  # about the root of the number of age groups, for a response of unit length
+_REPLACEMENT = 2.1  # children per woman
 _TREND_YEARS = 10  # over which the change of the mothers' ages is measured
 
 
@@ -22,7 +23,8 @@ class SmoothFertility(SmoothRates):
 
     .. math:: \log f_{xtr} = \kappa_t + s_{xt} + \nu_{rt} + p_{xr}
 
-    The log of total fertility :math:`\kappa` is a random walk whose slope fades. The age pattern
+    The log of total fertility :math:`\kappa` is a walk whose slope fades, and which returns
+    slowly to its past mean, or from above towards 2.1 children. The age pattern
     :math:`s` goes on shifting for a while, which changes no woman's number of children, and
     :math:`\nu` and :math:`p` are each region's own level and timing. It needs ``population`` by
     age, and reads ``births`` (by the mother's age or as totals, also by the child's sex), ``asfr``
@@ -32,11 +34,11 @@ class SmoothFertility(SmoothRates):
     ----------
     exclude_periods : collection of int, optional
         Years that are to say nothing of the level.
-    drift_prior : Prior, default=Normal(0, 0.01)
+    drift_prior : Prior, default=Normal(0, 0.005)
         The mean step of :math:`\kappa` times 2.5, which is the unit of `DirectFertility`.
     period_scale_prior : Prior, default=LogNormal(-3.5, 0.5)
         The standard deviation of those steps.
-    trend_scale_prior : Prior, default=LogNormal(-4.1, 0.3)
+    trend_scale_prior : Prior, default=LogNormal(-3.9, 0.3)
         That of the swings in the slope of :math:`\kappa`.
     noise_scale_prior : Prior, default=LogNormal(-5.3, 0.5)
         That of a single year's :math:`\kappa`.
@@ -64,12 +66,12 @@ class SmoothFertility(SmoothRates):
     _target = "births"
     _quantity = "asfr"
     _dynamics = Dynamics(
-        _UNIT, slope_keep=0.7, drift_keep=0.97, level_keep=0.98, shape_keep=0.93, highest=10
+        _UNIT, slope_keep=0.7, drift_keep=0.97, level_keep=0.965, shape_keep=0.93, highest=10
     )
     _priors: ClassVar[dict[str, PriorSpec]] = {
-        "drift_prior": PriorSpec(Normal(0, 0.01)),
+        "drift_prior": PriorSpec(Normal(0, 0.005)),
         "period_scale_prior": PriorSpec(LogNormal(-3.5, 0.5), POSITIVE),
-        "trend_scale_prior": PriorSpec(LogNormal(-4.1, 0.3), POSITIVE),
+        "trend_scale_prior": PriorSpec(LogNormal(-3.9, 0.3), POSITIVE),
         "noise_scale_prior": PriorSpec(LogNormal(-5.3, 0.5), POSITIVE),
     }
 
@@ -80,9 +82,23 @@ class SmoothFertility(SmoothRates):
         into = membership(ages, range(n_ages))
         into[int(ages[-1] + group_widths(ages)[-1]) :] = 0
         trend = _timing_trend(past.national, np.flatnonzero(np.isfinite(past.error)))
-        self._fit_rates(record, past, np.ones((n_regions, n_ages)), into, trend)
+        self._fit_rates(
+            record,
+            past,
+            np.ones((n_regions, n_ages)),
+            into,
+            trend,
+            _goal(past.national.sum(axis=1), record),
+        )
         method = "SmoothFertility: level and timing apart, with each region's own"
         self._note_sources(record, ("births", "asfr", "tfr"), method, past.used, past.assumed)
+
+
+def _goal(tfr: FloatArray, record: Record) -> float:
+    """Fertility returns to its mean over its years below replacement, or else falls towards that."""
+    tfr = np.log(tfr * (2 if record.grid.sexes == ("total",) else 1))
+    low = tfr[tfr < np.log(_REPLACEMENT)]
+    return float((low.mean() if low.size else np.log(_REPLACEMENT)) - tfr[-1])
 
 
 def _timing_trend(rates: FloatArray, seen: np.ndarray) -> FloatArray:

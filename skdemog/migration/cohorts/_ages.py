@@ -27,7 +27,6 @@ def pattern_basis(n_ages: int) -> FloatArray:
     age = np.arange(n_ages, dtype=float)
     students, young = np.exp(-(((age - 20) / 3) ** 2) / 2), np.exp(-(((age - 26) / 7) ** 2) / 2)
     size = 1 + settings.STUDENTS * students + settings.YOUNG * young + np.exp(-age / 5)
-    size += settings.OLD * np.clip((age - 70) / 20, 0, 1)
     return size[:, None] * smooth_basis(
         np.cumsum(0.6 + 3 * students + young) / settings.RANGE, N_TERMS
     )
