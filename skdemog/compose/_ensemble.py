@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skdemog.base import BaseForecaster, combine_diagnostics
 from skdemog.compose._forecaster import CohortComponentForecaster
@@ -22,7 +23,7 @@ class Ensemble(BaseForecaster):
     def _adopt(self, members: dict[str, BaseForecaster], grid: Grid) -> None:
         """Take over the members' quantity and diagnostics, and the most draws that any has."""
         self.estimators_, self.grid_ = members, grid
-        self._quantity = agreed(self, "quantity", {k: m._quantity for k, m in members.items()})
+        self._quantity = agreed(self, "quantity", {k: m.simulates for k, m in members.items()})
         self._by_age = grid.ages is not None
         timing = {k: getattr(m, "migration_age_", None) for k, m in members.items()}
         self.migration_age_ = agreed(self, "migration_age_", timing)
@@ -55,9 +56,16 @@ class Ensemble(BaseForecaster):
                 for key, value in getattr(result, field).items()
             }
 
-        names = [field.name for field in fields(PopulationForecast)]
+        names = [field.name for field in fields(PopulationForecast) if field.name != "migration"]
         merged: dict[str, Any] = {k: notes(k) if k in _NOTES else merge(k) for k in names}
-        return PopulationForecast(**merged)
+        sources = [
+            own.assign(component=f"{name}: " + own["component"])
+            for name, result in results.items()
+            if (own := vars(result)["sources"]) is not None
+        ]
+        return PopulationForecast(
+            **merged, sources=pd.concat(sources, ignore_index=True) if sources else None
+        )
 
 
 def agreed(parent: BaseForecaster, what: str, values: Mapping[str, Any]) -> Any:

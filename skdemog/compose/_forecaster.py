@@ -20,32 +20,26 @@ from skdemog.base import (
     combine_diagnostics,
     hand_down,
     parts_to_arviz,
-    stream,
 )
 from skdemog.compose._options import check_options, steps
 from skdemog.compose._parts import (
     COMPONENTS,
     assign_targets,
     default_parts,
-    describe,
-    estimates_migration,
     fit_parts,
     part_for,
     sources,
 )
 from skdemog.compose._scenario import Scenario
 from skdemog.compose._variance import variance_shares
-from skdemog.families import Record, RecordModel, census_breaks, realised_rates
+from skdemog.compose._wiring import adjustments, assumptions, convergence, has_default, plan_of
+from skdemog.families import Record
 from skdemog.migration import CohortMigration
 from skdemog.projection import (
-    Adjustment,
-    CohortCorrection,
-    Feed,
     Output,
     Plan,
     Stock,
     Total,
-    calibrate,
     check_parts,
     collect,
     map_blocks,
@@ -55,8 +49,6 @@ from skdemog.projection import (
 from skdemog.results import PopulationForecast
 
 __all__ = ["CohortComponentForecaster"]
-
-_STATUS = ("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 
 
 class CohortComponentForecaster(BaseForecaster):
@@ -252,18 +244,13 @@ class CohortComponentForecaster(BaseForecaster):
         PopulationForecast
         """
         plan, periods = self._prepare(until, scenario, total)
-        convergence = {
-            role: {name: np.asarray(getattr(part.diagnostics_, name)).item() for name in _STATUS}
-            for role, part in self.named_steps.items()
-            if hasattr(part, "diagnostics_")
-        }
         return collect(
             plan,
             periods,
             total,
             Output(self.detail, self.max_memory_gb, self.n_jobs, store),
-            assumptions=self._assumptions(plan, total, scenario),
-            convergence=convergence,
+            assumptions=assumptions(self, plan, total is not None, scenario),
+            convergence=convergence(self.named_steps),
             sources=getattr(self, "sources_", None),
         )
 
@@ -286,8 +273,8 @@ class CohortComponentForecaster(BaseForecaster):
         by : str or sequence of str, default=()
             Any of "region", "sex" and "age"; the population is summed over the others.
         ages : tuple, optional
-            Count only the ages from the first up to the second, as in ``(5, 15)`` or ``(65,
-            None)``.
+            Count only the ages from the first up to the second, as in ``(5, 15)``; ``None``
+            is no upper bound.
         scenario : Scenario, optional
 
         Returns
@@ -307,7 +294,7 @@ class CohortComponentForecaster(BaseForecaster):
 
     def predict_draws(self, X: pd.DataFrame) -> FloatArray:
         """The ``(n_rows, n_draws)`` population of the rows; no other cell is kept."""
-        rows, plan = self._rows(X), self._plan()
+        rows, plan = self._rows(X), plan_of(self)
         values = np.empty((len(rows.keys), self.n_draws_))
         for draws, block in map_blocks(partial(_rows_of, plan, rows), plan, self.n_jobs):
             values[:, draws.start : draws.stop] = block
@@ -329,7 +316,7 @@ class CohortComponentForecaster(BaseForecaster):
         n_draws, record = self._requested_draws(), Record(frame)
         grid = record.stock_grid
         parts = self._given_parts()
-        graduate = (_has_default(parts) or None) if self.graduate is None else self.graduate
+        graduate = (has_default(parts) or None) if self.graduate is None else self.graduate
         self.step_, self.width_ = steps(record.ages, self.step, graduate)
         self.grid_ = replace(grid, periods=tuple(range(grid.periods[0], grid.periods[-1] + 1)))
 
@@ -348,71 +335,14 @@ class CohortComponentForecaster(BaseForecaster):
         self.n_draws_ = n_draws if use_own else most
 
         start = self.migration_.single_ages_
-        if start is None and _has_default(parts):
+        if start is None and has_default(parts):
             start = record.people[-1]
         held = record.observed, record.jump_off, record.group_quarters
         self.stock_ = Stock(grid, *held, start, record.planned_quarters)
         self.cohort_correction_ = self.register_error_ = None
-        check_parts(self._plan())
-        self._calibrate(record)
+        check_parts(plan_of(self))
+        self.cohort_correction_, self.register_error_ = adjustments(self, record)
         self.sources_ = sources(parts, record)
-
-    def _calibrate(self, record: Record) -> None:
-        migration = self.migration_
-        suited, replay = estimates_migration(migration), not isinstance(migration, CohortMigration)
-        correct = suited if self.cohort_correction == "auto" else bool(self.cohort_correction)
-        register = suited if isinstance(self.register_error, str) else self.register_error
-        if correct or register:
-            breaks = census_breaks(record)
-            rates = (
-                realised_rates(record)
-                if replay and (correct or (breaks and register is True))
-                else None
-            )
-            found = calibrate(self._plan(), breaks, rates, correct, register)
-            self.cohort_correction_, self.register_error_ = found
-        if isinstance(migration, CohortMigration) and migration.cohorts:
-            self.cohort_correction_ = migration.patterns_[-1]
-
-    def _part_migration_age(self, width: int) -> str | None:
-        own = getattr(self.migration_, "migration_age_", None)
-        # Within a longer step, the age at the end of a year is nearer to the age at the move.
-        return "move" if own and width > self.migration_.grid_.step else own
-
-    def _plan(self, width: int | None = None) -> Plan:
-        """Match the parts to the population, refusing those that do not fit it."""
-        stock, register, width = self.stock_, self.register_error_, width or self.width_
-        replayed = (
-            self.cohort_correction_
-            if isinstance(self.cohort_correction_, CohortCorrection)
-            else None
-        )
-        feeds = {
-            role: Feed.of(role, part, self.grid_, self.n_draws_)
-            for role, part in self.named_steps.items()
-        }
-        sex_ratio: Any = feeds.get("sex_ratio_at_birth", self.sex_ratio_at_birth_)
-        ages = range(0, stock.ages[-1] + 1, width)
-        if stock.single_ages is not None and width == 1:
-            ages = range(stock.single_ages.shape[-1])
-        chance = int(self.demographic_noise is True)
-        if self.demographic_noise == "auto" and _has_default(self.named_steps):
-            chance = len(ages)
-        return Plan(
-            stock,
-            feeds["mortality"],
-            feeds["fertility"],
-            feeds["migration"],
-            sex_ratio=sex_ratio,
-            ages=ages,
-            timing=self.timing,
-            migration_age=self.migration_age or self._part_migration_age(width),
-            death_age=self.death_age,
-            n_draws=self.n_draws_,
-            chance=chance,
-            rng=partial(stream, self.seed_, "projection"),
-            adjust=Adjustment(replayed, register) if replayed or register else None,
-        )
 
     def _prepare(
         self, until: int, scenario: Scenario | None, total: Total | None = None
@@ -423,42 +353,17 @@ class CohortComponentForecaster(BaseForecaster):
             raise TypeError(
                 f"scenario={scenario!r} is no Scenario. Pass Scenario(tfr={{2035: 1.8}})."
             )
-        years, plan = self.grid_.periods_until(until), self._plan()
+        years, plan = self.grid_.periods_until(until), plan_of(self)
         periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
         if total is not None and self.graduate is None and years_within_steps(total, plan, periods):
-            plan = self._plan(width=1)
+            plan = plan_of(self, width=1)
         if scenario is not None and (steering := scenario._steering(self.grid_)):
             plan = steering.prepared(plan, years[-1])
         return plan, periods
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        return populations(self._plan(), range(self.n_draws_), periods)
-
-    def _assumptions(
-        self, plan: Plan, total: Total | None, scenario: Scenario | None
-    ) -> dict[str, Any]:
-        parts = {role: describe(part) for role, part in self.named_steps.items()}
-        return {
-            **parts,
-            "sex_ratio_at_birth": parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth_),
-            "jump_off": self.stock_.year,
-            "step": self.step_,
-            "graduated": len(plan.ages) > len(self.stock_.ages),
-            "timing": self.timing,
-            "cohort_correction": self.cohort_correction_ is not None,
-            "register_error": self.register_error_ is not None,
-            "demographic_noise": bool(plan.chance),
-            "group_quarters": float(self.stock_.group_quarters.sum()),
-            "benchmarked": total is not None,
-            **({} if scenario is None else {"scenario": repr(scenario)}),
-            "n_draws": self.n_draws_,
-            "seed": self.seed_,
-        }
+        return populations(plan_of(self), range(self.n_draws_), periods)
 
 
 def _rows_of(plan: Plan, rows: Rows, draws: range, mapper: Callable[..., Any]) -> FloatArray:
     return rows.collect(lambda periods: populations(plan, draws, periods, mapper), len(draws))
-
-
-def _has_default(parts: dict[str, Any]) -> bool:
-    return any(isinstance(part, RecordModel) for part in parts.values())

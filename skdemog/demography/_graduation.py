@@ -59,6 +59,8 @@ def graduate(
     array([10., 20., 30., 40.,  5.])
     """
     values = np.asarray(counts, dtype=float)
+    if _same_tuples(ages, new_ages) and values.shape[-1:] == np.shape(ages):
+        return values  # at once, as a projection asks this in every step
     old, new, fine = _grids(values, ages, new_ages, "counts")
     if np.array_equal(old, new):
         return values
@@ -146,6 +148,14 @@ def graduate_mortality(
         mean = transform(shape * at_risk, member) / transform(at_risk, member)
         rates = shape * ratio(rates, mean)[..., containing(old, fine)]
     return rates if len(fine) == len(new) else _merge(rates, fine, new, sex)
+
+
+def _same_tuples(one: object, other: object) -> bool:
+    return (
+        isinstance(one, tuple | range)
+        and isinstance(other, tuple | range)
+        and tuple(one) == tuple(other)
+    )
 
 
 def _grids(

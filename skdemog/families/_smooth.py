@@ -11,9 +11,9 @@ from skdemog._utils import FloatArray, IntArray, RandomState, excluded_years
 from skdemog.base import SampledForecaster, by_chunks, errors, match_draws
 from skdemog.demography import ratio
 from skdemog.families._recorded import RecordModel
-from skdemog.families.history._levels import PERSISTENCE
 from skdemog.families.history._rates import PastRates
 from skdemog.families.history._record import Record
+from skdemog.families.history._settings import PERSISTENCE
 from skdemog.inference import Problem, Sampler
 from skdemog.priors import Prior
 
@@ -30,7 +30,8 @@ class Dynamics:
     unit : float
         The drift and the step are stated this many times as large, as in a Lee-Carter index.
     slope_keep, drift_keep, level_keep : float
-        The shares of the slope, the drift and the departure from the goal that are left after a year.
+        The shares of the slope, the drift and the departure from the goal that are left after a
+        year.
     shape_keep : float
         The same for the trend of the age pattern.
     highest : float
@@ -129,7 +130,8 @@ class SmoothRates(RecordModel, SampledForecaster):
         """Sample the level, and lay the rates out on ``grid_``.
 
         The ``(region, cell)`` `weights` average the single ages, which `into` assigns to the
-        groups. `trend` is the yearly change of their log rates, and `goal` the log level against the last year's.
+        groups. `trend` is the yearly change of their log rates, and `goal` the log level against
+        the last year's.
         """
         n_draws, everyone = self._requested_draws(), weights.sum(axis=0)
         events = past.national[-1] * everyone

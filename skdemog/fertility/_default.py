@@ -95,7 +95,7 @@ class SmoothFertility(SmoothRates):
 
 
 def _goal(tfr: FloatArray, record: Record) -> float:
-    """Fertility returns to its mean over its years below replacement, or else falls towards that."""
+    """Fertility returns to its mean of the years below replacement, or else falls to that."""
     tfr = np.log(tfr * (2 if record.grid.sexes == ("total",) else 1))
     low = tfr[tfr < np.log(_REPLACEMENT)]
     return float((low.mean() if low.size else np.log(_REPLACEMENT)) - tfr[-1])

@@ -17,9 +17,10 @@ from skdemog.demography import (
     group_widths,
 )
 from skdemog.projection._benchmark import Target, benchmark
-from skdemog.projection._kernel import Ledger
+from skdemog.projection._kernel import Ledger, add_groups
 from skdemog.projection._plan import Plan
-from skdemog.projection._run import Run
+from skdemog.projection._run import Run, group_bounds
+from skdemog.projection._survival import close_life_table
 from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]
@@ -85,10 +86,9 @@ class Accounts:
         """Project the draws into arrays of zeros, and return the ``(draw, region)`` outflow cut."""
         plan = self.plan
         run, cut = Run(plan, draws, self.periods[-1], mapper), np.zeros(values["deaths"].shape[1:3])
-        mothers, bounds = [
-            np.r_[0, np.searchsorted(plan.ages, self.ages[name][1:]), len(plan.ages)]
-            for name in ("births", "deaths")
-        ]
+        mothers, bounds = (
+            group_bounds(plan.ages, self.ages[name]) for name in ("births", "deaths")
+        )
         for t, period in enumerate(self.periods):
             now, start = {name: array[t] for name, array in values.items()}, run.year
             mx: Any = 0.0
@@ -123,7 +123,7 @@ class Accounts:
             if stock.planned_quarters:
                 moved = stock.quarters(period) - stock.quarters(start)
                 now["net_migration"] += graduate(moved, stock.ages, self.ages["net_migration"])
-            now["population"][:] = run.population(period)
+            run.population(period, now["population"])
             self._report_mortality(mx, now["mx"])
             if self.ages["asfr"] != plan.fertility.ages:
                 asfr = graduate_fertility(asfr, plan.fertility.ages, self.ages["asfr"])
@@ -133,16 +133,23 @@ class Accounts:
     def _report_mortality(self, mx: FloatArray, out: FloatArray) -> None:
         """Merge groups through the life table, which keeps life expectancy."""
         own, ages, sexes = self.plan.mortality.ages, self.ages["mx"], self.plan.stock.grid.sexes
-        top = len(ages) - 1 if own[: len(ages)] == ages else 0  # often only the open group differs
-        out[..., :top] = mx[..., :top]
-        out[..., top:] = graduate_mortality(mx[..., top:], own[top:], ages[top:], sex=sexes)
+        if own == ages:
+            out[:] = mx
+        elif self.plan.mortality.single_ages is not None and own[: len(ages)] == ages:
+            rows = np.ascontiguousarray(np.broadcast_to(mx, (len(out), *mx.shape[1:])))
+            close_life_table(
+                rows.reshape(-1, len(own)), group_widths(own), out.reshape(-1, len(ages))
+            )
+        else:
+            out[:] = graduate_mortality(mx, own, ages, sex=sexes)
 
     def _book(
         self, now: dict[str, FloatArray], name: str, change: FloatArray, rows: Any = slice(None)
     ) -> None:
-        change = graduate(change, self.plan.ages, self.ages["net_migration"])
+        sums = np.zeros((*change.shape[:3], len(self.ages[name])))
+        add_groups(change, group_bounds(self.plan.ages, self.ages[name]), sums)
         for column in {name, "net_migration"}:
-            now[column][rows] += change
+            now[column][rows] += sums
 
     def forecasts(self, values: Mapping[str, FloatArray]) -> dict[str, Any]:
         """Label the arrays of all draws."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
 from skdemog.base import match_draws
-from skdemog.demography import graduate
+from skdemog.demography import containing, graduate
 from skdemog.frames import TOTAL, Grid
 from skdemog.projection._part import Part
 
@@ -73,6 +73,11 @@ class Feed:
         """The part's ``single_ages_`` for the population's regions and sexes."""
         own = self.part.single_ages_
         return None if own is None else _take(_take(own, self.regions, 0), self.sexes, 1)
+
+    @cached_property
+    def groups(self) -> IntArray:
+        """The group of each of those single ages."""
+        return containing(self.ages, np.arange(np.asarray(self.single_ages).shape[-1])).clip(0)
 
     def _own(self, draws: range) -> IntArray:
         trajectories = (np.array(draws) + self.offset) % self.n_draws

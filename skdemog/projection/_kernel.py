@@ -153,6 +153,15 @@ def migrate(
 
 
 @compiled
+def add_groups(values: FloatArray, bounds: IntArray, sums: FloatArray) -> None:
+    """Add ``(draw, region, sex, age)`` values to the `sums` of the groups between `bounds`."""
+    for d in range(len(values)):
+        for r in range(values.shape[1]):
+            for s in range(values.shape[2]):
+                _book(values[d, r, s], bounds, 1.0, sums[d, r, s])
+
+
+@compiled
 def _by_age(rates: Rates, d: int, r: int, s: int, people: FloatArray, out: FloatArray) -> None:
     values = rates.values[min(d, len(rates.values) - 1), r, s]
     within = rates.within[min(d, len(rates.within) - 1), r, s]

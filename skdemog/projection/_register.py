@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
+from skdemog.base import errors
 from skdemog.projection._correction import t_inflation
 from skdemog.projection._hindcast import Hindcast
 
@@ -103,6 +104,6 @@ class RegisterError:
         relative = t_inflation(_DF, (n, 1, 1, 1), rng) * (
             self.common * rng.standard_normal((n, 1, 1, 1))
             + self.regional * rng.standard_normal((n, shape[0], 1, 1))
-            + self.by_age * rng.standard_normal((n, *shape))
+            + self.by_age * errors(rng, (n, *shape))
         )
         return held, np.clip(relative, -0.5, 0.5)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, IntArray
 from skdemog.base import quantiles, random_levels
 from skdemog.demography import (
     containing,
@@ -64,6 +64,7 @@ class Run:
             if isinstance(plan.sex_ratio, Feed)
             else iter([np.full((1, 1, 1, 1), plan.sex_ratio)] * len(years))
         )
+        self._bounds = group_bounds(plan.ages, plan.stock.ages)
         self._luck = plan.streams("chance", draws) if plan.chance else []
         self._rules = Rules(
             float(plan.width),
@@ -74,12 +75,14 @@ class Run:
             plan.chance,
         )
 
-    def population(self, year: int | None = None) -> FloatArray:
-        """Return everyone, in the age groups of the data."""
+    def population(self, year: int | None = None, zeros: FloatArray | None = None) -> FloatArray:
+        """Return everyone in the age groups of the data, in `zeros` if they are given."""
         stock = self.plan.stock
-        return graduate(self.households, self.plan.ages, stock.ages) + stock.quarters(
-            year or self.year
-        )
+        people = np.zeros((len(self.draws), *stock.jump_off.shape)) if zeros is None else zeros
+        _kernel.add_groups(self.households, self._bounds, people)
+        if (quarters := stock.quarters(year or self.year)).any():
+            people += quarters
+        return people
 
     def advance(self, ledger: Ledger = _NO_LEDGER) -> None:
         """Take one step, and add its births, deaths and migrants to the ledger."""
@@ -126,7 +129,7 @@ class Run:
     def _death_rates(self, mx: FloatArray, people: FloatArray) -> Rates:
         feed, ages = self.plan.mortality, self.plan.ages
         if _has_own_split(feed, ages):
-            return _rates(mx, containing(feed.ages, ages), feed.single_ages)
+            return _rates(mx, feed.groups, feed.single_ages)
         if len(feed.ages) < len(ages) and all(age in ages for age in feed.ages):
             shape = mortality_shape(mx, np.array(feed.ages, float), np.array(ages, float))
             return _rates(mx, containing(feed.ages, ages), shape, rescale=True)
@@ -136,7 +139,7 @@ class Run:
     def _birth_rates(self, asfr: FloatArray) -> Rates:
         feed, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(feed, ages):
-            return _rates(asfr, containing(feed.ages, ages).clip(0), feed.single_ages)
+            return _rates(asfr, feed.groups, feed.single_ages)
         return _rates(graduate_fertility(asfr, feed.ages, ages))
 
     def _levels(self) -> Any:
@@ -159,6 +162,11 @@ class Run:
     def _by_age(self, net: FloatArray, rows: slice) -> FloatArray:
         ages, weights = self.plan.migration.ages, self.households[rows]
         return _plain(graduate(net[rows], ages, self.plan.ages, signed=True, weights=weights))
+
+
+def group_bounds(ages: range, groups: Sequence[int]) -> IntArray:
+    """The positions among `ages` between which each of the groups lies."""
+    return np.array([0, *(age // ages.step for age in groups[1:]), len(ages)], np.intp)
 
 
 def _has_own_split(feed: Feed, ages: range) -> bool:

@@ -66,3 +66,21 @@ def _first_ax(rate: float, width: float, male: float) -> float:
 @compiled
 def _broken_line(x: float, y0: float, x1: float, y1: float, x2: float, y2: float) -> float:
     return y0 + (y1 - y0) * x / x1 if x < x1 else y1 + (y2 - y1) * (min(x, x2) - x1) / (x2 - x1)
+
+
+@compiled
+def close_life_table(mx: FloatArray, widths: FloatArray, out: FloatArray) -> None:
+    """Copy ``(row, age)`` rates to fewer ages, whose open group has the same life left.
+
+    The groups that it takes in have a constant hazard.
+    """
+    top, last = out.shape[1] - 1, mx.shape[1] - 1
+    for row in range(len(mx)):
+        for a in range(top):
+            out[row, a] = mx[row, a]
+        life = 1 / max(mx[row, last], _SMALLEST_RATE)
+        for a in range(last - 1, top - 1, -1):
+            rate = max(mx[row, a], _SMALLEST_RATE)
+            dying = -math.expm1(-widths[a] * rate)
+            life = dying / rate + (1 - dying) * life
+        out[row, top] = 1 / life

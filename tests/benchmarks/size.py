@@ -1,48 +1,36 @@
-"""Time and memory of whole jobs. Run one at a time, as the peak is that of the process:
+"""Time and memory of a whole country, from its tables into a store. Run each on its own:
 
-python tests/benchmarks/size.py upper_franconia   # the default forecaster, to 2044
-python tests/benchmarks/size.py 400               # the same with Laplace on 400 simulated regions
-python tests/benchmarks/size.py 3000              # mortality of both sexes in 3,000 regions
+python tests/benchmarks/size.py FOLDER 1000   # the CSV files of a panel, and the number of draws
 """
 
 import resource
 import sys
-import tracemalloc
+import tempfile
+import time
+from pathlib import Path
 
-from _timing import cpu_seconds
+import pandas as pd
 
-from skdemog import CohortComponentForecaster, Forecast, Laplace
-from skdemog.datasets import fetch_upper_franconia, make_population
-from skdemog.mortality import RenshawHaberman
+from skdemog import CohortComponentForecaster
+from skdemog.frames import combine
 
 
-def peak_gb():
-    """The most memory that the process has held."""
+def report(job, started):
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
-def job(name):
-    """The model, its data and the last year of the forecast."""
-    if name == "upper_franconia":
-        data = fetch_upper_franconia()
-        return CohortComponentForecaster(RenshawHaberman(data.adjacency)), data.frame, 2044
-    data = make_population(int(name), first_period=2015, random_state=0)
-    if name == "400":
-        model = CohortComponentForecaster(RenshawHaberman(data.adjacency), sampler=Laplace())
-        return model, data.frame, 2044
-    return RenshawHaberman(data.adjacency, sampler=Laplace(draws=500)), data.frame, 2026
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    print(f"{job:9} {time.perf_counter() - started:6.0f} s on the clock, process at {peak:.2f} GB")
 
 
 if __name__ == "__main__":
-    model, frame, until = job(sys.argv[1])
-    print(f"data      {len(frame):,} rows, process at {peak_gb():.2f} GB")
-    _, seconds = cpu_seconds(model.set_params(random_state=0).fit, frame)
-    print(f"fit       {seconds:.1f} s, process at {peak_gb():.2f} GB, {model.diagnostics_}")
-    tracemalloc.start()
-    result, seconds = cpu_seconds(model.forecast, until)
-    peak = tracemalloc.get_traced_memory()[1]
-    parts = [result] if isinstance(result, Forecast) else vars(result).values()
-    size = sum(part.draws.nbytes for part in parts if isinstance(part, Forecast))
-    print(f"forecast  {seconds:.1f} s, process at {peak_gb():.2f} GB, draws {size / 1e9:.2f} GB")
-    print(f"peak of the forecast against its draws {peak / size:.2f} (target: at most 3)")
+    started, names = time.perf_counter(), ("population", "deaths", "births", "migration")
+    paths = [path for name in names for path in Path(sys.argv[1]).glob(f"{name}.csv*")]
+    frame = combine(*(pd.read_csv(path, dtype={"region": str}) for path in paths))
+    report("read", started)
+    model = CohortComponentForecaster(n_draws=int(sys.argv[2]), random_state=0).fit(frame)
+    report("fit", started)
+    with tempfile.TemporaryDirectory() as folder:
+        result = model.forecast(model.grid_.periods[-1] + 20, store=f"{folder}/forecast.zarr")
+        report("forecast", started)
+        print(result.population.sum(over=["region", "sex", "age"]).summary().round())
+        report("summary", started)
+        print(f"{sum(f.stat().st_size for f in Path(folder).rglob('*')) / 1e9:.1f} GB on disk")

@@ -69,3 +69,13 @@ def test_a_failure_names_its_region(frame):
     X = frame[(frame["region"] != "R02") | (frame["period"] == 2024)]
     with pytest.raises(ValueError, match="region 'R02'"):
         PerRegion(HamiltonPerry(n_draws=2)).fit(X)
+
+
+def test_default_forecasters_keep_their_accounts_and_sources_apart():
+    frame = make_population(n_regions=2, first_period=2014, census=2019, random_state=0).frame
+    model = PerRegion(CohortComponentForecaster(n_draws=32, random_state=0)).fit(frame)
+    result, own = model.forecast(2034), model.estimators_["R02"].forecast(2034)
+    for name in ("migration", "adjustment"):
+        found = getattr(result, name).select(region=["R02"]).draws
+        np.testing.assert_allclose(found, getattr(own, name).draws, atol=1e-9)
+    assert "R02: fertility" in result.sources["component"].tolist()

@@ -13,6 +13,7 @@ from skdemog import CohortComponentForecaster, load
 from skdemog.base import BaseForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.compose import Scenario
+from skdemog.compose._wiring import plan_of
 from skdemog.datasets import make_population
 from skdemog.frames import to_panel
 from skdemog.model_selection import on_dask
@@ -44,10 +45,10 @@ def test_threads_change_no_draw(model, serial, monkeypatch):
 
 
 def test_the_size_of_the_blocks_changes_no_draw(model, serial, monkeypatch):
-    before = _engine.block_size(model._plan())
+    before = _engine.block_size(plan_of(model))
     monkeypatch.setattr(_engine, "_FEWEST_DRAWS", 64)
     monkeypatch.setattr(_engine, "_WORKING_BYTES", 1)
-    assert _engine.block_size(model._plan()) != before
+    assert _engine.block_size(plan_of(model)) != before
     assert_same_draws(model.forecast(2031), serial)
 
 

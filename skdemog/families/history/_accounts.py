@@ -6,16 +6,13 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.demography import membership, ratio, sex_shares, triangle_survival
+from skdemog.families.history import _settings as settings
 from skdemog.families.history._births import past_fertility
 from skdemog.families.history._deaths import past_mortality
 from skdemog.families.history._plausible import check_migration
 from skdemog.families.history._record import Record
 from skdemog.families.history._single_ages import one_older
 from skdemog.families.history._tables import totals
-
-_SMALLEST_BREAK = 0.002  # of the population, adding up the regions' gaps whatever their sign
-_UNEXPLAINED = 0.5  # of a usual year's net migration, the most that a whole record leaves out
-_STANDS_OUT = 4  # times the median year's gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +97,15 @@ def _breaks(
     persons = np.maximum(np.sum(size, 1, where=audited), 1)
     share, moving = (np.sum(np.abs(x), 1, where=audited) / persons for x in (gap, residual))
     usual, moving = (np.median(x[audited.any(axis=1)]) for x in (share, moving))
-    if usual > _UNEXPLAINED * moving:  # then a large gap may be a year of many unrecorded moves
+    if (
+        usual > settings.UNEXPLAINED * moving
+    ):  # then a large gap may be a year of many unrecorded moves
         note = f"net migration misses the stocks' balance by {usual:.2%} a year: it shows no census"
         record.pass_over("net_migration", note)
         return {}
     return {
         record.grid.periods[t]: gap[t] / np.maximum(size[t], 1)
-        for t in np.flatnonzero(share > max(_SMALLEST_BREAK, _STANDS_OUT * usual))
+        for t in np.flatnonzero(share > max(settings.SMALLEST_BREAK, settings.STANDS_OUT * usual))
     }
 
 

@@ -7,16 +7,14 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.demography import group_widths, membership, ratio
+from skdemog.families.history import _settings as settings
 from skdemog.families.history._deaths import past_mortality
 from skdemog.families.history._plausible import check_births, check_mothers
 from skdemog.families.history._rates import PastRates, estimate_rates
 from skdemog.families.history._record import Record
-from skdemog.families.history._standards import FERTILE_AGES, smooth_basis, standard_fertility
-from skdemog.families.history._surface import Shape, Sums
+from skdemog.families.history._standards import FERTILE_AGES, standard_fertility
+from skdemog.families.history._surface import Sums
 from skdemog.families.history._tables import Table, spans
-
-_IMPLIED_ERROR = 0.015  # of births read off the youngest stock, which holds migrants too
-_POSSIBLE_AGES = 10, 56
 
 
 def past_fertility(record: Record) -> PastRates:
@@ -29,24 +27,16 @@ def past_fertility(record: Record) -> PastRates:
     ages = next((table.ages for table in tables if table.ages), None)
     first, end = FERTILE_AGES if ages is None else (ages[0], ages[-1] + group_widths(ages)[-1])
     age = np.arange(n_ages)
-    fertile = (age >= max(first, _POSSIBLE_AGES[0])) & (age < min(end, _POSSIBLE_AGES[1]))
+    fertile = (age >= max(first, settings.POSSIBLE_MOTHERS[0])) & (
+        age < min(end, settings.POSSIBLE_MOTHERS[1])
+    )
     standard = np.tile(standard_fertility(n_ages) * fertile, (n_years, 1))
     standard /= 2 if record.grid.sexes == ("total",) else 1
     read, children = partial(_read, record), _children(record)
     for table in tables:
         check_births(table, read(table, standard), children, standard, record)
     implied = partial(_implied, record, children)
-    return estimate_rates(record, tables, read, standard, _shape(n_ages), implied)
-
-
-def _shape(n_ages: int) -> Shape:
-    """Countries differ from the standard by about two years in timing, and regions by one."""
-    z = (np.clip(np.arange(n_ages), *_POSSIBLE_AGES) + 0.5 - 30) / 5.5
-    timing, spread = z, (np.minimum(z**2, 9) - 1) / 2
-    wiggles = 0.15 * np.sqrt(1 + z**2)[:, None] * smooth_basis(z / 1.2, 9)
-    national = np.column_stack([0.35 * timing, 0.2 * spread, wiggles])
-    regional = np.column_stack([0.17 * timing, 0.1 * spread, 0.03 * np.clip(z**3 - 3 * z, -8, 8)])
-    return Shape(np.ones(n_ages), national, 0.06, regional)
+    return estimate_rates(record, tables, read, standard, settings.fertility_shape(n_ages), implied)
 
 
 def _read(record: Record, table: Table, rates: FloatArray) -> Sums:
@@ -76,7 +66,7 @@ def _children(record: Record) -> Sums:
         seen = record.known[t] & ((t >= lag) | ~record.known[t + 1 :].any(axis=0))
         events[max(t - lag, 0), seen, 0] = born[t, seen] / width
     women = record.exposure[:, :, 0]
-    return Sums(events, women, np.ones((women.shape[-1], 1)), _IMPLIED_ERROR)
+    return Sums(events, women, np.ones((women.shape[-1], 1)), settings.IMPLIED_BIRTHS)
 
 
 def _implied(

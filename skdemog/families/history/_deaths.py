@@ -7,28 +7,24 @@ import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.demography import level_for, membership
+from skdemog.families.history import _settings as settings
 from skdemog.families.history._plausible import check_deaths
 from skdemog.families.history._rates import PastRates, estimate_rates
 from skdemog.families.history._record import Record
+from skdemog.families.history._settings import Shape
 from skdemog.families.history._standards import (
     STANDARD_YEAR,
     USUAL_DECLINE,
-    mortality_response,
-    smooth_basis,
     standard_mortality,
 )
-from skdemog.families.history._surface import Shape, Sums
+from skdemog.families.history._surface import Sums
 from skdemog.families.history._tables import Table, spans
-
-_OLD = 65  # from this age a cohort of all regions together loses far more by death than by moving
-_CRISIS = 0.09  # above the falling trend, which the worst influenza winters are not
-_IMPLIED_ERROR = 0.08  # of deaths read off the cohorts, which hold migrants and census errors
 
 
 def past_mortality(record: Record) -> PastRates:
     """Death rates whose cells are the sexes by the single ages."""
     sexes, n_ages = record.grid.sexes, record.people.shape[-1]
-    shape = _shape(len(sexes), n_ages)
+    shape = settings.mortality_shape(len(sexes), n_ages)
     years = np.clip(np.array(record.grid.periods) - STANDARD_YEAR, -80, 30)
     standard = standard_mortality(sexes, n_ages).ravel()
     standard = standard * np.exp(-USUAL_DECLINE * years[:, None] * shape.level)
@@ -56,28 +52,8 @@ def _crises(past: PastRates, exposure: FloatArray) -> BoolArray:
     seen, crises = np.flatnonzero(np.isfinite(past.error)), np.zeros(len(steady), bool)
     for i, year in enumerate(seen[3:], start=3):
         excess = steady[year] - np.median(steady[seen[max(i - 5, 0) : i]])
-        crises[year] = excess > _CRISIS + 2.5 * past.error[year] and year - seen[i - 1] == 1
+        crises[year] = excess > settings.CRISIS + 2.5 * past.error[year] and year - seen[i - 1] == 1
     return crises
-
-
-def _shape(n_sexes: int, n_ages: int) -> Shape:
-    """Countries differ from the standard by about 40% in youth and 15% in old age."""
-    age = np.arange(n_ages, dtype=float)
-    size = np.interp(age, [0, 30, 80, 100], [0.45, 0.4, 0.15, 0.1])[:, None]
-    both = np.column_stack([size * smooth_basis(np.sqrt(age + 4) / 1.5, 12), 0.4 * (age == 0)])
-    gap = 0.4 * size * smooth_basis(age / 30, 5)
-    tilt = np.interp(age, [40, 90], [0.15, 0])[:, None]
-    sign = np.array([-1, 1])[:, None, None] if n_sexes == 2 else np.zeros((1, 1, 1))
-    national = np.concatenate([np.ones_like(sign) * both, sign * gap], axis=-1)
-    regional = np.concatenate(
-        [np.ones_like(sign) * tilt, sign * np.full_like(tilt, 0.025)], axis=-1
-    )
-    return Shape(
-        np.tile(mortality_response(n_ages), n_sexes),
-        national.reshape(n_sexes * n_ages, -1),
-        0.04,
-        regional.reshape(n_sexes * n_ages, -1),
-    )
 
 
 def _read(record: Record, shape: Shape, table: Table, rates: FloatArray) -> Sums:
@@ -109,7 +85,7 @@ def _implied(record: Record, others: list[Sums], rates: FloatArray) -> tuple[Sum
     paired = record.exposed[:-1].all(axis=1)
     if others or not paired.any():
         return None
-    people, old = record.people.sum(axis=1), min(_OLD, record.ages[-1] - 1)
+    people, old = record.people.sum(axis=1), min(settings.OLD, record.ages[-1] - 1)
     lost = np.full((len(people), 1, people.shape[1]), np.nan)
     lost[1:, 0] = people[:-1, :, old:].sum(axis=-1) - people[1:, :, old + 1 :].sum(axis=-1)
     share = np.clip(np.arange(people.shape[-1]) - old + 0.5, 0, 1)
@@ -117,5 +93,5 @@ def _implied(record: Record, others: list[Sums], rates: FloatArray) -> tuple[Sum
     exposure = record.exposure.sum(axis=1).reshape(len(people), 1, -1)
     usual = (exposure * rates[:, None]) @ members
     lost[~np.r_[False, paired]] = np.nan
-    sums = Sums(np.clip(lost, usual / 2, 4 * usual), exposure, members, _IMPLIED_ERROR)
+    sums = Sums(np.clip(lost, usual / 2, 4 * usual), exposure, members, settings.IMPLIED_DEATHS)
     return sums, f"the decline of the cohorts aged {old} and over"

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.families.history import _settings as settings
 
-PERSISTENCE = 0.99  # of a region's departure, so that regions do not drift apart without limit
-# The log-normal priors of the spread between regions, a year's step and a year's passing noise.
-_MEDIANS, _LOG_SD = np.array([0.12, 0.012, 0.012]), 0.6
 _MOST_REGIONS = 400  # from which the three are estimated
 
 
@@ -40,15 +38,21 @@ class Levels:
         seen = np.log(usual) + (events - expected * usual) / information
         nodes = np.stack(np.meshgrid(*3 * [np.linspace(-3, 3, 7)]), axis=-1).reshape(-1, 3)
         some = slice(None, None, -(-events.shape[1] // _MOST_REGIONS))
-        scales = _MEDIANS * np.exp(_LOG_SD * nodes)
+        scales = settings.LEVEL_MEDIANS * np.exp(settings.LEVEL_LOG_SD * nodes)
         density = _filter(seen[:, some], information[:, some], *scales.T[..., None])[2].sum(axis=1)
         density -= (nodes**2).sum(axis=1) / 2
         weights = np.exp(density - density.max())
         spread, step, noise = np.sqrt(weights @ scales**2 / weights.sum())
         mean, variance, _ = _filter(seen, information, spread, step, noise)
         for t in range(len(mean) - 2, -1, -1):  # the smoother of Rauch, Tung and Striebel
-            gain = PERSISTENCE * variance[t] / (PERSISTENCE**2 * variance[t] + step**2)
-            mean[t] += gain * (mean[t + 1] - PERSISTENCE * mean[t])
+            gain = (
+                settings.PERSISTENCE
+                * variance[t]
+                / (settings.PERSISTENCE**2 * variance[t] + step**2)
+            )
+            mean[t] += gain * (mean[t + 1] - settings.PERSISTENCE * mean[t])
+        # The rates of all regions together are the mean of their own.
+        mean -= np.log(np.average(np.exp(mean), 1, expected.sum(axis=0) + 1e-9))[:, None]
         return cls(mean, np.sqrt(variance[-1]), float(step), float(noise))
 
 
@@ -67,5 +71,8 @@ def _filter(
         density = density - (np.log(total * known) + surprise**2 / total) / 2
         means.append(mean + variance / total * surprise)
         variances.append(variance * (1 - variance / total))
-        mean, variance = PERSISTENCE * means[-1], PERSISTENCE**2 * variances[-1] + step**2
+        mean, variance = (
+            settings.PERSISTENCE * means[-1],
+            settings.PERSISTENCE**2 * variances[-1] + step**2,
+        )
     return np.array(means), np.array(variances), density

@@ -7,12 +7,12 @@ import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.demography import ratio
+from skdemog.families.history import _settings as settings
 from skdemog.families.history._levels import Levels
 from skdemog.families.history._record import Record
-from skdemog.families.history._surface import Shape, Sums, fit_patterns, fit_surface
+from skdemog.families.history._settings import Shape
+from skdemog.families.history._surface import Sums, fit_patterns, fit_surface
 from skdemog.families.history._tables import Table, spans
-
-_BORROWED = 0.03  # how far the regions' level may stray from the nation's in a year
 
 # Turns a table into sums, given the ``(year, cell)`` rates as far as they are known.
 Reader = Callable[[Table, FloatArray], Sums]
@@ -116,52 +116,27 @@ def estimate_rates(
     if extra := implied([*data, *outside], rates):
         data, used = [*data, extra[0]], [*used, extra[1]]
     ages = next((table.ages for table, _ in (*regional, *national) if table.ages), None)
-    # The regions' own pattern stays close to a national one.
-    shape_now = replace(shape, national=shape.national / 3) if national and ages else shape
-
-    base, local = rates, np.ones((1, n_regions, 1))
-    levels = Levels.estimate(np.zeros((n_years, n_regions)), np.zeros((n_years, n_regions)))
-    weights, pattern_error = fit_patterns([], rates, shape.regional, n_regions)
+    freedom = settings.NATIONAL_PATTERN if national and ages else 1
     own = [sums for sums in data if sums.events.shape[1] == n_regions]
-    for _ in range(2 if data else 0):
-        rates, own_root = fit_surface(data, base, shape_now, local if len(own) == len(data) else 1)
-        root = own_root if shape_now is shape else own_root / 3
+    base, local = rates, np.ones((1, n_regions, 1))
+    for _ in range(2 if own else 1):  # the whole given the regions, and the regions given the whole
+        if data:
+            rates, root = fit_surface(
+                data, base, replace(shape, national=freedom * shape.national), local if own else 1
+            )
         weights, pattern_error = fit_patterns(own, rates, shape.regional, n_regions)
-        local = np.exp(weights @ shape.regional.T)[None]
-        events, expected = _totals(own, rates[:, None] * local, (n_years, n_regions))
-        levels = Levels.estimate(events, expected)
-        if not own:
-            break
-        # The national rates are the mean of the regions' own, and each year's total is met.
-        shift = np.log(np.average(np.exp(levels.mean), 1, expected.sum(axis=0) + 1e-9))
-        levels = replace(levels, mean=levels.mean - shift[:, None])
-        local = local * np.exp(levels.mean)[..., None]
-
-    regions = np.exp(weights @ shape.regional.T + levels.mean[..., None])
-    surprise, variance = np.zeros(n_years), np.full(n_years, np.inf)
-    for sums in (*(() if own else outside), *data):
-        own_rates = rates[:, None] * (regions if sums.events.shape[1] == n_regions else 1)
-        mean = sums.expected(own_rates).sum(axis=(1, 2))
-        doubt = ratio(1, mean, np.inf) + sums.error**2
-        surprise = np.where(
-            doubt < variance, ratio(np.nansum(sums.events, axis=(1, 2)), mean, 1) - 1, surprise
-        )
-        variance = np.minimum(variance, doubt)
-    if own and outside:  # in the years that only the nation has, its rates give the level
-        for sums in outside:
-            doubt = ratio(1, np.nansum(sums.events, axis=(1, 2)), np.inf) + _BORROWED**2
-            variance = np.where(np.isinf(variance), doubt, variance)
+        pattern = np.exp(weights @ shape.regional.T)
+        levels = Levels.estimate(*_totals(own, rates[:, None] * pattern, (n_years, n_regions)))
+        local = pattern * np.exp(levels.mean)[..., None] if own else local
+    surprise, error = _yearly_level(data or outside, outside, rates[:, None], local)
     assumed = ["the standard age pattern"] * (ages is None)
     assumed += ["no known difference between regions"] * (not own and n_regions > 1)
-    pattern = np.exp(weights @ shape.regional.T)
-    error = np.sqrt(variance)
+    regions = pattern, pattern_error, levels
     return PastRates(
         shape,
         rates,
-        root,
-        pattern,
-        pattern_error,
-        levels,
+        freedom * root if data else root,
+        *regions,
         surprise,
         error,
         data[: len(regional)],
@@ -169,6 +144,23 @@ def estimate_rates(
         used,
         assumed,
     )
+
+
+def _yearly_level(
+    data: list[Sums], outside: list[Sums], rates: FloatArray, local: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each year's `PastRates.surprise` and error, from its most telling source."""
+    surprise, variance = np.zeros(len(rates)), np.full(len(rates), np.inf)
+    for sums in data:
+        regional = sums.events.shape[1] == local.shape[1]
+        mean = sums.expected(rates * local if regional else rates).sum(axis=(1, 2))
+        doubt, events = ratio(1, mean, np.inf) + sums.error**2, np.nansum(sums.events, axis=(1, 2))
+        surprise = np.where(doubt < variance, ratio(events, mean, 1) - 1, surprise)
+        variance = np.minimum(variance, doubt)
+    for sums in outside:  # in the years that only the nation has, its rates give the level
+        doubt = ratio(1, np.nansum(sums.events, axis=(1, 2)), np.inf) + settings.BORROWED**2
+        variance = np.where(np.isinf(variance), doubt, variance)
+    return surprise, np.sqrt(variance)
 
 
 def _totals(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, latest
+from skdemog.families.history import _settings as settings
 from skdemog.families.history._single_ages import single_ages
 from skdemog.families.history._standards import USUAL_SEX_RATIO
 from skdemog.families.history._tables import (
@@ -31,9 +32,6 @@ from skdemog.frames import (
 
 T = TypeVar("T")
 
-_YEARS = 35  # how far back the models look; older years say next to nothing of the next ones
-# The weight of the usual sex ratio, in children: it decides for a village, and not for a nation.
-_PRIOR_CHILDREN = 1000
 _FRACTIONAL = 1000  # people in a region, below whom fractions suggest another unit
 _FERTILITY = ("births", "asfr", "tfr")
 _COLUMNS = (
@@ -112,7 +110,9 @@ class Record:
         stocks = self.stock_grid.periods
         first = min([stocks[0], *(r["period"].min() for r in self._rows.values() if len(r))])
         counted = np.compress(np.isfinite(self.observed).any(axis=(0, 1, 2)), stocks)
-        first = max(first, min([stocks[-1] - _YEARS, *counted[-3:-2]]))  # three censuses at least
+        first = max(
+            first, min([stocks[-1] - settings.YEARS, *counted[-3:-2]])
+        )  # three censuses at least
         return replace(self.stock_grid, periods=tuple(range(first, stocks[-1] + 1)))
 
     @cached_property
@@ -176,7 +176,7 @@ class Record:
         if (later := np.unique(rows["period"][rows["period"] > years[-1]])).size:
             self.pass_over(name, f"{name} of {spans(later)}: after the last stock")
         if (older := np.unique(rows["period"][rows["period"] < years[0]])).size:
-            self.pass_over(name, f"{name} of {spans(older)}: over {_YEARS} years old")
+            self.pass_over(name, f"{name} of {spans(older)}: over {settings.YEARS} years old")
         return read_tables(rows, name, self.grid)
 
     def tables(self, name: str) -> list[Table]:
@@ -213,7 +213,7 @@ class Record:
         if not children and len(self.stock_grid.sexes) == 2:
             children = [self.observed[:, :, :1].transpose(3, 0, 1, 2)]
         pairs = np.moveaxis(children[0], 2, -1).reshape(-1, 2) if children else np.empty((0, 2))
-        prior = _PRIOR_CHILDREN * np.array([1, USUAL_SEX_RATIO]) / (1 + USUAL_SEX_RATIO)
+        prior = settings.PRIOR_CHILDREN * np.array([1, USUAL_SEX_RATIO]) / (1 + USUAL_SEX_RATIO)
         girls, boys = pairs[~np.isnan(pairs).any(axis=1)].sum(axis=0) + prior
         return float(boys / girls)
 

@@ -8,11 +8,8 @@ from scipy import linalg
 
 from skdemog._utils import FloatArray
 from skdemog.demography import ratio
-
-_MISFIT = 0.02  # how far a smooth curve may miss a sum, however many events it has
-# The log level against the standard, and its yearly step: loose, as its own model follows.
-_LEVEL, _LEVEL_STEP = 0.5, 0.08
-_FADING = 0.85  # the weight of a year against the next in a region's own age pattern
+from skdemog.families.history import _settings as settings
+from skdemog.families.history._settings import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +30,6 @@ class Sums:
         return np.where(np.isnan(self.events), 0, (self.exposure * rates) @ self.members)
 
 
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """How log rates may depart from their standard, in ``(cell, term)`` curves.
-
-    `level` moves freely from year to year. The weights of `national` have a standard normal prior
-    and yearly steps of size `step`; each region adds its own level and weights of `regional`.
-    """
-
-    level: FloatArray
-    national: FloatArray
-    step: float
-    regional: FloatArray
-
-
 def fit_surface(
     data: Sequence[Sums], standard: FloatArray, shape: Shape, regional: FloatArray | float = 1.0
 ) -> tuple[FloatArray, FloatArray]:
@@ -59,7 +42,7 @@ def fit_surface(
     # The walks start from their last year, for which the standard was chosen.
     apart = np.minimum.outer(*2 * [np.arange(n_years)[::-1]])
     first = np.diag(np.arange(basis.shape[1]) == 0)
-    prior = np.kron(np.linalg.inv(_LEVEL**2 + _LEVEL_STEP**2 * apart), first)
+    prior = np.kron(np.linalg.inv(settings.LEVEL**2 + settings.LEVEL_STEP**2 * apart), first)
     prior += np.kron(np.linalg.inv(1 + shape.step**2 * apart), np.eye(len(first)) - first)
     pooled = []
     for sums in data:
@@ -91,7 +74,7 @@ def _scoring(
     """Score and information from ``(year, k)`` events and their ``(year, k, cell)`` means."""
     mean = expected.sum(axis=-1)
     slope = ratio(expected @ basis, mean[..., None])
-    trust = 1 / (1 + (_MISFIT**2 + error**2) * mean)
+    trust = 1 / (1 + (settings.MISFIT**2 + error**2) * mean)
     weighted = (slope * (trust * mean)[..., None]).swapaxes(1, 2)
     return np.einsum("tk,tkb->tb", trust * (events - mean), slope), weighted @ slope
 
@@ -119,7 +102,7 @@ def fit_patterns(
                 slope = np.stack([(cells * term) @ sums.members for term in basis.T], axis=-1)
                 slope, share = ratio(slope, mean[..., None]), ratio(mean, mean.sum(1)[:, None])
                 slope -= np.einsum("rk,rkb->rb", share, slope)[:, None]
-                events = _FADING ** (years[-1] - t) * np.nan_to_num(sums.events[t])
+                events = settings.PATTERN_FADING ** (years[-1] - t) * np.nan_to_num(sums.events[t])
                 score = score + np.einsum("rk,rkb->rb", events, slope)
                 weighted = slope * (events.sum(axis=1)[:, None] * share)[..., None]
                 precision += weighted.swapaxes(1, 2) @ slope
