@@ -1,63 +1,120 @@
-"""The default forecaster against the published method and Hamilton-Perry, in Upper Franconia.
+"""Reproduce docs/accuracy.md: the default forecaster against Hamilton and Perry's method.
 
-Five years ahead with the sexes added, from three origins; then fertility on the paper's Table 2.
+    python examples/accuracy.py FOLDER [PANEL ...]
+
+FOLDER holds, at any depth, a folder for each panel with tidy CSV files: population, and any of
+deaths, births and migration. It prints the table and writes accuracy.png.
 """
 
-import time
+import sys
+from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 from skdemog import CohortComponentForecaster
-from skdemog.baselines import FrozenRates, HamiltonPerry
-from skdemog.datasets import fetch_upper_franconia
-from skdemog.fertility import DirectFertility
-from skdemog.metrics import evaluate
-from skdemog.recipes import goes_engelhardt
+from skdemog.baselines import HamiltonPerry
+from skdemog.frames import combine
+from skdemog.metrics import crps
 
-ORIGINS = (2014, 2016, 2019)
+# Each panel's origins. They are scored 1, 5 and 10 years ahead where the data reach that far.
+ORIGINS = {
+    "upper_franconia": [2009, 2014, 2019],
+    "scotland": [2006, 2011, 2016],
+    "sweden_counties": [1989, 1999, 2009],
+    "sweden_municipalities": [2015],
+    "vienna_districts": [2009, 2014, 2019],
+    "iceland_regions": [2007, 2012],
+    "canada_provinces": [2005, 2010, 2015],
+    "us_states": [2002, 2007, 2012, 2017],
+    "belgium_provinces": [2004, 2009, 2014, 2019],
+    "new_zealand_regions": [2006, 2011],
+    "colorado_counties": [2004, 2009, 2014],
+}
+SET_ASIDE = list(ORIGINS)[-3:]
+TABLES = ["population", "population_female_1995_1999", "deaths", "deaths_totals", "births"]
+TABLES += ["migration", "migration_by_age", "migration_totals"]
+SETTINGS = {"n_draws": 500, "random_state": 0}
+PEERS = {
+    "shortest step": HamiltonPerry(**SETTINGS),
+    "five years": HamiltonPerry(step=5, **SETTINGS),
+    "ratios": HamiltonPerry(method="ratio", step=5, **SETTINGS),
+}
 
 
-def population_scores(data):
-    """One row for each model and origin."""
-    frame, rows = data.frame, {}
-    models = {
-        "default": CohortComponentForecaster(random_state=0),
-        "goes_engelhardt": goes_engelhardt(data.adjacency, random_state=0),
-        "hamilton_perry": HamiltonPerry(random_state=0),
+def read_panel(root, panel):
+    """Its tables, the stocks first. Colorado is the part of the counties whose codes start 08."""
+    folder = next(Path(root).glob(f"**/{panel.replace('colorado', 'us')}/population.csv*")).parent
+    paths = [path for name in TABLES for path in folder.glob(f"{name}.csv*")]
+    tables = [pd.read_csv(path, dtype={"region": str}) for path in paths]
+    prefix = "08" if panel == "colorado_counties" else ""
+    return [table[table["region"].str.startswith(prefix)] for table in tables]
+
+
+def scores(rows, draws):
+    """The CRPS of five-year groups in per cent of a region's people, and coverage."""
+    groups = [rows["region"], np.minimum(rows["age"] // 5 * 5, 85)]
+    truth = rows["population"].groupby(groups).sum()
+    draws = pd.DataFrame(draws, rows.index).groupby(groups).sum()
+    size = truth.groupby("region").transform("sum")
+    truth, draws, size = (part[size >= 1000] for part in (truth, draws, size))
+
+    def covered(y, x, level):
+        low, high = np.quantile(x, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        return np.mean((low <= y) & (y <= high))
+
+    n_groups = len(truth) / truth.index.get_level_values("region").nunique()
+    return {
+        "crps": 100 * n_groups * crps(truth / size, draws.div(size, axis=0).to_numpy()),
+        "cells 80%": covered(truth, draws, 0.8),
+        "cells 95%": covered(truth, draws, 0.95),
+        "totals 95%": covered(truth.groupby("region").sum(), draws.groupby("region").sum(), 0.95),
     }
-    for name, model in models.items():
-        for origin in ORIGINS:
-            start = time.process_time()
-            model.fit(frame[frame["period"] <= origin])
-            seconds, test = time.process_time() - start, frame[frame["period"] == origin + 5]
-            cells = evaluate(model, test, sum_over="sex", metrics=["crps", "mae", "coverage"])
-            inner = evaluate(model, test, sum_over="sex", metrics="coverage", level=0.8)
-            totals = evaluate(model, test, sum_over=["sex", "age"], metrics="coverage")
-            rows[name, origin] = {
-                **cells.iloc[0].rename({"coverage": "cells_95"}),
-                "cells_80": inner["coverage"].item(),
-                "totals_95": totals["coverage"].item(),
-                "fit_cpu_seconds": seconds,
-            }
-    return pd.DataFrame(rows).T.rename_axis(["model", "origin"])
 
 
-def fertility_scores(data):
-    """Births of 2016-2023 from the origin 2015, with the year-end stock as exposure."""
-    frame = data.frame.assign(exposure=data.frame["population"])
-    past, future = frame[frame["period"] <= 2015], frame[frame["period"] > 2015]
-    models = {
-        "default": DirectFertility(random_state=0),
-        "frozen": FrozenRates(target="births", random_state=0),
-    }
-    metrics = ["crps", "mae", "coverage"]
-    scores = {name: evaluate(m.fit(past), future, metrics=metrics) for name, m in models.items()}
-    return pd.concat(scores).droplevel(1)
+def run(root, panel):
+    tables = read_panel(root, panel)
+    stocks = tables[0][["region", "sex", "age", "period", "population"]]
+    for origin in ORIGINS[panel]:
+        past = [cut for table in tables if len(cut := table[table["period"] <= origin])]
+        horizons = [1, 4] if panel == "sweden_municipalities" else [1, 5, 10, 20]
+        future = stocks[(stocks["period"] - origin).isin(horizons)]
+        models = {"default": CohortComponentForecaster(**SETTINGS), **PEERS}
+        for name, model in models.items():
+            model.fit(combine(*past) if name == "default" else past[0])
+            draws = model.predict_draws(future.drop(columns="population"))
+            for period, at in future.groupby("period").indices.items():
+                horizon = 5 if period - origin == 4 else period - origin
+                case = {"panel": panel, "horizon": horizon, "model": name}
+                yield case | scores(future.iloc[at], draws[at])
+
+
+def league(cases):
+    """By panel and horizon, the default's coverage and its CRPS over that of the best peer."""
+    means = cases.groupby(["model", "panel", "horizon"]).mean()
+    best = means.drop(index="default")["crps"].groupby(["panel", "horizon"]).min()
+    return means.loc["default"].assign(crps=lambda table: table["crps"] / best)
+
+
+def plot(ratios):
+    figure, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
+    ratios = ratios.sort_values(5, ascending=False)
+    names = [name.replace("_", " ") + " *" * (name in SET_ASIDE) for name in ratios.index]
+    for (horizon, values), marker in zip(ratios.items(), "osD^", strict=False):
+        ax.scatter(values, names, marker=marker, label=f"{horizon}", zorder=2)
+    ax.axvline(1, color="0.3")
+    ax.grid(axis="y", color="0.9")
+    ax.set_xlabel("CRPS against the best Hamilton-Perry; lower is better (* set aside)")
+    figure.legend(title="years ahead", loc="outside right upper", frameon=False)
+    figure.savefig("accuracy.png", dpi=110)
 
 
 if __name__ == "__main__":
-    data = fetch_upper_franconia()
-    scores = population_scores(data)
-    print(scores.round(3).to_string(), end="\n\n")
-    print(scores.groupby("model").mean().round(3).to_string(), end="\n\n")
-    print(fertility_scores(data).round(3).to_string())
+    panels = sys.argv[2:] or ORIGINS
+    table = league(pd.DataFrame([case for panel in panels for case in run(sys.argv[1], panel)]))
+    print(table["crps"].unstack().round(2).to_string(), end="\n\n")
+    aside = table.index.get_level_values("panel").isin(SET_ASIDE)
+    for title, part in {"all": table, "design": table[~aside], "set aside": table[aside]}.items():
+        print(title, part.groupby("horizon").mean().round(2).to_string(), sep="\n")
+    plot(table["crps"].unstack())

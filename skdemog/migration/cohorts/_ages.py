@@ -158,9 +158,11 @@ def _year(t: int, setting: Setting, series: AgeSeries, basis: FloatArray) -> Yea
         move[:n], shift[:, :n], noise[:n], noise[:, :n] = 0, 0, 0, 0
         noise[:n, :n] = _unknown_cohorts(share, series)
         return Year(move, shift, noise)
-    # Births that are not counted are known to 2%, besides their chance; so is the sex of any.
+    # Births that are not counted have their chance and an error; the sex of any has its chance.
     noise[0, 0] += unit * share[0] / series.size * max(setting.unborn[t], series.between_sexes)
-    noise[0, 0] += setting.unborn[t] * (0.02 * share[0]) ** 2 * (not series.between_sexes)
+    noise[0, 0] += (
+        setting.unborn[t] * (settings.UNCOUNTED_BIRTHS * share[0]) ** 2 * (not series.between_sexes)
+    )
     if setting.rebased[t]:
         error = settings.BREAK_ERROR * share * np.sqrt(unit * (moves + 1) / 2)
         noise[:n, :n] += np.outer(error, error) * np.exp(

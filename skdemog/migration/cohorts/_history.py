@@ -9,8 +9,6 @@ from skdemog.demography import membership, ratio, standard_mobility
 from skdemog.families import Record, balance, spans, totals
 from skdemog.migration.cohorts import _settings as settings
 
-_AGREEMENT = 0.002  # of the population: the most by which whole records miss a usual year's balance
-
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -97,7 +95,7 @@ class History:
 
 def mobility(share: FloatArray) -> FloatArray:
     """Moves by single age against the mean of a population with those shares."""
-    rates = standard_mobility(np.arange(len(share)) - 0.5) + settings.PROFILE
+    rates = standard_mobility(np.arange(len(share)) - 0.5) + settings.MOVERS_OF_ANY_AGE
     return rates / (rates @ share)
 
 
@@ -133,10 +131,10 @@ def _flows_by_age(
     audited = np.isfinite(gap)
     bias = np.abs(np.sum(gap, 0, where=audited)).sum() / max(np.sum(size, where=audited), 1)
     ages = table.ages or ()
-    if bias > _AGREEMENT or ages[0] > 0 or ages[-1] >= n_ages:
+    if bias > settings.AGREEMENT or ages[0] > 0 or ages[-1] >= n_ages:
         why = (
             f"it misses the stocks' balance by {bias:.1%} a year"
-            if bias > _AGREEMENT
+            if bias > settings.AGREEMENT
             else "its ages are not the population's"
         )
         record.pass_over("net_migration", f"the ages of {described}: {why}")

@@ -75,8 +75,8 @@ class CohortMigration(RecordModel):
         history = History.of(record)
         setting, size = setting_of(record, history, self.cohorts), history.size[-1]
         whole, everyone = history.national_rates, size.sum(keepdims=True)
-        chance = 2 * settings.TOTAL_CHANCE * history.turnover / size
-        outside = chance if len(size) == 1 else settings.TURNOVER / 2 / everyone
+        chance = 2 * history.turnover / size
+        outside = chance if len(size) == 1 else 2 * settings.NATIONAL_TURNOVER / everyone
         self.totals_ = [
             Totals.estimate(whole, history.ends, everyone, outside, settings.NATIONAL_TOTAL)
         ]

@@ -63,7 +63,9 @@ def all_series(history: History, setting: Setting) -> Iterator[tuple[IntArray, A
         whole = [
             (v * present).sum(axis=1, keepdims=True) / everyone for v in (moved, closed, recorded)
         ]
-        turnover = float(history.turnover.mean()) if size.shape[1] == 1 else settings.TURNOVER / 4
+        turnover = (
+            float(history.turnover.mean()) if size.shape[1] == 1 else settings.NATIONAL_TURNOVER
+        )
         yield (
             np.arange(0),
             AgeSeries(
@@ -87,7 +89,6 @@ def all_series(history: History, setting: Setting) -> Iterator[tuple[IntArray, A
                 v[:, own] / size[:, own] - w
                 for v, w in zip((moved, closed, recorded), whole, strict=True)
             )
-            scale = gap * float(settings.REGIONAL_AGES.by_size(typical))
             yield (
                 own,
                 AgeSeries(
@@ -96,7 +97,7 @@ def all_series(history: History, setting: Setting) -> Iterator[tuple[IntArray, A
                     own_flows,
                     typical,
                     float(history.turnover[own].mean()),
-                    scale,
+                    gap,
                     weight,
                     settings.REGIONAL_AGES,
                     int(key[1]),

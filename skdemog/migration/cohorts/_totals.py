@@ -115,6 +115,6 @@ class Totals:
         steps = swings.steps[:, None, None] * scale
         steps[2] = np.sqrt(steps[2] ** 2 + self.chance)
         while True:
-            shocks = steps * errors(rng, steps.shape, settings.SIMULATED_DEGREES)
+            shocks = steps * errors(rng, steps.shape, settings.DEGREES)
             slow, fast = swings.slow_keep * slow + shocks[0], swings.fast_keep * fast + shocks[1]
             yield slow + fast + shocks[2]
