@@ -13,12 +13,9 @@ from skdemog.demography import ratio
 from skdemog.families._recorded import RecordModel
 from skdemog.families.history._rates import PastRates
 from skdemog.families.history._record import Record
-from skdemog.families.history._settings import PERSISTENCE
+from skdemog.families.history._settings import FASTEST_FALL, PERSISTENCE, SHAPE_KEEP, UNKNOWN_LEVEL
 from skdemog.inference import Problem, Sampler
 from skdemog.priors import Prior
-
-_UNKNOWN_LEVEL = 0.3  # the standard deviation of the log level about its standard, with no data
-_SHAPE_KEEP = 0.98  # of the age pattern's random departure, so that ages and sexes stay coherent
 
 
 @dataclass(frozen=True)
@@ -148,7 +145,7 @@ class SmoothRates(RecordModel, SampledForecaster):
             "seen": seen.astype(int),
         }
         data |= {
-            "start_error": _UNKNOWN_LEVEL,
+            "start_error": UNKNOWN_LEVEL,
             "unit": dynamics.unit,
             "slope_keep": dynamics.slope_keep,
         }
@@ -224,9 +221,9 @@ class SmoothRates(RecordModel, SampledForecaster):
                 )
                 slope = dynamics.slope_keep * slope + bend * shocks[0]
                 drift, trend = dynamics.drift_keep * drift, dynamics.shape_keep * trend
-                level = level + (1 - dynamics.level_keep) * (surface.goal - level)
-                level = level + drift + slope + step * shocks[1]
-                shape = _SHAPE_KEEP * shape + trend + shocks[3:].T @ surface.steps
+                pull = np.maximum((1 - dynamics.level_keep) * (surface.goal - level), -FASTEST_FALL)
+                level = level + pull + drift + slope + step * shocks[1]
+                shape = SHAPE_KEEP * shape + trend + shocks[3:].T @ surface.steps
                 regions = PERSISTENCE * regions + surface.level_step * local[0]
             common = (level - surface.anchor + noise * shocks[2])[:, None]
             terms[..., -2] = np.minimum(

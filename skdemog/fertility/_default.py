@@ -90,8 +90,13 @@ class SmoothFertility(SmoothRates):
             trend,
             _goal(past.national.sum(axis=1), record),
         )
+        assumed = list(past.assumed)
+        if record.grid.sexes == ("total",):
+            assumed.append(
+                "half are women: rates are per person, and children per woman twice that"
+            )
         method = "SmoothFertility: level and timing apart, with each region's own"
-        self._note_sources(record, ("births", "asfr", "tfr"), method, past.used, past.assumed)
+        self._note_sources(record, ("births", "asfr", "tfr"), method, past.used, assumed)
 
 
 def _goal(tfr: FloatArray, record: Record) -> float:

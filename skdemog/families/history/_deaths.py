@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.demography import level_for, membership
+from skdemog.demography import containing, level_for, membership
 from skdemog.families.history import _settings as settings
 from skdemog.families.history._plausible import check_deaths
 from skdemog.families.history._rates import PastRates, estimate_rates
@@ -83,9 +83,10 @@ def _read(record: Record, shape: Shape, table: Table, rates: FloatArray) -> Sums
 def _implied(record: Record, others: list[Sums], rates: FloatArray) -> tuple[Sums, str] | None:
     """With no other source, the old people who went missing between two stocks."""
     paired = record.exposed[:-1].all(axis=1)
-    if others or not paired.any():
-        return None
     people, old = record.people.sum(axis=1), min(settings.OLD, record.ages[-1] - 1)
+    # In a wide group, the cohort that has just become old cannot be told from the others.
+    if others or not paired.any() or record.grid.widths[containing(record.ages, old)] > 10:
+        return None
     lost = np.full((len(people), 1, people.shape[1]), np.nan)
     lost[1:, 0] = people[:-1, :, old:].sum(axis=-1) - people[1:, :, old + 1 :].sum(axis=-1)
     share = np.clip(np.arange(people.shape[-1]) - old + 0.5, 0, 1)

@@ -1,4 +1,4 @@
-"""The constants by which the past rates are estimated, each with its reason.
+"""The constants of the default mortality and fertility, each with its reason.
 
 They are judgements from the range of published life tables and fertility schedules. The priors of
 the levels' future stand with `SmoothMortality` and `SmoothFertility`.
@@ -26,6 +26,10 @@ PATTERN_FADING = 0.85  # the weight of a year against the next in a region's own
 PERSISTENCE = 0.99  # of a region's level, so that regions do not drift apart without limit
 # The log-normal priors of the spread between regions' levels, a year's step and its passing noise.
 LEVEL_MEDIANS, LEVEL_LOG_SD = np.array([0.12, 0.012, 0.012]), 0.6
+
+UNKNOWN_LEVEL = 0.3  # the standard deviation of the log level about its standard, with no data
+SHAPE_KEEP = 0.98  # of the age pattern's random departure, so that ages and sexes stay coherent
+FASTEST_FALL = 0.012  # a year, of a level towards its goal: the pace of a fertility transition
 
 OLD = 65  # from this age a cohort of all regions together loses far more by death than by moving
 # The errors of deaths and births read off the stocks, which hold migrants and census errors too.

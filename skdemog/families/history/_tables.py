@@ -47,8 +47,8 @@ def yearly_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     rows = frame.loc[frame[name].notna(), frame.columns.intersection([*KEYS, name, SPAN])]
     span = rows.pop(SPAN) if SPAN in rows else pd.Series(np.nan, rows.index)
     years = np.unique(rows["period"])
-    # Flows of every fifth year are those of five-year periods, as in the UN's tables.
-    fifth = len(years) > 1 and not (np.diff(years) % 5).any() and "migration" in name
+    # Every fifth year means five-year periods; for deaths and births the frame has settled that.
+    fifth = len(years) > 1 and not (np.diff(years) % 5).any() and name not in ("deaths", "births")
     span = span.fillna(5 if fifth else 1).to_numpy(int)
     if (span == 1).all():
         return rows
