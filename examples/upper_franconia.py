@@ -7,7 +7,6 @@ import argparse
 
 from skdemog import CohortComponentForecaster
 from skdemog.datasets import fetch_upper_franconia
-from skdemog.mortality import RenshawHaberman
 from skdemog.plotting import write_report
 from skdemog.recipes import goes_engelhardt
 
@@ -18,8 +17,7 @@ data = fetch_upper_franconia()
 if parser.parse_args().published:
     model = goes_engelhardt(data.adjacency, random_state=0)
 else:
-    mortality = RenshawHaberman(data.adjacency, sexes="shared")
-    model = CohortComponentForecaster(mortality, random_state=0)
+    model = CohortComponentForecaster(random_state=0)
 result = model.fit(data.frame).forecast(until=2044)
 
 districts = result.population.select(period=2044).sum(over=["sex", "age"]).summary()

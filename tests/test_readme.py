@@ -13,14 +13,14 @@ def test_from_files_to_a_report(tmp_path, monkeypatch):
     readme = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
     code = re.search(r"## From your files.*?```python\n(.*?)```", readme, re.DOTALL)[1]
     frame = make_population(n_regions=2, first_period=2012, random_state=0).frame
-    totals = frame[frame["age"].isna()]
     tables = {
         "population": frame[["region", "sex", "age", "period", "population"]].rename(
             columns={"region": "District", "period": "Year"}
         ),
-        "deaths": frame[["region", "sex", "age", "period", "deaths"]],
-        "births": frame[["region", "age", "period", "births"]],
-        "migration": totals[["region", "sex", "period", "net_migration"]],
+        **{
+            name: frame.groupby(["region", "period"], as_index=False)[name].sum()
+            for name in ("deaths", "births")
+        },
     }
     monkeypatch.chdir(tmp_path)
     for name, table in tables.items():
