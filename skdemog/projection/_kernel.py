@@ -126,7 +126,7 @@ def advance(
                 people[0] = _sum(born)
                 _add(people, given, same, flow, 0, 0, 1)
                 early[0], late[0] = people[0] * (1 - stay[s, 0]), 0.0
-                if rules.band:
+                if rules.band == 1:
                     scatter_deaths(people[:1], early, late, levels[d, r, s, 0, -1:], normal, 1)
                 people[0] -= early[0]
                 deaths[s, 0] += early[0]

@@ -25,8 +25,8 @@ def _fill(
     size: FloatArray,
     population: FloatArray,
     rates: FloatArray,
-    common: FloatArray,
-    own: FloatArray,
+    common: tuple[FloatArray, FloatArray],
+    own: tuple[FloatArray, FloatArray],
     spread: FloatArray,
     total: FloatArray,
     levels: IntArray,
@@ -46,7 +46,7 @@ def _fill(
     rates : ndarray of shape (2, region, age)
         The expected rates of the sexes' sum and contrast, on a region's share of all regions'
         cohort.
-    common, own : ndarray of shape (2, draw, age) and (2, draw, region, age)
+    common, own : pairs of ndarray of shape (draw, age) and (draw, region, age)
         Their errors in all regions, and in each; `spread` scales the latter by region and age.
     total : ndarray of shape (draw, region)
         The rate of all ages together, which the result meets.
@@ -62,15 +62,15 @@ def _fill(
     share, movers, tilt, part = scratch[0], scratch[1], scratch[2], scratch[3]
     cohort, root, white = scratch[4], scratch[5], scratch[6, 0]
     for d in range(n_draws):
-        share[:] = 0.0
+        cohort[:] = 0.0
         for r in range(n_regions):
             persons = 0.0
             for s in range(n_sexes):
                 for a in range(n_ages):
-                    share[s, a] += population[d, r, s, a]
+                    cohort[s, a] += population[d, r, s, a]
                     persons += population[d, r, s, a]
             size[r] = persons
-        _advance(share, survival, share)
+        _advance(cohort, survival, share)
         everyone, moving = 1e-9, 1e-12
         for r in range(n_regions):
             everyone += size[r]
@@ -91,8 +91,8 @@ def _fill(
                 for a in range(n_ages):
                     white[a] = normal[levels[d, r, s, a]]
                 for a in range(n_ages):
-                    both = rates[0, r, a] + common[0, d, a] + spread[r, a] * own[0, d, r, a]
-                    apart = rates[1, r, a] + common[1, d, a] + spread[r, a] * own[1, d, r, a]
+                    both = rates[0, r, a] + common[0][d, a] + spread[r, a] * own[0][d, r, a]
+                    apart = rates[1, r, a] + common[1][d, a] + spread[r, a] * own[1][d, r, a]
                     usual = persons * share[s, a]
                     flows[s, a] = (
                         usual * (both + tilt[s, a] * apart)
@@ -112,7 +112,7 @@ def _fill(
                     over += flows[s, a] - wanted
                     room += flows[s, a] + most
             over = min(over / room, 1.0)
-            for s in range(n_sexes):
+            for s in range(n_sexes if over > 0 else 0):
                 for a in range(n_ages):
                     flows[s, a] -= over * (flows[s, a] + _MOST_LEAVE * cohort[s, a])
 
@@ -122,8 +122,8 @@ def _advance(people: FloatArray, survival: FloatArray, out: FloatArray) -> None:
     """The ``(sex, age)`` survivors a year on, with as many infants as before."""
     n_sexes, n_ages = people.shape
     for s in range(n_sexes):
-        oldest = people[s, n_ages - 1]
-        for a in range(n_ages - 1, 0, -1):
-            out[s, a] = people[s, a - 1] * survival[s, a]
-        out[s, n_ages - 1] += oldest * survival[s, n_ages - 1]
-        out[s, 0] = people[s, 0]
+        before, after, alive = people[s], out[s, 1:], survival[s, 1:]
+        for a in range(n_ages - 1):
+            after[a] = before[a] * alive[a]
+        out[s, n_ages - 1] += before[n_ages - 1] * survival[s, n_ages - 1]
+        out[s, 0] = before[0]

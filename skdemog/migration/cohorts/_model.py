@@ -122,7 +122,7 @@ class CohortMigration(RecordModel):
         random = by_chunks(partial(self._chunk, future), draws, self.n_draws_, n_regions)
         several = n_regions > 1
         spread = np.broadcast_to(self.patterns_[-1].spread, (n_regions, len(self.moves_))).copy()
-        for ahead, (common, own, total, levels, cohorts) in zip(future, random, strict=True):
+        for ahead, (total, levels, cohorts, *errors) in zip(future, random, strict=True):
             rates: Any = sum(
                 p.slow * p.swings.slow_keep**ahead + p.fast * p.swings.fast_keep**ahead
                 for p in self.patterns_
@@ -130,8 +130,8 @@ class CohortMigration(RecordModel):
             yield partial(
                 net_migration,
                 rates=rates,
-                common=np.ascontiguousarray(common.swapaxes(0, 1)),
-                own=np.ascontiguousarray(own.swapaxes(0, 1)),
+                common=tuple(errors[:2]),
+                own=tuple(errors[2:]),
                 spread=spread,
                 total=total,
                 levels=levels,
@@ -159,9 +159,9 @@ class CohortMigration(RecordModel):
                 reached += 1
                 total, (common, *own) = sum(map(next, totals)), map(next, patterns)
                 levels = random_levels(rng, (n, *people.shape))
-            regional = own[0] if own else np.zeros_like(common)
-            common = common[:, :, 0] * self.patterns_[0].spread[0]
-            yield common.swapaxes(0, 1), regional.swapaxes(0, 1), total, levels, cohorts
+            regional = own[0] if own else 2 * (np.zeros_like(common[0]),)
+            whole = (values[:, 0] * self.patterns_[0].spread[0] for values in common)
+            yield total, levels, cohorts, *whole, *regional
 
     def _past(self, year: int, population: FloatArray) -> FloatArray:
         groups = membership(self.grid_.ages or (), range(population.shape[-1]))

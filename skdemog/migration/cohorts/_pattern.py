@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,6 @@ class Patterns:
         per inhabitant, and the two patterns' rates.
     kind : ndarray of shape (series,)
         The series' class, by which `roots` holds the errors of the sum's state.
-    scale : ndarray of shape (series,)
     spread : ndarray of shape (series, age)
         The factor on all errors that the series' own past errors call for.
     weights : ndarray of shape (2,)
@@ -42,24 +42,23 @@ class Patterns:
     fast: FloatArray
     kind: IntArray
     roots: list[FloatArray]
-    scale: FloatArray
     spread: FloatArray
     weights: FloatArray
 
-    def paths(self, rng: np.random.Generator, n_draws: int) -> Iterator[FloatArray]:
+    def paths(self, rng: np.random.Generator, n_draws: int) -> Iterator[Any]:
         """The ``(draw, series, age)`` errors of the cohorts, then of each year's rates.
 
-        The rates' errors have a leading axis for the sum and the contrast.
+        The rates' errors are a pair, for the sum and the contrast.
         """
         swings, (n, k) = self.swings, self.basis.shape
         shape, basis = (n_draws, len(self.kind)), self.basis.T.astype(np.float32)
         state = self._state_errors(rng, n_draws)
         yield state[..., :n]
         slow, fast = state[..., n : n + k].copy(), state[..., n + k :].copy()
-        steps = (swings.steps[:, None] * self.scale)[:, None, :, None].astype(np.float32)
+        steps = swings.steps.astype(np.float32).reshape(3, 1, 1, 1)
         # The sexes' contrast errs as the sum does at the jump-off, but less and for good.
-        weights = np.empty((2, *shape, k), np.float32)
-        contrast = settings.SEX_GAP * self._state_errors(rng, n_draws)[..., n : n + k]
+        contrast = self._state_errors(rng, n_draws)[..., n : n + k].reshape(-1, k)
+        contrast = (settings.SEX_GAP * contrast @ basis).reshape(*shape, n)
         while True:
             shocks = errors(rng, (3, *shape, k))
             shocks *= steps
@@ -67,9 +66,9 @@ class Patterns:
             slow += shocks[0]
             fast *= swings.fast_keep
             fast += shocks[1]
-            np.add(slow + fast, shocks[2], out=weights[0])
-            weights[1] = contrast
-            yield (weights.reshape(-1, k) @ basis).reshape(2, *shape, n)
+            shocks[2] += slow
+            shocks[2] += fast
+            yield (shocks[2].reshape(-1, k) @ basis).reshape(*shape, n), contrast
 
     def _state_errors(self, rng: np.random.Generator, n_draws: int) -> FloatArray:
         state = np.empty((n_draws, len(self.kind), self.roots[0].shape[1]), np.float32)
@@ -97,7 +96,7 @@ def _estimate(
     basis = pattern_basis(setting.share.shape[1])
     n, k = basis.shape
     states, roots = np.zeros((2, n_series, n + 2 * k)), list[FloatArray]()
-    kind, scale, weights = np.zeros(n_series, int), np.zeros(n_series), np.zeros(2)
+    kind, weights = np.zeros(n_series, int), np.zeros(2)
     squares, years = np.zeros((n_series, band.max() + 1)), np.zeros(n_series)
     for own, series in classes:
         for t, year in enumerate(follow(setting, series)):
@@ -107,13 +106,13 @@ def _estimate(
                 years[own] = settings.FADING * years[own] + counts
         states[int(series.between_sexes), own] = year.mean
         if not series.between_sexes:
-            kind[own], scale[own] = len(roots), series.scale
+            kind[own] = len(roots)
             roots.append(_root(year.covariance, np.r_[setting.share[-1] + 1e-4, np.ones(2 * k)]))
             weights += len(own) / n_series * _carried(year, setting, series, basis)
     by_age = spread(squares, years)[:, band] @ setting.groups.T
     slow, fast = (states[..., start : start + k] @ basis.T for start in (n, n + k))
     swings = classes[0][1].swings
-    return Patterns(swings, basis, states[..., :n], slow, fast, kind, roots, scale, by_age, weights)
+    return Patterns(swings, basis, states[..., :n], slow, fast, kind, roots, by_age, weights)
 
 
 def _root(covariance: FloatArray, unit: FloatArray) -> FloatArray:
