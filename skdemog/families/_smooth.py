@@ -66,6 +66,8 @@ class Surface:
     level, level_error : ndarray of shape (region,)
     ceiling : ndarray of shape (region,)
         The most by which a region's log level can rise.
+    hidden : ndarray of shape (cell,)
+        A lasting error of the log rates that the level does not answer for.
     """
 
     past: FloatArray
@@ -84,6 +86,7 @@ class Surface:
     level_step: float
     level_noise: float
     ceiling: FloatArray
+    hidden: FloatArray | float = 0.0
 
 
 class SmoothRates(RecordModel, SampledForecaster):
@@ -207,6 +210,7 @@ class SmoothRates(RecordModel, SampledForecaster):
         terms = np.zeros((n, n_regions, len(surface.regional) + 2))
         terms[..., :-2] = surface.pattern_error * errors(rng, terms[..., :-2].shape)
         curves = np.vstack([surface.regional, np.ones(len(surface.response)), surface.response])
+        hidden = np.exp(errors(rng, (n, 1)) * surface.hidden)
         regions, trend, year = surface.level + error, surface.trend, last
         for period in periods:
             if period <= last:
@@ -221,8 +225,9 @@ class SmoothRates(RecordModel, SampledForecaster):
                 )
                 slope = dynamics.slope_keep * slope + bend * shocks[0]
                 drift, trend = dynamics.drift_keep * drift, dynamics.shape_keep * trend
-                pull = np.maximum((1 - dynamics.level_keep) * (surface.goal - level), -FASTEST_FALL)
-                level = level + pull + drift + slope + step * shocks[1]
+                lowest = -FASTEST_FALL * (year - last + 1 / max(1 - dynamics.level_keep, 1e-9))
+                level = level + (1 - dynamics.level_keep) * (max(surface.goal, lowest) - level)
+                level = level + drift + slope + step * shocks[1]
                 shape = SHAPE_KEEP * shape + trend + shocks[3:].T @ surface.steps
                 regions = PERSISTENCE * regions + surface.level_step * local[0]
             common = (level - surface.anchor + noise * shocks[2])[:, None]
@@ -232,6 +237,6 @@ class SmoothRates(RecordModel, SampledForecaster):
             terms[..., -1] = common
             rates = np.exp(terms.reshape(n * n_regions, -1) @ curves).reshape(n, n_regions, -1)
             pattern = np.exp(shape)
-            rates *= (pattern / (pattern @ surface.weights)[:, None])[:, None]
+            rates *= (hidden * pattern / (pattern @ surface.weights)[:, None])[:, None]
             rates *= surface.base
             yield (rates,)

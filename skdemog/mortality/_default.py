@@ -16,6 +16,8 @@ __all__ = ["SmoothMortality"]
 
 _UNIT = 18  # the age groups 0-4 to 85+, over which a Lee-Carter response adds up to one
 
+_OPEN_DOUBT = 0.005  # of the old ages' rates, for each year that the open group starts below 85
+
 
 class SmoothMortality(SmoothRates):
     r"""Death rates from whatever the frame holds, smooth over age.
@@ -87,6 +89,10 @@ class SmoothMortality(SmoothRates):
         oldest = (exposure @ membership(self.path_ages_, range(n_ages)))[..., len(ages) - 1 :]
         self.oldest_ = oldest / oldest.sum(axis=-1, keepdims=True)
         self._fit_rates(record, past, exposure.reshape(n_regions, -1), into, np.zeros(len(into)))
+        # Within a low open group the people at risk are only estimated, and so is the level.
+        doubt = _OPEN_DOUBT * max(85 - record.ages[-1], 0)
+        hidden = doubt * np.tile(np.array(self.path_ages_) > record.ages[-1], n_sexes)
+        self.surface_ = replace(self.surface_, hidden=hidden)
         assumed = past.assumed + ["the standard level"] * (not past.used)
         method = "SmoothMortality: a falling level, with smooth patterns by age and region"
         self._note_sources(record, ("deaths", "mx", "e0"), method, past.used, assumed)

@@ -20,7 +20,7 @@ from skdemog.projection._benchmark import Target, benchmark
 from skdemog.projection._kernel import Ledger, add_groups
 from skdemog.projection._plan import Plan
 from skdemog.projection._run import Run, group_bounds
-from skdemog.projection._survival import close_life_table
+from skdemog.projection._survival import merge_rates
 from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]
@@ -133,13 +133,19 @@ class Accounts:
     def _report_mortality(self, mx: FloatArray, out: FloatArray) -> None:
         """Merge groups through the life table, which keeps life expectancy."""
         own, ages, sexes = self.plan.mortality.ages, self.ages["mx"], self.plan.stock.grid.sexes
+        smooth = self.plan.mortality.single_ages is not None
         if own == ages:
             out[:] = mx
-        elif self.plan.mortality.single_ages is not None and own[: len(ages)] == ages:
-            rows = np.ascontiguousarray(np.broadcast_to(mx, (len(out), *mx.shape[1:])))
-            close_life_table(
-                rows.reshape(-1, len(own)), group_widths(own), out.reshape(-1, len(ages))
+        elif set(ages) <= set(own) and (smooth or (own[-1] == len(own) - 1 and 1 in ages)):
+            rows = np.require(np.broadcast_to(mx, (len(out), *mx.shape[1:])), float, "C")
+            bounds = np.array([*map(own.index, ages), len(own)], np.intp)
+            arguments = (
+                group_widths(own),
+                bounds,
+                out.reshape(-1, len(ages)),
+                np.empty((3, len(own))),
             )
+            merge_rates(rows.reshape(-1, len(own)), *arguments)
         else:
             out[:] = graduate_mortality(mx, own, ages, sex=sexes)
 

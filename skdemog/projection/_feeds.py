@@ -1,5 +1,6 @@
 """A part's draws, year by year, on the regions, sexes and draws of the projection."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -98,11 +99,14 @@ class Feed:
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         """Yield per year a function from the population on `ages` to net migration.
 
-        The flow is on the population's regions and sexes, but still on the part's ages.
+        The flow is on the population's regions and sexes, but still on the part's ages. It may be
+        overwritten by the next year's.
         """
         grid = self.part.grid_
         axes = (1, self.regions, len(grid.regions)), (2, self.sexes, len(grid.sexes))
         shared = tuple(axis for axis, index, size in axes if size < len(index))
+        n_shared = math.prod(len(index) for axis, index, _ in axes if axis in shared)
+        spare: list[FloatArray] = []  # one array for all years, as fresh memory is slow
 
         def bind(flow: Any, year: int) -> Any:
             def net(population: FloatArray) -> FloatArray:
@@ -116,11 +120,14 @@ class Feed:
                 counts = np.broadcast_to(
                     counts / grid.step if grid.step > 1 else counts, pooled.shape
                 )
-                counts = _take(_take(counts, self.regions, 1), self.sexes, 2)
-                if shared:  # a total is divided in proportion to the population
-                    own = own + 1e-12
-                    counts = counts * own / own.sum(axis=shared, keepdims=True)
                 self._check(counts, year)
+                for axis, index, _ in axes:
+                    counts = counts if axis in shared else _take(counts, index, axis)
+                if shared:  # a total is divided in proportion to the population
+                    if not spare or spare[0].shape != own.shape:
+                        spare[:] = [np.empty(own.shape)]
+                    each = counts / (own.sum(axis=shared, keepdims=True) + 1e-12 * n_shared)
+                    counts = np.multiply(np.add(own, 1e-12, out=spare[0]), each, out=spare[0])
                 return counts
 
             return net

@@ -140,6 +140,9 @@ class Run:
         feed, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(feed, ages):
             return _rates(asfr, feed.groups, feed.single_ages)
+        if ages.step == 1 and set(np.diff(feed.ages)) == {1} and feed.ages[-1] <= ages[-1]:
+            fertile = np.broadcast_to(np.isin(ages, feed.ages), (*asfr.shape[1:3], len(ages)))
+            return _rates(asfr, containing(feed.ages, ages).clip(0), fertile)
         return _rates(graduate_fertility(asfr, feed.ages, ages))
 
     def _levels(self) -> Any:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skdemog._utils import FloatArray, compiled
+from skdemog._utils import FloatArray, IntArray, compiled
 
 # The series of (1 - exp(-x)) / x, highest power first. It is right to 13 digits for x up to one
 # and, unlike a call of exp, it runs in vector instructions.
@@ -23,7 +23,7 @@ def survival(
             reach[a], stay[a] = 1.0, 1 / (1 + width * mx[a])
         reach[n - 1] = stay[n - 1]
         return
-    hazard, large = reach, 0
+    hazard = reach
     for a in range(n):
         mx[a] = min(max(mx[a], _SMALLEST_RATE), _LARGEST_RATE)
         hazard[a] = width * mx[a]
@@ -31,16 +31,7 @@ def survival(
         for a in range(2, n - 1):
             slope = min(max(math.log(mx[a + 1] / mx[a - 1]) / (2 * width), 0.0), _STEEPEST)
             hazard[a] *= 1 + slope * mx[a] * width**2 / 12
-    for a in range(n):
-        x, series = min(hazard[a], 1.0), 0.0
-        for k in range(len(_SERIES)):
-            series = series * x + _SERIES[k]
-        stay[a] = x * series  # for now, the probability of dying
-        large += hazard[a] > 1
-    if large:
-        for a in range(n):
-            if hazard[a] > 1:
-                stay[a] = -math.expm1(-hazard[a])
+    _dying(hazard, stay)  # for now
     if width == 1 or width == 5:
         stay[0] = min(hazard[0] / (1 + (width - _first_ax(mx[0], width, male)) * mx[0]), 1.0)
     oldest = 1 - stay[n - 1]
@@ -69,18 +60,43 @@ def _broken_line(x: float, y0: float, x1: float, y1: float, x2: float, y2: float
 
 
 @compiled
-def close_life_table(mx: FloatArray, widths: FloatArray, out: FloatArray) -> None:
-    """Copy ``(row, age)`` rates to fewer ages, whose open group has the same life left.
+def _dying(hazard: FloatArray, out: FloatArray) -> None:
+    """The probability of dying under each cumulative hazard."""
+    large = 0
+    for a in range(len(hazard)):
+        x, series = min(hazard[a], 1.0), 0.0
+        for k in range(len(_SERIES)):
+            series = series * x + _SERIES[k]
+        out[a] = x * series
+        large += hazard[a] > 1
+    for a in range(len(hazard) if large else 0):
+        if hazard[a] > 1:
+            out[a] = -math.expm1(-hazard[a])
 
-    The groups that it takes in have a constant hazard.
-    """
-    top, last = out.shape[1] - 1, mx.shape[1] - 1
+
+@compiled
+def merge_rates(
+    mx: FloatArray, widths: FloatArray, bounds: IntArray, out: FloatArray, scratch: FloatArray
+) -> None:
+    """Merge ``(row, age)`` rates between `bounds` through a life table with constant hazards."""
+    n, first = mx.shape[1], 0
+    while first < out.shape[1] and bounds[first + 1] == first + 1:  # these groups stay as they are
+        first += 1
+    hazard, dying, lived = scratch[0, first:], scratch[1, first:], scratch[2, first:]
     for row in range(len(mx)):
-        for a in range(top):
-            out[row, a] = mx[row, a]
-        life = 1 / max(mx[row, last], _SMALLEST_RATE)
-        for a in range(last - 1, top - 1, -1):
-            rate = max(mx[row, a], _SMALLEST_RATE)
-            dying = -math.expm1(-widths[a] * rate)
-            life = dying / rate + (1 - dying) * life
-        out[row, top] = 1 / life
+        for g in range(first):
+            out[row, g] = mx[row, g]
+        rates, years = mx[row, first:], widths[first:]
+        for a in range(n - first):
+            hazard[a] = max(rates[a], _SMALLEST_RATE) * years[a]
+        _dying(hazard, dying)
+        dying[-1] = 1.0
+        for a in range(n - first):
+            lived[a] = dying[a] * years[a] / hazard[a]
+        for g in range(first, out.shape[1]):
+            alive, deaths, life = 1.0, 0.0, 0.0
+            for a in range(np.uint64(bounds[g] - first), np.uint64(bounds[g + 1] - first)):
+                deaths += alive * dying[a]
+                life += alive * lived[a]
+                alive *= 1 - dying[a]
+            out[row, g] = deaths / life if deaths > 1e-60 else 0.0

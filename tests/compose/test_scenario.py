@@ -62,8 +62,8 @@ def test_life_expectancy_by_region_and_sex_or_held(model, base):
     stalled = median(under(model, e0="constant").life_expectancy())
     assert_allclose(stalled.diff("period"), 0, atol=0.02)
     assert (before[..., -1] - stalled[..., -1] > 0.5).all()
-    together = median(under(model, e0={2030: 84}).aggregate().life_expectancy())
-    assert together.sel(period=2032).mean() == pytest.approx(84, abs=0.03)
+    together = under(model, e0={2030: 84}).aggregate().life_expectancy().draws.sel(period=2032)
+    assert together.mean("sex").median().item() == pytest.approx(84, abs=0.03)
 
 
 def test_migration_paths_factors_and_extras(model, base):

@@ -54,6 +54,8 @@ def mid_year():
     return dated(((stocks + stocks.groupby(KEYS[:3]).shift()) / 2).dropna().reset_index(), "-06-30")
 
 
+OLDEST = make_population(8, first_period=1999, age_width=1, open_age=100, random_state=1)
+TRUE_E0 = e0_of(OLDEST.truth.rates)
 NET = table("net_migration", over=["sex", "age"])
 FLOWS = "in_migration", "out_migration"
 NATIONAL = table("deaths", "exposure", over=["region"]).eval("mx = deaths / exposure")
@@ -78,7 +80,7 @@ THIN = {
             "national mx by sex and age",
         ),
         "mx": ([table("mx", frame=RATES)], "mx by sex and age"),
-        "e0": ([e0_of(RATES)], "e0 by sex"),
+        "e0": ([TRUE_E0.query("period <= @ORIGIN")], "e0 by sex"),
         "nothing": ([], "cohorts aged 65"),
     },
     "fertility": {
@@ -141,7 +143,7 @@ def assert_holds_the_truth(result, name=""):
     assert covered(result.population.draws.sum(["sex", "age"]), totals) >= 0.9
     tfr = DATA.truth.totals.set_index(["region", "period"])["tfr"]
     assert covered(result.total_fertility().draws, tfr) >= 0.8
-    e0 = e0_of(DATA.truth.rates).set_index(["region", "sex", "period"])["e0"]
+    e0 = TRUE_E0.set_index(["region", "sex", "period"])["e0"]
     assert covered(result.life_expectancy().draws, e0) >= 0.8
 
 

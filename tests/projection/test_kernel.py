@@ -19,6 +19,7 @@ from skdemog.demography import (
 from skdemog.projection import _kernel
 from skdemog.projection._chance import count
 from skdemog.projection._kernel import Ledger, Rates, Rules
+from skdemog.projection._survival import merge_rates
 
 MALE = {"female": 0.0, "male": 1.0, "total": 0.5}
 
@@ -122,3 +123,10 @@ def test_chance_keeps_people_whole_and_the_accounts_balanced():
     assert_allclose(people, people.round(), atol=1e-9)
     change = (ledger.births - ledger.deaths).sum(axis=-1)
     assert_allclose(people.sum(axis=-1), case["population"].sum(axis=-1) + change)
+
+
+@pytest.mark.parametrize("groups", [[0, 1, 5, 10, 40], [0, 1, 2, 3, 37]])
+def test_merged_rates_are_those_of_the_life_table(groups):
+    mx, out = np.random.default_rng(0).lognormal(-3, 2, (6, 41)), np.empty((6, len(groups)))
+    merge_rates(mx, np.ones(41), np.array([*groups, 41]), out, np.empty((3, 41)))
+    assert_allclose(out, graduate_mortality(mx, range(41), groups), rtol=1e-9)

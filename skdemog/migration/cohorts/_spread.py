@@ -28,7 +28,7 @@ def spread(squares: FloatArray, years: FloatArray) -> FloatArray:
     """Factors on the standard deviations, from ``(series, band)`` sums over that many `years`.
 
     Each is a factor for the band, times one for the series, times one of its own; all three are
-    drawn towards one.
+    drawn towards one. With few years the scale is itself in doubt, which widens it.
     """
     panel, series, own = settings.OWN_YEARS
     years = years[:, None] * np.ones(squares.shape)
@@ -39,4 +39,4 @@ def spread(squares: FloatArray, years: FloatArray) -> FloatArray:
         * ((squares / variance).sum(axis=1) + series)[:, None]
         / (years.sum(axis=1) + series)[:, None]
     )
-    return np.sqrt((squares + own * variance) / (years + own))
+    return np.sqrt((squares + own * variance) / (years + own) * (1 + 1 / (1 + years) ** 2))
