@@ -56,6 +56,18 @@ def test_wrong_units_are_refused_before_any_sampling(tables, message, no_samplin
         forecaster().fit(combine(*tables))
 
 
+def test_a_column_that_is_passed_over_stops_nothing():
+    junk = RATES[[*KEYS, "mx", "asfr"]].eval("mx = 1000 * mx").eval("asfr = 1000 * asfr")
+    with_junk, without = (forecaster().fit(frame) for frame in (combine(FRAME, junk), FRAME))
+    np.testing.assert_array_equal(totals(with_junk.forecast(2029)), totals(without.forecast(2029)))
+    assert "mx by sex and age" in with_junk.sources_["passed_over"][1]
+
+
+def test_births_that_miss_half_of_the_children_are_warned_of():
+    with pytest.warns(UserWarning, match="times what the youngest age group"):
+        forecaster().fit(FRAME.eval("births = births / 2"))
+
+
 def test_stocks_alone_in_thousands_are_warned_of():
     with pytest.warns(UserWarning, match="in thousands"):
         forecaster().fit(STOCKS.eval("population = population / 1000"))

@@ -22,9 +22,8 @@ def past_fertility(record: Record) -> PastRates:
     n_years, _, _, n_ages = record.people.shape
     tables = [table for name in ("births", "asfr", "tfr") for table in record.tables(name)]
     tables = [table for table in tables if table.name != "tfr" or table.ages is None]
-    for table in tables:
-        check_mothers(table)
-    ages = next((table.ages for table in tables if table.ages), None)
+    aged = next((table for table in tables if table.ages), None)
+    ages = None if aged is None else check_mothers(aged)
     first, end = FERTILE_AGES if ages is None else (ages[0], ages[-1] + group_widths(ages)[-1])
     age = np.arange(n_ages)
     fertile = (age >= max(first, settings.POSSIBLE_MOTHERS[0])) & (
@@ -32,14 +31,17 @@ def past_fertility(record: Record) -> PastRates:
     )
     standard = np.tile(standard_fertility(n_ages) * fertile, (n_years, 1))
     standard /= 2 if record.grid.sexes == ("total",) else 1
-    read, children = partial(_read, record), _children(record)
-    for table in tables:
-        check_births(table, read(table, standard), children, standard, record)
+    children = _children(record)
+
+    def read(table: Table, rates: FloatArray) -> Sums:
+        check_births(table, sums := _read(record, table), children, standard, record)
+        return sums
+
     implied = partial(_implied, record, children)
     return estimate_rates(record, tables, read, standard, settings.fertility_shape(n_ages), implied)
 
 
-def _read(record: Record, table: Table, rates: FloatArray) -> Sums:
+def _read(record: Record, table: Table) -> Sums:
     """Rates weigh as much as the births that they stand for."""
     exposure, values = record.exposure[:, :, 0], table.values[:, :, 0]
     exposure = exposure.sum(axis=1, keepdims=True) if table.national else exposure

@@ -30,9 +30,12 @@ def past_mortality(record: Record) -> PastRates:
     standard = standard * np.exp(-USUAL_DECLINE * years[:, None] * shape.level)
     tables = [table for name in ("deaths", "mx", "e0") for table in record.tables(name)]
     tables = [table for table in tables if table.name != "e0" or table.ages is None]
-    read = partial(_read, record, shape)
-    for table in tables:
-        check_deaths(table, None if table.name == "e0" else read(table, standard), standard, record)
+
+    def read(table: Table, rates: FloatArray) -> Sums:
+        usual = None if table.name == "e0" else _read(record, shape, table, standard)
+        check_deaths(table, usual, standard, record)
+        return _read(record, shape, table, rates)
+
     estimate = partial(estimate_rates, record, read=read, standard=standard, shape=shape)
     past = estimate(tables, implied=partial(_implied, record))
     crises = _crises(past, record.exposure[-1].sum(axis=0).ravel())
@@ -43,7 +46,11 @@ def past_mortality(record: Record) -> PastRates:
     calm = [
         replace(t, values=np.where(crises[:, None, None, None], np.nan, t.values)) for t in tables
     ]
-    return replace(estimate(calm, implied=lambda *_: None), data=past.data, used=past.used)
+    return replace(
+        estimate(calm, read=partial(_read, record, shape), implied=lambda *_: None),
+        data=past.data,
+        used=past.used,
+    )
 
 
 def _crises(past: PastRates, exposure: FloatArray) -> BoolArray:

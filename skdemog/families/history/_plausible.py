@@ -13,7 +13,7 @@ from skdemog.families.history._tables import Table
 # Deaths against the standard's: the plague years of history stay below the upper bound.
 _DEATHS_RANGE, _USUAL_DEATHS = (0.15, 40.0), 3.5
 # Births against those that the youngest stock implies.
-_BIRTHS_RANGE = 0.6, 1.7
+_BIRTHS_RANGE, _USUAL_BIRTHS = (0.25, 3.5), (0.6, 1.7)
 _MOST_MOVE = 0.3  # of a typical region in a typical year, net
 _EVIDENCE = 30  # expected events, below which chance explains any ratio
 
@@ -85,19 +85,20 @@ def check_deaths(table: Table, sums: Sums | None, standard: FloatArray, record: 
     return None
 
 
-def check_mothers(table: Table) -> None:
-    """Refuse births filed under the child's age."""
+def check_mothers(table: Table) -> tuple[int, ...] | None:
+    """The table's ages, refusing births that are filed under the child's."""
     if table.ages is not None and table.ages[-1] < 10:
         raise ValueError(
             f"{table.name} are given at the ages {list(table.ages)}, but go by the age of the "
             "mother. For totals, also by the child's sex, leave the age empty or drop that column."
         )
+    return table.ages
 
 
 def check_births(
     table: Table, sums: Sums, children: Sums, standard: FloatArray, record: Record
 ) -> None:
-    """Refuse fertility that is impossible, or that the youngest stock contradicts."""
+    """Refuse fertility that is impossible, and warn if the youngest stock contradicts it."""
     if table.name == "tfr":
         _check_range(table, 0.3, MOST_CHILDREN, "children per woman")
     if table.national and table.name == "births":
@@ -110,11 +111,16 @@ def check_births(
     usual = sums.expected(standard[:, None]).sum(axis=2) * (
         level.mean() if table.national else level
     )
-    if outlier := _outlier(table, np.nansum(sums.events, axis=2), usual, _BIRTHS_RANGE, record):
-        raise ValueError(
+    found = np.nansum(sums.events, axis=2)
+    impossible = _outlier(table, found, usual, _BIRTHS_RANGE, record)
+    if outlier := impossible or _outlier(table, found, usual, _USUAL_BIRTHS, record):
+        message = (
             f"{table.name}{outlier[1]} are {outlier[0]:.3g} times what the youngest age group of "
             f"the population implies. {_cause(table.name, outlier[0])}"
         )
+        if impossible:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=2)
 
 
 def check_migration(net: FloatArray, size: FloatArray) -> None:

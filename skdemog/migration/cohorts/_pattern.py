@@ -57,8 +57,8 @@ class Patterns:
         slow, fast = state[..., n : n + k].copy(), state[..., n + k :].copy()
         steps = swings.steps.astype(np.float32).reshape(3, 1, 1, 1)
         # The sexes' contrast errs as the sum does at the jump-off, but less and for good.
-        contrast = self._state_errors(rng, n_draws)[..., n : n + k].reshape(-1, k)
-        contrast = (settings.SEX_GAP * contrast @ basis).reshape(*shape, n)
+        weights = self._state_errors(rng, n_draws)[..., n : n + k].reshape(-1, k)
+        contrast = (settings.SEX_GAP * weights @ basis).reshape(*shape, n)
         while True:
             shocks = errors(rng, (3, *shape, k))
             shocks *= steps
