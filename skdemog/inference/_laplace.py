@@ -23,6 +23,7 @@ from skdemog.inference._warmup import initial_point
 _KNOTS = np.array([-3, -1.5, 0, 1.5, 3])  # along each axis, in standard deviations
 _BLOCK = 250  # draws that are held at once in the sampler's coordinates
 _PAIRS, _REACH = 50, 0.1  # opposite points, and their share of a draw's distance from the mode
+_ONWARD, _LEAST_BEND = 2.0, 0.1  # where the error's second slope is taken, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -188,14 +189,30 @@ def _error(marginal: Marginal, shifts: FloatArray, rng: np.random.Generator) -> 
 
     The slope of their exact marginal is the mean, over the effects, of the joint density's slope
     (Fisher's identity). That takes no determinant and no interpolation, and draws of the effects
-    that fit the data worse than a normal distribution promises show in it too. The result is the
-    largest slope times its standard deviation, less two standard errors of the simulation.
+    that fit the data worse than a normal distribution promises show in it too. Draws that are too
+    narrow make a slope look small, so the steepest is measured again further on, and the result is
+    the distance at which it would vanish, less two standard errors of the simulation.
     """
-    layers, node = marginal.layers, marginal.moved(np.median(shifts, axis=0))
-    if not node.settled:
+    layers, middle = marginal.layers, np.median(shifts, axis=0)
+    # For each hyperparameter, a move of one standard deviation that the others follow.
+    axes = np.atleast_2d(np.cov(shifts, rowvar=False)) / shifts.std(axis=0)
+
+    def pulls(shift: FloatArray) -> FloatArray:
+        node = marginal.moved(shift)
+        if not node.settled:
+            return np.full((_PAIRS, len(axes)), np.nan)
+        moves = Curvature(layers, node.point, node.gradient).draw(_PAIRS, rng)
+        slopes = [layers.model.gradient(node.point + m)[1][layers.hyper] for m in (*moves, *-moves)]
+        return np.reshape(slopes, (2, _PAIRS, -1)).mean(axis=0) @ axes
+
+    here = pulls(middle)
+    if np.isnan(here).any():
         return math.inf
-    moves = Curvature(layers, node.point, node.gradient).draw(_PAIRS, rng)
-    slopes = [layers.model.gradient(node.point + m)[1][layers.hyper] for m in (*moves, *-moves)]
-    pulls = np.reshape(slopes, (2, _PAIRS, -1)).mean(axis=0) * shifts.std(axis=0)
-    beyond_chance = np.abs(pulls.mean(axis=0)) - 2 * pulls.std(axis=0) / math.sqrt(_PAIRS)
-    return max(float(beyond_chance.max()), 0.0)
+    beyond_chance = np.abs(here.mean(axis=0)) - 2 * here.std(axis=0) / math.sqrt(_PAIRS)
+    worst = int(np.argmax(beyond_chance))
+    if beyond_chance[worst] <= 0:
+        return 0.0
+    side = np.sign(here[:, worst].mean())
+    there = pulls(middle + _ONWARD * side * axes[:, worst])
+    bend = side * np.mean(here[:, worst] - there[:, worst]) / _ONWARD  # one if the draws are right
+    return float(beyond_chance[worst] / np.fmax(bend, _LEAST_BEND))
