@@ -1,5 +1,6 @@
 """Random numbers by chunks of draws, so that any block of draws can be simulated on its own."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache
 
@@ -8,7 +9,7 @@ from scipy import special
 
 from skdemog._utils import FloatArray, IntArray
 
-_REGIONS_BY_DRAWS = 1024  # in a chunk: enough to hide Python's overhead, and few enough for a cache
+_REGIONS_BY_DRAWS = 2048  # in a chunk: enough to hide Python's overhead, and few enough for a cache
 _MOST_DRAWS = 128
 _LEVELS = 2**16
 _LARGEST = 6.0  # scales; beyond it a Student's t would empty or double a region
@@ -38,7 +39,7 @@ def by_chunks(
 
 def random_levels(rng: np.random.Generator, shape: tuple[int, ...]) -> IntArray:
     """Uniform 16-bit integers, which index `quantiles`."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     return rng.bit_generator.random_raw(-(-size // 4)).view(np.uint16)[:size].reshape(shape)
 
 

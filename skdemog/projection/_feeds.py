@@ -122,11 +122,12 @@ class Feed:
                 )
                 self._check(counts, year)
                 for axis, index, _ in axes:
-                    counts = counts if axis in shared else _take(counts, index, axis)
+                    if axis not in shared:
+                        counts, pooled = _take(counts, index, axis), _take(pooled, index, axis)
                 if shared:  # a total is divided in proportion to the population
                     if not spare or spare[0].shape != own.shape:
                         spare[:] = [np.empty(own.shape)]
-                    each = counts / (own.sum(axis=shared, keepdims=True) + 1e-12 * n_shared)
+                    each = counts / (pooled + 1e-12 * n_shared)
                     counts = np.multiply(np.add(own, 1e-12, out=spare[0]), each, out=spare[0])
                 return counts
 
@@ -191,7 +192,8 @@ def _pool(values: FloatArray, index: IntArray, size: int, axis: int) -> FloatArr
     if _is_identity(index, size):
         return values
     if size == 1:
-        return values.sum(axis=axis, keepdims=True)
+        total = np.einsum(values, range(4), [other for other in range(4) if other != axis])
+        return np.expand_dims(total, axis)  # several times as fast as sum over a short axis
     pooled = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :]))
     pooled.swapaxes(0, axis)[index] = values.swapaxes(0, axis)
     return pooled

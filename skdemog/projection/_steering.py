@@ -161,13 +161,13 @@ def _pooled(role: str, rates: FloatArray, run: Run, course: Course) -> FloatArra
     """The rates of all regions together, if the course is for those."""
     if -2 not in _together(course):
         return rates
-    plan = run.plan
-    group = containing(getattr(plan, role).ages, plan.ages)
-    ends = np.add(getattr(plan, role).ages, group_widths(getattr(plan, role).ages))
-    group[np.array(plan.ages) >= (ends[-1] if role == "fertility" else np.inf)] = -1
-    weights = run.households[:, :, : rates.shape[2]] @ (
-        group[:, None] == np.arange(rates.shape[-1])
-    )
+    plan, feed = run.plan, getattr(run.plan, role)
+    # As in a result's `aggregate`, rates that are reported as one group share its weight.
+    ages = feed.ages if role == "fertility" else feed.part.grid_.ages or (0,)
+    group, end = containing(ages, plan.ages), ages[-1] + group_widths(ages)[-1]
+    group[np.array(plan.ages) >= (end if role == "fertility" else np.inf)] = -1
+    members = group[:, None] == containing(ages, feed.ages)
+    weights = run.households[:, :, : rates.shape[2]] @ members
     weights = weights + 1e-9 * run.households.sum(axis=(2, 3), keepdims=True) + 1e-12
     return np.sum(rates * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
 

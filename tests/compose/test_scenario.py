@@ -42,7 +42,8 @@ def test_fertility_moves_in_a_line_and_only_the_unborn_change(model, base):
     tfr = more.aggregate().total_fertility()
     assert_allclose(median(tfr).sel(period=slice(2030, None)), 2.1, atol=0.003)
     assert_allclose(np.diff(median(tfr)[:6], 2), 0, atol=0.003)
-    assert median(tfr)[0] - median(base.aggregate().total_fertility())[0] < 0.13
+    start = 2 * median(tfr)[0] - median(tfr)[1]
+    assert_allclose(start, median(base.aggregate().total_fertility())[0], atol=0.03)
     spread = [np.log(r.aggregate().total_fertility().draws).std("draw") for r in (more, base)]
     assert_allclose(*spread, rtol=0.01)
     xr.testing.assert_equal(more.mx.draws, base.mx.draws)

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
-from skdemog import CohortComponentForecaster
+from skdemog import CohortComponentForecaster, Forecast
 from skdemog.baselines import FrozenRates
 from skdemog.compose import Fixed
+from skdemog.compose._wiring import plan_of
 from skdemog.datasets import make_population
+from skdemog.families import Record, census_breaks, realised_rates
+from skdemog.frames import check_frame
 from skdemog.metrics import evaluate
 from skdemog.migration import CohortMigration, FlowDifference
 from skdemog.projection._hindcast import Hindcast
@@ -154,3 +158,24 @@ def test_a_scenario_is_left_as_given():
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         forecaster(CLEAN.frame, **options)
+
+
+def test_a_hindcast_leaves_out_each_region_s_share_of_a_census():
+    # Uncertain totals move the young, so a census of all ages does not pass for migration.
+    draws = xr.DataArray(
+        np.linspace(-500, 500, 50)[:, None], {"period": [2000]}, ["draw", "period"]
+    )
+    swings = Fixed(Forecast(draws.rename("net_migration")))
+
+    def errors(data, known):
+        record = Record(check_frame(data.frame[data.frame["period"] <= 2019]))
+        breaks = census_breaks(record) if known else {}
+        model = CohortComponentForecaster(*2 * [FrozenRates()], FlowDifference(swings), n_draws=50)
+        plan = plan_of(model.set_params(random_state=0).fit(record.frame))
+        return Hindcast.of(plan, realised_rates(record), breaks).error[-1]
+
+    clean = errors(CLEAN, known=True)
+    with_it, without = (
+        np.abs(errors(REBASED, known) - clean).mean(axis=(0, 1)) for known in (True, False)
+    )
+    assert with_it[10:15].sum() < 0.9 * without[10:15].sum()

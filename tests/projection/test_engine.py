@@ -46,7 +46,7 @@ def test_threads_change_no_draw(model, serial, monkeypatch):
 
 def test_the_size_of_the_blocks_changes_no_draw(model, serial, monkeypatch):
     before = _engine.block_size(plan_of(model))
-    monkeypatch.setattr(_engine, "_FEWEST_DRAWS", 64)
+    monkeypatch.setattr(_engine, "_FEWEST_DRAWS", 128)
     monkeypatch.setattr(_engine, "_WORKING_BYTES", 1)
     assert _engine.block_size(plan_of(model)) != before
     assert_same_draws(model.forecast(2031), serial)
