@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray, IntArray, compiled
 
 _REGIONS_BY_DRAWS = 2048  # in a chunk: enough to hide Python's overhead, and few enough for a cache
 _MOST_DRAWS = 128
@@ -55,7 +55,15 @@ def errors(
     rng: np.random.Generator, shape: tuple[int, ...], degrees: float | None = None
 ) -> FloatArray:
     """Normal or Student's t errors in single precision, several times as fast as NumPy's own."""
-    return quantiles(degrees).take(random_levels(rng, shape), mode="wrap")
+    values = np.empty(shape, np.float32)
+    _look_up(quantiles(degrees), random_levels(rng, (values.size,)), values.reshape(-1))
+    return values
+
+
+@compiled
+def _look_up(table: FloatArray, levels: IntArray, out: FloatArray) -> None:
+    for i in range(len(out)):
+        out[i] = table[levels[i]]
 
 
 def match_draws(own: int, n_draws: int) -> IntArray:

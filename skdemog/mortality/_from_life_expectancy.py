@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray, RandomState, check_integer, check_option
+from skdemog._utils import FloatArray, IntArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.families import observed_mean, up_to
 from skdemog.frames import Grid, Panel, column_ages, positions
@@ -204,6 +204,12 @@ class FromLifeExpectancy(BaseForecaster):
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         for e0 in self.life_expectancy_._simulate(periods):
             yield self.pattern_.rates(e0[..., 0])
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """The rates of the chosen draws alone, each period's in the place of the last one's."""
+        rates = None
+        for e0 in self.life_expectancy_.paths(periods, draws):
+            yield (rates := self.pattern_.rates(e0[..., 0], rates))
 
     def to_arviz(self) -> xr.DataTree:
         """The draws of a sampled part, under ``life_expectancy``."""

@@ -132,14 +132,18 @@ class RotatedLeeCarter:
                 table[region, sex, row] = np.interp(_LEVELS, levels, _INDICES)
         return replace(model, table=table)
 
-    def rates(self, e0: FloatArray) -> FloatArray:
+    def rates(self, e0: FloatArray, out: FloatArray | None = None) -> FloatArray:
         """``(draw, region, sex, age)`` rates with the ``(draw, region, sex)`` life expectancies."""
         target = e0.reshape(-1, e0.shape[2])
         region = np.tile(np.arange(e0.shape[1]), len(e0))
         progress = np.clip((target.mean(axis=1) - 80) / 22, 0, 1)
         rotation = np.sqrt((1 + np.sin(np.pi * (progress - 0.5))) / 2)
         free = int(np.sum(self.ages < self.floor_age))
-        mx = np.empty((*target.shape, len(self.ages)))
+        mx = (
+            np.empty((*target.shape, len(self.ages)))
+            if out is None
+            else out.reshape(*target.shape, -1)
+        )
         size = _CHUNK // len(self.ages)
         for rows in (slice(start, start + size) for start in range(0, len(mx), size)):
             floor = None

@@ -47,5 +47,5 @@ class Part(Protocol):
 
         Each is a ``(draw, region, sex, age)`` array. Migration may instead be a function from such
         an array of the population to one of net migrants. A draw's values must not depend on which
-        other draws or periods are asked for.
+        other draws or periods are asked for. An array may be overwritten by the next period's.
         """
