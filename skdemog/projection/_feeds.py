@@ -192,7 +192,7 @@ def _pool(values: FloatArray, index: IntArray, size: int, axis: int) -> FloatArr
     if _is_identity(index, size):
         return values
     if size == 1:
-        total = np.einsum(values, range(4), [other for other in range(4) if other != axis])
+        total = np.einsum("drsa->dsa" if axis == 1 else "drsa->dra", values)
         return np.expand_dims(total, axis)  # several times as fast as sum over a short axis
     pooled = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :]))
     pooled.swapaxes(0, axis)[index] = values.swapaxes(0, axis)
