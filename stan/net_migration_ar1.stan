@@ -3,6 +3,16 @@
 functions {
   #include include/priors.stan
   #include include/pooling.stan
+
+  // The mean of effects for pooled_lp, as its approximate posterior mean given their `scale` plus
+  // `raw` standard deviations. A few close effects fix it tightly and distant ones loosely, which
+  // is a funnel. `large` is a large mean. The target stays exact.
+  real centre_lp(real raw, real scale, real large, vector score, vector information) {
+    vector[rows(score)] fading = inv(1 + square(scale) * information);
+    real precision = dot_product(fading, information) + inv_square(large);
+    target += -log(precision) / 2;
+    return dot_product(fading, score) / precision + raw / sqrt(precision);
+  }
 }
 data {
   int<lower=1> R;
@@ -10,6 +20,8 @@ data {
   real<lower=0> unit;                 // a typical yearly fluctuation, in persons
   real<lower=0> level_unit;
   real<lower=0> noise_floor;          // keeps a constant series from a spread of zero
+  // Zero for a constant series, which would fit any level at a persistence of one.
+  vector[R] varies;
   // Each region's series from its first to its last observation, gaps as parameters.
   int<lower=1> n_observed;
   int<lower=0> n_missing;
@@ -56,26 +68,31 @@ transformed parameters {
     real g = skewed ? skew[1] : 1.0;
     real error_mean = sqrt(2 / pi()) * (g - 1 / g);
     real error_sd = sqrt(square(g) + 1 / square(g) - 1 - square(error_mean));
-    vector[R] spread = unit * exp(pooled_lp(noise_raw, rep_vector(noise_scale_raw, R),
+    real typical = centre_lp(noise_scale_raw, noise_spread, 1.0, 2 * n_steps .* crude_log_noise,
+                             2 * n_steps);
+    vector[R] spread = unit * exp(pooled_lp(noise_raw, rep_vector(typical, R),
                                             rep_vector(noise_spread, R),
                                             2 * n_steps .* crude_log_noise, 2 * n_steps));
     spread = sqrt(square(spread) + square(noise_floor));
-    noise_scale = unit * exp(noise_scale_raw) / error_sd;
+    noise_scale = unit * exp(typical) / error_sd;
     region_noise = spread / error_sd;
-    level_mean = level_unit * level_mean_raw - 0.5 * error_mean * noise_scale;
-    vector[R] weight = (1 - persistence) ./ square(spread);
-    level = pooled_lp(level_raw, rep_vector(level_mean, R), rep_vector(level_scale, R),
-                      weight .* (sum_current - persistence .* sum_previous
-                                 - error_mean * n_steps .* region_noise),
-                      weight .* (1 - persistence) .* n_steps);
+    vector[R] kept = varies .* persistence;
+    vector[R] weight = (1 - kept) ./ square(spread);
+    vector[R] score = weight .* (sum_current - kept .* sum_previous
+                                 - error_mean * n_steps .* region_noise);
+    vector[R] information = weight .* (1 - kept) .* n_steps;
+    level_mean = centre_lp(level_mean_raw, level_scale, 2 * level_unit, score, information);
+    level = pooled_lp(level_raw, rep_vector(level_mean, R), rep_vector(level_scale, R), score,
+                      information);
   }
 }
 model {
   vector[n_observed + n_missing] net
     = append_row(observed, missing_centre + missing_spread .* missing_raw);
-  vector[R] intercept = level .* (1 - persistence);
+  vector[R] kept = varies .* persistence;
+  vector[R] intercept = level .* (1 - kept);
   vector[R] precision = inv(region_noise);
-  vector[N] error = (net[current] - intercept[region] - persistence[region] .* net[previous])
+  vector[N] error = (net[current] - intercept[region] - kept[region] .* net[previous])
                     .* precision[region];
   target += sum(log(precision)[region]);
   if (skewed) {

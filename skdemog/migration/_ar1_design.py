@@ -39,6 +39,7 @@ def stan_data(net: FloatArray, least: float) -> dict[str, Any]:
         "unit": unit,
         "level_unit": level_unit,
         "noise_floor": NOISE_FLOOR * least,
+        "varies": (np.ma.masked_invalid(net).std(axis=1).filled(0) > 1e-9 * least).astype(float),
         "n_observed": int(seen.sum()),
         "n_missing": int(missing.sum()),
         "observed": net[seen],

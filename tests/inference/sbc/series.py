@@ -89,6 +89,7 @@ def net_migration_ar1(rng):
     cell = np.arange(T * R).reshape(T, R) + 1
     data = {
         **{"R": R, "skewed": 1, "unit": 1.0, "level_unit": 1.0, "noise_floor": 0.0},
+        "varies": np.ones(R),
         **{"n_observed": net.size, "observed": net.ravel(), "n_missing": 0},
         **{"missing_centre": [], "missing_spread": [], "persistence_bounds": [0.0, 1.0]},
         **{"N": errors.size, "region": np.tile(np.arange(R) + 1, T - 1)},
