@@ -155,7 +155,9 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
             "first_step_scale": 0.3,
             **dict.fromkeys(("noise_fall_above", "noise_fall_below"), 0.03),
         }
-        return Problem("fertility_decline", data, inits)
+        # A few countries leave the scales their priors, whose long tails meet the curve's bounds.
+        accept = 0.98 if len(tfr) < 10 else 0.0
+        return Problem("fertility_decline", data, inits, least_accept=accept)
 
     def _declining(
         self, tfr: FloatArray, draws: Mapping[str, FloatArray]

@@ -131,7 +131,9 @@ class _Chains:
         self.settings, self.model, self.bar = settings, model, bar
         self.engine: Engine = engine
         self.rng = np.random.default_rng(seed)
-        self.accept = max(settings.target_accept, start.target_accept if start else 0)
+        self.accept = max(
+            settings.target_accept, problem.least_accept, start.target_accept if start else 0
+        )
         self.persevere = settings.chains * settings.draws >= 2 * MIN_ESS
         self.restarts = 0
         self.state: State

@@ -49,6 +49,8 @@ class Problem:
         Adapt a dense metric, which suits a few dozen strongly correlated parameters.
     hierarchy : Hierarchy, optional
         Without it, `Laplace` hands the problem to `NUTS`.
+    least_accept : float, default=0
+        A floor on the ``target_accept`` of `NUTS`, for a posterior that needs small steps.
     """
 
     program: str
@@ -56,6 +58,7 @@ class Problem:
     inits: Mapping[str, Any] = field(default_factory=dict)
     dense: bool = False
     hierarchy: Hierarchy | None = None
+    least_accept: float = 0.0
 
 
 @dataclass(frozen=True)
