@@ -60,4 +60,4 @@ def test_impossible_parameters_are_refused(family, values):
 def test_an_unsuitable_prior_is_refused_with_an_example(prior, error):
     frame = make_population(n_regions=2, random_state=0).frame
     with pytest.raises(error, match=r"drift_prior=.*Normal\(loc=0.0, scale=2.0\)"):
-        DirectFertility(drift_prior=prior).fit(frame)
+        DirectFertility(dynamics="lee_carter", drift_prior=prior).fit(frame)

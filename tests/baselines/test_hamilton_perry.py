@@ -125,7 +125,7 @@ def test_bad_options_are_errors(frame, options, message):
 def test_upper_franconia_from_two_stocks(reference_data, method, expected):
     X = pd.read_csv(reference_data / "upper_franconia/population.csv", dtype={"region": str})
     with pytest.warns(UserWarning, match="no past error"):
-        model = HamiltonPerry(method=method).fit(X[X["period"].isin([2014, 2019])])
+        model = HamiltonPerry(method=method, random_state=0).fit(X[X["period"].isin([2014, 2019])])
     mae = evaluate(model, X[X["period"] == 2024], sum_over="sex")["mae"].item()
     assert mae == pytest.approx(expected, abs=0.05)
 

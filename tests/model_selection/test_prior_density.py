@@ -31,6 +31,17 @@ def programs(model, monkeypatch):
     return caught.value.args[0]
 
 
+def density_at(program, point, values):
+    """The log density with the drift of `values`, as its place in the sampler's space may vary."""
+    if "drift" not in values:
+        return program.gradient(point)[0]
+    step = np.zeros(program.size)
+    step[program.coordinates["drift_raw"]] = 1
+    here, there = (program.constrain(at)["drift"].item() for at in (point, point + step))
+    moved = point + step * (values["drift"].item() - here) / (there - here)
+    return program.gradient(moved)[0] - np.log(abs(there - here))
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -60,5 +71,7 @@ def test_other_priors_change_the_posterior_by_their_density_ratio(model, monkeyp
                 for name, x in values.items()
                 if f"{name}_prior" in old
             )
-            gaps.append(second.gradient(point)[0] - first.gradient(point)[0] - ratio)
+            gaps.append(
+                density_at(second, point, values) - density_at(first, point, values) - ratio
+            )
         assert np.ptp(gaps) < 1e-5
