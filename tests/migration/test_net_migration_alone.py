@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import iqr
 
 from skdemog.compose import Fixed
 from skdemog.datasets import make_population
@@ -64,7 +65,8 @@ def test_the_grid_for_small_regions_agrees_with_the_sampler(model):
     for name, values in own.items():
         sampled = model.posterior_[name][:, 0, 5]
         assert values.mean() == pytest.approx(sampled.mean(), abs=0.3 * sampled.std())
-        assert values.std() == pytest.approx(sampled.std(), rel=0.25)
+        # The level has heavy tails as persistence nears one, so a few draws rule its variance.
+        assert iqr(values) == pytest.approx(iqr(sampled), rel=0.25)
 
 
 def test_rates_become_persons_on_each_draws_population(model):
