@@ -4,6 +4,7 @@ from skdemog.base._chunks import (
     by_chunks as by_chunks,
     chunk_size as chunk_size,
     errors as errors,
+    errors_of as errors_of,
     match_draws as match_draws,
     quantiles as quantiles,
     random_levels as random_levels,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -64,6 +65,30 @@ def errors(
 def _look_up(table: FloatArray, levels: IntArray, out: FloatArray) -> None:
     for i in range(len(out)):
         out[i] = table[levels[i]]
+
+
+def errors_of(draws: IntArray, rng: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
+    """Normal ``(draw, *shape)`` errors, of which each draw's are the same among any others."""
+    size = math.prod(shape)
+    words, values = np.empty(-(-size // 4), np.uint64), np.empty((len(draws), size), np.float32)
+    key = np.uint64(rng.bit_generator.random_raw())
+    _look_up_apart(quantiles(), key, np.asarray(draws, np.uint64), words, words.view("u2"), values)
+    return values.reshape(len(draws), *shape)
+
+
+@compiled
+def _look_up_apart(
+    table: FloatArray, key: int, draws: Any, words: Any, levels: IntArray, out: FloatArray
+) -> None:
+    """SplitMix64 (Steele, Lea and Flood 2014), which reaches any place in its stream at once."""
+    for row in range(len(draws)):
+        start = draws[row] * np.uint64(len(words))
+        for i in range(len(words)):
+            z = key + (start + np.uint64(i)) * np.uint64(0x9E3779B97F4A7C15)
+            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            words[i] = z ^ (z >> np.uint64(31))
+        _look_up(table, levels, out[row])
 
 
 def match_draws(own: int, n_draws: int) -> IntArray:

@@ -1,7 +1,8 @@
 """The base class of every model."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
+from skdemog.base._shared import MOST_SERIES, Shared
 from skdemog.frames import (
     VALUES,
     Grid,
@@ -26,6 +28,8 @@ from skdemog.frames import (
 from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps
 from skdemog.results import Forecast
+
+T = TypeVar("T")
 
 DEFAULT_DRAWS = 2000
 _EVENTS = {"mx": "deaths", "asfr": "births"}
@@ -54,7 +58,8 @@ class BaseForecaster(BaseEstimator):
     _target: ClassVar[str]
     _quantity: str
     _by_age: bool = True
-    draws_apart: ClassVar[bool] = False
+    _shared: Shared | None = None
+    draws_apart: bool = False
     path_ages_: tuple[int, ...] | None = None
     single_ages_: FloatArray | None = None
 
@@ -83,7 +88,31 @@ class BaseForecaster(BaseEstimator):
         if self.simulates in _MIGRATION:
             return self._flows(periods, draws)
         everyone = np.array_equal(draws, np.arange(self.n_draws_))
-        return (values if everyone else values[draws] for values in self._simulate(periods))
+        series = self._once(self._simulate, periods)
+        return (values if everyone else values[draws] for values in series)
+
+    def for_projection(self) -> Self:
+        """The model as one projection uses it; see `skdemog.projection.Part`."""
+        if not self._shares_little() or self.n_draws_ * len(self.grid_.regions) > MOST_SERIES:
+            return self
+        model = copy(self)
+        model.draws_apart, model._shared = True, Shared()
+        for name, part in vars(self).items():
+            if name.endswith("_") and isinstance(part, BaseForecaster):
+                setattr(model, name, part.for_projection())
+        return model
+
+    def _shares_little(self) -> bool:
+        """Whether only small series need all draws at once, and `_once` simulates those."""
+        return False
+
+    def _once(
+        self, simulate: Callable[[Sequence[int]], Iterable[T]], periods: Sequence[int]
+    ) -> Iterable[T]:
+        """``simulate(periods)``, which the blocks of a projection share and must not change."""
+        if self._shared is None:
+            return simulate(periods)
+        return self._shared.get(tuple(periods), lambda: simulate(periods))
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         """The target column, for models that can learn from more than one."""
@@ -93,7 +122,7 @@ class BaseForecaster(BaseEstimator):
         self, periods: Sequence[int], draws: IntArray
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
         """For each period, net migration in the chosen draws as a function of the population."""
-        for flows in self._simulate(periods):
+        for flows in self._once(self._simulate, periods):
             yield lambda population, net=flows[draws]: net  # type: ignore[misc]
 
     def _default_parts(self) -> dict[str, "BaseForecaster"]:

@@ -7,13 +7,21 @@ from skdemog.demography._ages import (
     ratio as ratio,
     transform as transform,
 )
+from skdemog.demography._compiled import (
+    carried_back as carried_back,
+    dying_within as dying_within,
+    exponentiate as exponentiate,
+    merge_rates as merge_rates,
+    survival as survival,
+    years_left as years_left,
+)
 from skdemog.demography._graduation import (
     graduate,
     graduate_fertility,
     graduate_mortality,
     mortality_shape as mortality_shape,
 )
-from skdemog.demography._life_table import LifeTable, life_expectancy, life_table
+from skdemog.demography._life_table import MALE as MALE, LifeTable, life_expectancy, life_table
 from skdemog.demography._limits import (
     E0_RANGE as E0_RANGE,
     MOST_CHILDREN as MOST_CHILDREN,

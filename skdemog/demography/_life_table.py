@@ -8,13 +8,9 @@ from numpy.typing import ArrayLike
 
 from skdemog._utils import FloatArray, compiled
 from skdemog.demography._ages import check_ages, group_widths
+from skdemog.demography._compiled import LARGEST_RATE, OLDEST, SMALLEST_RATE, STEEPEST, years_left
 
-# Keeps q / m defined at m = 0 and products finite at m = inf.
-_SMALLEST_RATE, _LARGEST_RATE = 2.0**-300, 2.0**300
-# Steepest rise of the log rate per year of age that is taken as signal.
-_STEEPEST = 0.15
-# An open group in which nobody dies is closed at this age.
-_OLDEST = 110.0
+MALE = {"female": 0.0, "male": 1.0, "total": 0.5}  # the weight of boys in the rules for children
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,27 +110,26 @@ def life_expectancy(
             f"Pass one of {', '.join(f'{bound:g}' for bound in bounds)}."
         )
     first = int(np.searchsorted(bounds, age))
-    change = np.multiply(rates, -_spans(rates, bounds, 1.0), order="C")
-    np.expm1(change, out=change)
-    for i, qx in enumerate(_childhood_qx(rates, bounds, sex)):
-        change[..., i] = -qx
-    remaining = np.ravel(1 / _open_rate(rates, bounds))
-    rows = np.ascontiguousarray(rates).reshape(-1, len(bounds))
-    _add_years(remaining, rows, change.reshape(rows.shape), np.diff(bounds), first)
-    return remaining.reshape(rates.shape[:-1])[()]
+    rows = np.require(rates, float, "CW").reshape(-1, len(bounds))
+    male, lives = _male_weight(sex, rates.shape[:-1]).flatten(), np.empty(len(rows))
+    _lives(lives, rows, np.array(bounds), male, first, np.empty((3, len(bounds))))
+    return lives.reshape(rates.shape[:-1])[()]
 
 
 @compiled
-def _add_years(
-    remaining: FloatArray, mx: FloatArray, change: FloatArray, widths: FloatArray, first: int
+def _lives(
+    out: FloatArray,
+    mx: FloatArray,
+    ages: FloatArray,
+    male: FloatArray,
+    first: int,
+    scratch: FloatArray,
 ) -> None:
-    """Carry the open group's expectancies back to the group `first`; `change` is minus ``qx``."""
     for row in range(len(mx)):
-        years = remaining[row]
-        for i in range(len(widths) - 1, first - 1, -1):
-            lived = widths[i] if mx[row, i] <= _SMALLEST_RATE else -change[row, i] / mx[row, i]
-            years = lived + (1 + change[row, i]) * years
-        remaining[row] = years
+        total = 0.0
+        for a in range(first, len(ages)):
+            total += mx[row, a]
+        out[row] = total if np.isnan(total) else years_left(mx[row], ages, male[row], first, scratch)
 
 
 def intervals(
@@ -154,7 +149,7 @@ def intervals(
 
 
 def _bounded(mx: FloatArray) -> FloatArray:
-    return np.clip(mx, _SMALLEST_RATE, _LARGEST_RATE)
+    return np.clip(mx, SMALLEST_RATE, LARGEST_RATE)
 
 
 def _spans(mx: FloatArray, ages: FloatArray, last_width: float) -> FloatArray:
@@ -166,7 +161,7 @@ def _spans(mx: FloatArray, ages: FloatArray, last_width: float) -> FloatArray:
     m, middles = _bounded(mx), ages + group_widths(ages) / 2
     slope = np.log(m[..., 3:] / m[..., 1:-2]) / (middles[3:] - middles[1:-2])
     spans = np.broadcast_to(widths, m.shape).copy()
-    spans[..., 2:-1] *= 1 + np.clip(slope, 0, _STEEPEST) * m[..., 2:-1] * widths[2:-1] ** 2 / 12
+    spans[..., 2:-1] *= 1 + np.clip(slope, 0, STEEPEST) * m[..., 2:-1] * widths[2:-1] ** 2 / 12
     return spans
 
 
@@ -177,7 +172,7 @@ def _childhood_qx(mx: FloatArray, ages: FloatArray, sex: ArrayLike) -> Iterator[
 
 
 def _open_rate(mx: FloatArray, ages: FloatArray) -> FloatArray:
-    fallback = np.maximum(mx[..., -2] if len(ages) > 1 else 0.0, 1 / max(_OLDEST - ages[-1], 1))
+    fallback = np.maximum(mx[..., -2] if len(ages) > 1 else 0.0, 1 / max(OLDEST - ages[-1], 1))
     return _bounded(np.where(mx[..., -1] == 0, fallback, mx[..., -1]))
 
 

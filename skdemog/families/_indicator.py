@@ -32,6 +32,9 @@ class IndicatorModel(BaseForecaster):
         """A checked frame with the target, worked out from other columns where it is not given."""
         raise NotImplementedError
 
+    def _shares_little(self) -> bool:
+        return True
+
     def _panel(self, frame: pd.DataFrame) -> Panel:
         return to_panel(self._with_derived(frame), self.target_, by_age=False)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from skdemog._utils import FloatArray, check_integer
+from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.families import HorizonError, first_observed, observed_mean, shares, up_to
 from skdemog.fertility._observed import (
     SHARE,
@@ -174,12 +175,24 @@ class ConvergingPattern(PatternModel):
         )
         return convergence_years(paths, np.append(past, future), self.source_.periods[-1])
 
-    def _shares(self, periods: Sequence[int], tfr: TotalFertility) -> Iterator[FloatArray]:
+    def _shares_little(self) -> bool:
+        return True
+
+    def _shares(
+        self, periods: Sequence[int], tfr: TotalFertility, draws: IntArray
+    ) -> Iterator[FloatArray]:
         """``(draw, region, 1, age)`` shares, given ``(draw, region, period)`` totals."""
+        for patterns, case in self._once(partial(self._patterns, tfr), periods):
+            yield patterns[case[draws % len(case)]]
+
+    def _patterns(
+        self, tfr: TotalFertility, periods: Sequence[int]
+    ) -> Iterator[tuple[FloatArray, IntArray]]:
+        """Each period's distinct ``(case, age)`` shares, and the ``(draw, region, 1)`` cases."""
         grid, origin = self.grid_, self.source_.periods[-1]
         for period in (period for period in periods if period <= origin):
             index = max(int(np.searchsorted(self.source_.periods, period, "right")) - 1, 0)
-            yield shares(self.history_[None, :, None, :, index])
+            yield shares(self.history_[..., index]), np.arange(len(self.history_))[None, :, None]
         if periods[-1] <= origin:
             return
         # Trajectories of a region that recover and arrive in the same years share their pattern.
@@ -203,11 +216,12 @@ class ConvergingPattern(PatternModel):
             )
             previous = np.where(frozen[..., None], previous, pattern)
             if period in periods:
-                yield previous[case.reshape(*keys[0].shape, 1)]
+                yield previous, case.reshape(*keys[0].shape, 1)
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         last = first_observed(self.total_history_[:, ::-1])[None, :, None]
-        return self._shares(periods, lambda years: np.repeat(last, len(years), axis=-1))
+        cases = self._patterns(lambda years: np.repeat(last, len(years), axis=-1), periods)
+        return (patterns[case] for patterns, case in cases)
 
 
 def _restrained(

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from skdemog._utils import FloatArray, RandomState, check_option
+from skdemog._utils import FloatArray, IntArray, RandomState, check_option
 from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
 from skdemog.fertility._observed import SHARE, PatternModel
 from skdemog.fertility._pattern_design import stan_data
@@ -112,7 +112,7 @@ class DirichletPattern(PatternModel, SampledForecaster):
             yield (share / share.sum(axis=2, keepdims=True))[:, :, None]
 
     def _shares(
-        self, periods: Sequence[int], tfr: Callable[[Sequence[int]], FloatArray]
+        self, periods: Sequence[int], tfr: Callable[[Sequence[int]], FloatArray], draws: IntArray
     ) -> Iterator[FloatArray]:
         """The shares for `IndirectFertility`; they do not depend on total fertility."""
-        return self._simulate(periods)
+        return self.paths(periods, draws % self.n_draws_)

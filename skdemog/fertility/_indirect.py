@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray, RandomState
+from skdemog._utils import FloatArray, IntArray, RandomState
 from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.fertility._dirichlet_pattern import DirichletPattern
 from skdemog.fertility._observed import SHARE, rate_source
@@ -17,10 +17,6 @@ from skdemog.frames import Grid
 from skdemog.inference import Sampler
 
 __all__ = ["IndirectFertility"]
-
-
-def _cycled(draws: FloatArray, n_draws: int) -> FloatArray:
-    return draws if len(draws) == n_draws else draws[np.arange(n_draws) % len(draws)]
 
 
 class IndirectFertility(BaseForecaster):
@@ -135,16 +131,21 @@ class IndirectFertility(BaseForecaster):
     def _total_fertility(self, periods: Sequence[int]) -> FloatArray:
         """The total's trajectories, of shape ``(draw, region, period)``."""
         paths = np.stack([tfr[:, :, 0, 0] for tfr in self.total_._simulate(periods)], axis=-1)
-        return _cycled(paths, self.n_draws_)
+        return paths[np.arange(self.n_draws_) % len(paths)]
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+    def _shares_little(self) -> bool:
+        return self.total_._shares_little() and self.pattern_._shares_little()
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """The rates of the chosen draws alone."""
         known, wanted = self.pattern_.grid_.regions, self.grid_.regions
-        shares = self.pattern_._shares(periods, self._total_fertility)
-        for tfr, share in zip(self.total_._simulate(periods), shares, strict=True):
-            if share.shape[1] not in (1, len(wanted)):
-                share = share[:, [known.index(region) for region in wanted]]
-            tfr, share = _cycled(tfr[:, :, :1], self.n_draws_), _cycled(share, self.n_draws_)
-            yield tfr * share / self.grid_.widths
+        regions = [known.index(r) for r in wanted] if len(known) not in (1, len(wanted)) else None
+        shares = self.pattern_._shares(periods, self._total_fertility, draws)
+        totals = self.total_.paths(periods, draws % self.total_.n_draws_)
+        for tfr, share in zip(totals, shares, strict=True):
+            rates = tfr[:, :, :1] * (share if regions is None else share[:, regions])
+            rates /= self.grid_.widths
+            yield rates
 
     def to_arviz(self) -> xr.DataTree:
         """The draws of the sampled parts, under ``total`` and ``pattern``."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, compiled
-from skdemog.base import errors
+from skdemog.base import errors_of
 from skdemog.families import observed_mean, shares
 from skdemog.frames import Grid
 from skdemog.migration._gross import GrossFlows, Turnover
@@ -65,21 +65,20 @@ class AgeNoise:
         population: FloatArray,
         rng: Callable[..., np.random.Generator],
         times: tuple[int, int],
-        draws: tuple[IntArray, int],
+        draws: IntArray,
     ) -> None:
-        """Scatter ``net`` in place, at ``(period, years ahead)``, in ``(chosen, of so many)``."""
-        (period, ahead), (chosen, n_draws) = times, draws
-        cells = n_draws, *net.shape[1:3]
+        """Scatter the ``net`` of some draws in place, at ``(period, years ahead)``."""
+        period, ahead = times
         kept, renewed = (
-            errors(rng("age bands", key), (*cells, self.bands[-1] + 1))
+            errors_of(draws, rng("age bands", key), (*net.shape[1:3], self.bands[-1] + 1))
             for key in (0, 1 + max(ahead - 1, 0) // self.years)
         )
         slow = (kept + np.float32(2**0.5) * renewed) / np.float32(3**0.5)
-        quick = errors(rng("ages", period), (*cells, net.shape[3]))
+        quick = errors_of(draws, rng("ages", period), net.shape[1:])
         passing, lasting = (np.array(x[..., 0]) for x in (self.passing, self.lasting))
         people = np.ascontiguousarray(np.broadcast_to(population, net.shape), float)
         spread = np.empty(net.shape[3])
-        _scatter(net, movers, people, passing, lasting, quick, slow, self.bands, chosen, spread)
+        _scatter(net, movers, people, passing, lasting, quick, slow, self.bands, draws, spread)
 
 
 @compiled
@@ -104,9 +103,9 @@ def _scatter(
             first, second = np.sqrt(first / variance), np.sqrt(second / variance)
             for a in range(len(spread)):
                 spread[a] = min(np.sqrt(variance * moving[a]), people[a] / 2)
-            added, total = 0.0, 1e-300
+            own, band, added, total = quick[row, r, s], slow[row, r, s], 0.0, 1e-300
             for a in range(len(spread)):
-                error = spread[a] * (first * quick[d, r, s, a] + second * slow[d, r, s, bands[a]])
+                error = spread[a] * (first * own[a] + second * band[np.uint64(bands[a])])
                 flow[a] += error
                 added += error
                 total += spread[a]

@@ -266,7 +266,7 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
     def _flows(
         self, periods: Sequence[int], draws: IntArray
     ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        for net in self._simulate(periods):
+        for net in self._once(self._simulate, periods):
             yield partial(self._in_persons, net[draws])
 
     def _in_persons(self, net: FloatArray, population: FloatArray) -> FloatArray:

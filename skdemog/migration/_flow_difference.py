@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
-from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.base import BaseForecaster, combine_diagnostics, errors_of, hand_down, parts_to_arviz
 from skdemog.frames import Grid, observed_rows, on_grid, with_net_migration
 from skdemog.inference import Sampler
 from skdemog.migration._age_noise import AgeNoise
@@ -229,6 +229,9 @@ class FlowDifference(BaseForecaster):
         turnover, known = Turnover.of(self.turnover, totals), np.isfinite(inflow + net).any()
         self.gross_ = GrossFlows.estimate(inflow, net) if known else turnover
 
+    def _shares_little(self) -> bool:
+        return self.net_rates_ is not None and self.total_._shares_little()
+
     def _shares(self, flow: str, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
         """A schedule's draws on this grid. A region or sex that it lacks gets its mean."""
         if self.net_rates_ is not None:
@@ -270,8 +273,8 @@ class FlowDifference(BaseForecaster):
         if isinstance(self.gross_, Turnover):
             inflow, outflow = self.gross_.split(total(size), size)
         else:
-            error = self._rng("split", period).standard_normal((self.n_draws_, *size.shape[1:]))
-            inflow, outflow = self.gross_.split(total(size), error[draws])
+            error = errors_of(draws, self._rng("split", period), size.shape[1:])
+            inflow, outflow = self.gross_.split(total(size), error)
         if not self.weighted_:
             return inflow * arriving - outflow * leaving
         wider = self.population_.sum(axis=0) if self.inflow_weights == "base" else None
@@ -280,7 +283,7 @@ class FlowDifference(BaseForecaster):
             return weighted_difference(*flows)
         movers = np.empty((len(draws), *population.shape[1:]))
         net, ahead = weighted_difference(*flows, movers), period - self.grid_.periods[-1]
-        noise.add(net, movers, population, self._rng, (period, ahead), (draws, self.n_draws_))
+        noise.add(net, movers, population, self._rng, (period, ahead), draws)
         return net
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:

@@ -201,6 +201,9 @@ class FromLifeExpectancy(BaseForecaster):
         sexes = positions(rates.grid.sexes, pd.Series(grid.sexes))
         return replace(grid, ages=rates.grid.ages), level[regions][:, sexes], response[regions]
 
+    def _shares_little(self) -> bool:
+        return self.life_expectancy_._shares_little()
+
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         for e0 in self.life_expectancy_._simulate(periods):
             yield self.pattern_.rates(e0[..., 0])

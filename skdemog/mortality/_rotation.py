@@ -1,22 +1,18 @@
 """Death rates that have a given life expectancy: Lee-Carter with a rotating response."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
 
-from skdemog._utils import FloatArray, IntArray, compiled
-from skdemog.demography import life_expectancy
+from skdemog._utils import FloatArray
+from skdemog.demography import MALE
 from skdemog.families import observed_mean
+from skdemog.mortality._matching import LEVELS, ROTATIONS, TOLERANCE, Work, match, tabulate
 
 # From this open age on, a schedule is extended, in groups as wide as its own.
 _EXTENDED, _OLDEST = 100, 130
 _PIVOT = 60  # the last group that the ultimate response levels
-_TOLERANCE = 0.008
-_MAX_STEPS = 40
-_CHUNK = 2**18  # rates at a time, which stay in the cache
-# The nodes of the table that gives each search its start.
-_ROTATIONS, _LEVELS = np.linspace(0, 1, 11), np.arange(15, 125, 0.5)
 _INDICES = np.sinh(np.linspace(4.4, -4.4, 133)) * 0.6
 
 
@@ -123,134 +119,37 @@ class RotatedLeeCarter:
     ) -> "RotatedLeeCarter":
         """Tabulate the index for a level and a response."""
         ultimate = ultimate_response(response, modelled_ages(ages)) if rotate else response
-        table = np.empty((*level.shape[:2], len(_ROTATIONS), len(_LEVELS)))
+        table = np.empty((*level.shape[:2], len(ROTATIONS), len(LEVELS)))
         model = cls(ages, sexes, level, response, ultimate, table, floor_age)
-        rotation, index = (x.ravel() for x in np.meshgrid(_ROTATIONS, _INDICES, indexing="ij"))
-        for region, sex in np.ndindex(level.shape[:2]):
-            e0 = model._evaluate(np.full(len(index), region), sex, rotation, index, None)[1]
-            for row, levels in enumerate(np.maximum.accumulate(e0.reshape(len(_ROTATIONS), -1), 1)):
-                table[region, sex, row] = np.interp(_LEVELS, levels, _INDICES)
-        return replace(model, table=table)
+        e0, terms, work = np.empty(len(_INDICES)), model._terms, model._work()
+        for region, sex, row in np.ndindex(table.shape[:3]):
+            tabulate(e0, terms[region, sex], ROTATIONS[row], _INDICES, MALE[sexes[sex]], work)
+            table[region, sex, row] = np.interp(LEVELS, np.maximum.accumulate(e0), _INDICES)
+        return model
 
     def rates(self, e0: FloatArray, out: FloatArray | None = None) -> FloatArray:
         """``(draw, region, sex, age)`` rates with the ``(draw, region, sex)`` life expectancies."""
-        target = e0.reshape(-1, e0.shape[2])
-        region = np.tile(np.arange(e0.shape[1]), len(e0))
-        progress = np.clip((target.mean(axis=1) - 80) / 22, 0, 1)
-        rotation = np.sqrt((1 + np.sin(np.pi * (progress - 0.5))) / 2)
-        free = int(np.sum(self.ages < self.floor_age))
-        mx = (
-            np.empty((*target.shape, len(self.ages)))
-            if out is None
-            else out.reshape(*target.shape, -1)
-        )
-        size = _CHUNK // len(self.ages)
-        for rows in (slice(start, start + size) for start in range(0, len(mx), size)):
-            floor = None
-            for sex in range(len(self.sexes)):
-                mx[rows, sex] = self._match(
-                    region[rows], sex, rotation[rows], target[rows, sex], floor
-                )
-                floor = mx[rows, 0, free:] * (target[rows, :1] > target[rows, -1:])
-        return mx.reshape(*e0.shape, -1)
-
-    def _evaluate(
-        self,
-        region: IntArray,
-        sex: int,
-        rotation: FloatArray,
-        index: FloatArray,
-        floor: FloatArray | None,
-    ) -> tuple[FloatArray, FloatArray]:
-        young = int(np.sum(self.ages < _EXTENDED))
-        mx = np.empty((len(index), len(self.ages)))
-        tail = np.empty((len(index), self.level.shape[2] - young))
-        terms = self.level[:, sex], self.response[:, 0], self.ultimate[:, 0]
-        mx[:, young:] = 0
-        for out, ages in ((mx, slice(young)), (tail, slice(young, None))):
-            _log_rates(out, np.stack([x[:, ages] for x in terms]), region, rotation, index)
-            np.exp(out, out=out)
-        if tail.size:
-            mx[:, young:] = _regroup_tail(tail, self.ages[young:])
-        if floor is not None:
-            floored = mx[:, len(self.ages) - floor.shape[1] :]
-            np.maximum(floored, floor, out=floored)
-        return mx, life_expectancy(mx, self.ages, sex=self.sexes[sex])
-
-    def _match(
-        self,
-        region: IntArray,
-        sex: int,
-        rotation: FloatArray,
-        target: FloatArray,
-        floor: FloatArray | None,
-    ) -> FloatArray:
-        """Start from the table, and take secant steps for the few rows that it does not settle."""
-        row, across = _between(rotation, _ROTATIONS)
-        column, along = _between(target, _LEVELS)
-        low, high = (
-            (1 - across) * self.table[region, sex, row, at]
-            + across * self.table[region, sex, row + 1, at]
-            for at in (column, column + 1)
-        )
-        index, slope = low + along * (high - low), np.minimum((high - low) / 0.5, -1e-3)
-        mx, e0 = self._evaluate(region, sex, rotation, index, floor)
-        for _ in range(_MAX_STEPS):
-            rows = np.flatnonzero(np.abs(e0 - target) > _TOLERANCE)
-            if not len(rows):
-                return mx
-            reach = 1 + np.abs(index[rows]) / 2
-            step, before = np.clip(slope[rows] * (target - e0)[rows], -reach, reach), e0[rows]
-            index[rows] += step
-            mx[rows], e0[rows] = self._evaluate(
-                region[rows],
-                sex,
-                rotation[rows],
-                index[rows],
-                None if floor is None else floor[rows],
-            )
-            slope[rows] = -np.abs(step) / np.maximum(np.abs(e0[rows] - before), 1e-9)
-        worst = np.abs(e0 - target).argmax()
-        if abs(e0[worst] - target[worst]) > _TOLERANCE:
+        target, reached = np.array(e0, float, order="C"), np.empty(e0.shape)
+        mx = np.empty((*e0.shape, len(self.ages))) if out is None else out
+        male, free = np.array([MALE[sex] for sex in self.sexes]), np.sum(self.ages < self.floor_age)
+        table = np.require(self.table, float, "CW")
+        match(mx, reached, target, self._terms, table, male, int(free), self._work())
+        if (missed := np.abs(reached - target) > TOLERANCE).any():
             raise ValueError(
-                f"No death rates of this age pattern give a life expectancy of {target[worst]:.1f} "
-                f"(the nearest is {e0[worst]:.1f}). Check the forecast of e0, and its unit."
+                "No death rates of this age pattern give a life expectancy of "
+                f"{target[missed][0]:.1f} (the nearest is {reached[missed][0]:.1f}). Check the "
+                "forecast of e0, and its unit."
             )
         return mx
 
+    @property
+    def _terms(self) -> FloatArray:
+        """The ``(region, sex, 3, age)`` level and responses."""
+        return np.stack(np.broadcast_arrays(self.level, self.response, self.ultimate), axis=2)
 
-@compiled
-def _log_rates(
-    out: FloatArray, terms: FloatArray, region: IntArray, rotation: FloatArray, index: FloatArray
-) -> None:
-    """Fill each row's leading ages from the ``(region, age)`` level and the two responses."""
-    for row in range(len(out)):
-        r, early, late = region[row], index[row] * (1 - rotation[row]), index[row] * rotation[row]
-        for age in range(terms.shape[2]):
-            value = terms[0, r, age] + early * terms[1, r, age] + late * terms[2, r, age]
-            out[row, age] = 50.0 if value > 50 else value
-
-
-def _between(values: FloatArray, nodes: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The node below each value on an even grid, and how far it is towards the next."""
-    position = np.clip((values - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.000001)
-    return position.astype(int), position % 1
-
-
-def _regroup_tail(tail: FloatArray, ages: FloatArray) -> FloatArray:
-    """The extension's rates on a table's own ages; the open group's is one over its expectancy."""
-    width = (_OLDEST - _EXTENDED) // (tail.shape[1] - 1)
-    group = np.minimum((ages - _EXTENDED) // width, tail.shape[1] - 1).astype(int)
-    rates, hazards = tail[:, group], np.maximum(tail[:, group[-1] :], 1e-12)
-    _close(rates, hazards, np.expm1(-width * hazards))
-    return rates
-
-
-@compiled
-def _close(rates: FloatArray, hazards: FloatArray, change: FloatArray) -> None:
-    """Set the last rate from the hazards within its group and their changes of the survivors."""
-    for row in range(len(hazards)):
-        years = 1 / hazards[row, -1]
-        for age in range(hazards.shape[1] - 2, -1, -1):
-            years = (1 + change[row, age]) * years - change[row, age] / hazards[row, age]
-        rates[row, -1] = 1 / years
+    def _work(self) -> Work:
+        young, modelled = int(np.sum(self.ages < _EXTENDED)), self.level.shape[2]
+        width = (_OLDEST - _EXTENDED) // max(modelled - young - 1, 1)
+        group = np.minimum(young + (self.ages[young:] - _EXTENDED) // width, modelled - 1)
+        scratch = np.empty((5, max(modelled, len(self.ages))))
+        return Work(np.array(self.ages, float), group.astype(np.intp), float(width), scratch)

@@ -15,12 +15,12 @@ from skdemog.demography import (
     graduate_fertility,
     graduate_mortality,
     group_widths,
+    merge_rates,
 )
 from skdemog.projection._benchmark import Target, benchmark
 from skdemog.projection._kernel import Ledger, add_groups
 from skdemog.projection._plan import Plan
 from skdemog.projection._run import Run, group_bounds
-from skdemog.projection._survival import merge_rates
 from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]

@@ -58,7 +58,7 @@ class Feed:
         sexes = {"fertility": population.sexes[:1], "sex_ratio_at_birth": grid.sexes[:1]}
         return cls(
             role,
-            part,
+            part.for_projection(),
             _match(name, "region", grid.regions, population.regions),
             _match(name, "sex", grid.sexes, sexes.get(role, population.sexes)),
             _ages(role, part, population),

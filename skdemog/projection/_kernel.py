@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, compiled
+from skdemog.demography import survival
 from skdemog.projection._chance import scatter_births, scatter_deaths
-from skdemog.projection._survival import survival
 
 SCRATCH = 14
 

@@ -1,7 +1,7 @@
 """What a projection asks of a model of one component."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import ClassVar, Protocol
+from typing import Protocol, Self
 
 from skdemog._utils import FloatArray, IntArray
 from skdemog.frames import Grid
@@ -10,7 +10,7 @@ from skdemog.frames import Grid
 class Part(Protocol):
     """A fitted model of mortality, fertility, migration or the sex ratio at birth.
 
-    `skdemog.base.BaseForecaster` gives the last three attributes their defaults.
+    `skdemog.base.BaseForecaster` has defaults for the last three attributes and `for_projection`.
 
     Attributes
     ----------
@@ -32,13 +32,20 @@ class Part(Protocol):
 
     grid_: Grid
     n_draws_: int
-    draws_apart: ClassVar[bool]
+    draws_apart: bool
     path_ages_: tuple[int, ...] | None
     single_ages_: FloatArray | None
 
     @property
     def simulates(self) -> str:
         """What the model forecasts."""
+
+    def for_projection(self) -> Self:
+        """Itself, or a copy that keeps what blocks of draws share for as long as a projection runs.
+
+        A model of rates by age from total fertility, say, simulates all draws of the total once,
+        and can then give ages to a few draws at a time.
+        """
 
     def paths(
         self, periods: Sequence[int], draws: IntArray

@@ -10,6 +10,7 @@ import numpy as np
 from skdemog._utils import FloatArray, IntArray
 from skdemog.base import quantiles, random_levels
 from skdemog.demography import (
+    MALE,
     containing,
     flow_shares,
     graduate,
@@ -26,7 +27,6 @@ from skdemog.projection._plan import Plan
 _CELLS = 2**17  # that are graduated and advanced at a time, in a block that has many more
 _NO_SUMS, _NO_BOUNDS = np.empty((0, 0, 0, 0)), np.zeros(1, np.intp)
 _NO_LEDGER = Ledger(_NO_SUMS, _NO_SUMS, _NO_SUMS, np.empty((0, 0)), _NO_BOUNDS, _NO_BOUNDS, 0.0)
-_MALE = {"female": 0.0, "male": 1.0, "total": 0.5}
 
 
 class Run:
@@ -71,7 +71,7 @@ class Run:
             flow_shares(plan.timing, plan.migration_age),
             plan.timing == "adjusted",
             plan.death_age == "end",
-            np.array([_MALE[sex] for sex in plan.stock.grid.sexes]),
+            np.array([MALE[sex] for sex in plan.stock.grid.sexes]),
             plan.chance,
         )
 

@@ -19,7 +19,7 @@ from skdemog.demography import (
 from skdemog.projection import _kernel
 from skdemog.projection._chance import count
 from skdemog.projection._kernel import Ledger, Rates, Rules
-from skdemog.projection._survival import merge_rates
+from skdemog.demography import merge_rates
 
 MALE = {"female": 0.0, "male": 1.0, "total": 0.5}
 
