@@ -75,6 +75,7 @@ def compiled(function: F) -> F:
     wait for each other. Where no folder can be written, each process compiles for itself.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = True  # passing an array takes seven words or more
     options["fastmath"] = {"reassoc", "contract", "nsz"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -75,15 +75,21 @@ def years_left(
 def carried_back(years: float, rate: FloatArray, dying: FloatArray, first: int) -> float:
     """The expectancy of the group `first`, from the `years` after the last; overwrites both rows.
 
-    It goes two groups at a time, as each step must wait for the one before.
+    Three stretches of ages go side by side, as each step must wait for the one before.
     """
     lived, stay = rate, dying
     for a in range(len(rate)):
         lived[a], stay[a] = dying[a] / rate[a], 1 - dying[a]
-    for pair in range((len(lived) - first) // 2):
-        a, b = np.uint64(len(lived) - 2 * pair - 2), np.uint64(len(lived) - 2 * pair - 1)
-        years = (lived[a] + stay[a] * lived[b]) + (stay[a] * stay[b]) * years
-    return lived[first] + stay[first] * years if (len(lived) - first) % 2 else years
+    # The years lived in each third of the groups, and the share who live through it.
+    third, a, b, c, past_a, past_b, past_c = (len(rate) - first) // 3, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0
+    for g in range(len(rate) - 1, first + 3 * third - 1, -1):
+        years = lived[g] + stay[g] * years
+    for step in range(third):
+        at = first + step
+        i, j, k = np.uint64(at), np.uint64(at + third), np.uint64(at + 2 * third)
+        a, b, c = a + past_a * lived[i], b + past_b * lived[j], c + past_c * lived[k]
+        past_a, past_b, past_c = past_a * stay[i], past_b * stay[j], past_c * stay[k]
+    return a + past_a * (b + past_b * (c + past_c * years))
 
 
 @compiled

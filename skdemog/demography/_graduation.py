@@ -101,8 +101,11 @@ def graduate_fertility(asfr: ArrayLike, ages: ArrayLike, new_ages: ArrayLike) ->
     widths = group_widths(old)
     closed = np.append(old, old[-1] + widths[-1])
     fine = np.union1d(closed, new[(new > closed[0]) & (new < closed[-1])])
+    per_year = membership(new, fine) / group_widths(new)
+    if len(fine) == len(closed):  # no group is split
+        return transform(rates, widths[:, None] * per_year[:-1])
     children = np.concatenate([rates * widths, np.zeros_like(rates[..., :1])], axis=-1)
-    return transform(graduate(children, closed, fine), membership(new, fine) / group_widths(new))
+    return transform(graduate(children, closed, fine), per_year)
 
 
 def graduate_mortality(

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from skdemog._utils import FloatArray, IntArray, check_integer
 from skdemog.families import HorizonError, first_observed, observed_mean, shares, up_to
@@ -197,17 +196,17 @@ class ConvergingPattern(PatternModel):
             return
         # Trajectories of a region that recover and arrive in the same years share their pattern.
         keys = np.broadcast_arrays(np.arange(len(self.latest_)), *self._arrival(tfr))
-        cases, case = np.unique(np.reshape(keys, (3, -1)), axis=1, return_inverse=True)
-        region, recovery, arrival = cases[0].astype(int), cases[1], cases[2]
+        case, cases = pd.MultiIndex.from_arrays([key.ravel() for key in keys]).factorize()
+        region, recovery, arrival = (cases.get_level_values(i).to_numpy() for i in range(3))
         latest, trend = self.latest_[region], self.trend_[region]
         ages, start, norm = np.array(grid.ages), _logit(latest), _logit(self.norm_)
         middles, previous = ages + grid.widths / 2, latest
         first = origin + 1 + (grid.periods[0] - origin - 1) % grid.step
         for period in range(first, periods[-1] + 1, grid.step):
             done = np.minimum((period - origin) / (arrival - origin), 1)[..., None]
-            converging = _logit(shares(expit(start + done * (norm - start))))
-            trending = _logit(shares(expit(start + (period - origin) * trend)))
-            pattern = shares(expit(trending + done * (converging - trending)))
+            converging = _logit(shares(_expit(start + done * (norm - start))))
+            trending = _logit(shares(_expit(start + (period - origin) * trend)))
+            pattern = shares(_expit(trending + done * (converging - trending)))
             if grid.step == 1:
                 pattern = _restrained(pattern, previous, latest, ages)
             peak = previous @ middles
@@ -236,4 +235,10 @@ def _restrained(
 
 
 def _logit(values: FloatArray) -> FloatArray:
-    return logit(np.clip(values, _FLOOR, 1 - _FLOOR))
+    share = np.clip(values, _FLOOR, 1 - _FLOOR)
+    return np.log(share / (1 - share))
+
+
+def _expit(values: FloatArray) -> FloatArray:
+    """Several times as fast as SciPy's, which uses no vector instructions."""
+    return 1 / (1 + np.exp(np.minimum(-values, 700)))

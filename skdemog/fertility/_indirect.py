@@ -141,11 +141,9 @@ class IndirectFertility(BaseForecaster):
         known, wanted = self.pattern_.grid_.regions, self.grid_.regions
         regions = [known.index(r) for r in wanted] if len(known) not in (1, len(wanted)) else None
         shares = self.pattern_._shares(periods, self._total_fertility, draws)
-        totals = self.total_.paths(periods, draws % self.total_.n_draws_)
+        totals, widths = self.total_.paths(periods, draws % self.total_.n_draws_), self.grid_.widths
         for tfr, share in zip(totals, shares, strict=True):
-            rates = tfr[:, :, :1] * (share if regions is None else share[:, regions])
-            rates /= self.grid_.widths
-            yield rates
+            yield tfr[:, :, :1] * (share if regions is None else share[:, regions]) / widths
 
     def to_arviz(self) -> xr.DataTree:
         """The draws of the sampled parts, under ``total`` and ``pattern``."""

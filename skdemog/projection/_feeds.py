@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray, IntArray, compiled
 from skdemog.base import match_draws
 from skdemog.demography import containing, graduate
 from skdemog.frames import TOTAL, Grid
@@ -117,18 +117,18 @@ class Feed:
                     counts = flow(pooled)
                 else:
                     counts = flow * pooled if self.part.simulates == "net_migration_rate" else flow
-                counts = np.broadcast_to(
-                    counts / grid.step if grid.step > 1 else counts, pooled.shape
-                )
                 self._check(counts, year)
+                counts = counts / grid.step if grid.step > 1 else counts
+                if counts.shape != pooled.shape:
+                    counts = np.broadcast_to(counts, pooled.shape)
                 for axis, index, _ in axes:
                     if axis not in shared:
                         counts, pooled = _take(counts, index, axis), _take(pooled, index, axis)
                 if shared:  # a total is divided in proportion to the population
                     if not spare or spare[0].shape != own.shape:
                         spare[:] = [np.empty(own.shape)]
-                    each = counts / (pooled + 1e-12 * n_shared)
-                    counts = np.multiply(np.add(own, 1e-12, out=spare[0]), each, out=spare[0])
+                    flows, whole, own = (np.require(x, float, "CW") for x in (counts, pooled, own))
+                    _share_out(flows, whole, own, n_shared, counts := spare[0])
                 return counts
 
             return net
@@ -145,12 +145,32 @@ class Feed:
             yield from [item] * count
 
     def _check(self, values: FloatArray, year: int, lowest: float = -np.inf) -> None:
-        if not np.isfinite(values.sum()) or (lowest > -np.inf and values.min() < lowest):
+        if _count_impossible(np.require(values, float, "CW").reshape(-1), float(lowest)):
             bad = values[~np.isfinite(values) | (values < lowest)]
             raise ValueError(
                 f"{self.role}={type(self.part).__name__} gives {bad.size:,} impossible values for "
                 f"{year}, such as {bad[0]:g}. Inspect model[{self.role!r}].forecast({year})."
             )
+
+
+@compiled
+def _count_impossible(values: FloatArray, lowest: float) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += not ((values[i] >= lowest) & (abs(values[i]) < np.inf))
+    return count
+
+
+@compiled
+def _share_out(
+    flows: FloatArray, whole: FloatArray, people: FloatArray, n_shared: int, out: FloatArray
+) -> None:
+    """Divide the flows of a `whole` among the `people` of its regions or sexes, or else evenly."""
+    for d, r, s in np.ndindex(people.shape[:3]):
+        pool = d, r % whole.shape[1], s % whole.shape[2]
+        flow, everyone, own, share = flows[pool], whole[pool], people[d, r, s], out[d, r, s]
+        for a in range(len(own)):
+            share[a] = flow[a] * (own[a] + 1e-12) / (everyone[a] + 1e-12 * n_shared)
 
 
 def _match(name: str, key: str, has: tuple[str, ...], needs: tuple[str, ...]) -> IntArray:

@@ -19,13 +19,15 @@ class Rates(NamedTuple):
     """The rate at an age is ``values[..., group[age]] * within[..., age]``.
 
     Both arrays are ``(draw, region, sex, ...)``. With `rescale`, `within` is only a shape, which is
-    scaled so that each group's mean over the population is its value.
+    scaled so that each group's mean over the population is its value. With no `group`, the values are
+    themselves the rates of the ages from `first` on, and all other ages have none.
     """
 
     values: FloatArray
     group: IntArray
     within: FloatArray
     rescale: bool
+    first: int = 0
 
 
 class Rules(NamedTuple):
@@ -71,7 +73,7 @@ def advance(
     ledger: Ledger,
     scratch: FloatArray,
 ) -> None:
-    """Advance the ``(draw, region, sex, age)`` population in place, with `net` migrants.
+    """Advance the ``(draw, region, sex, age)`` population in place, with any `net` migrants.
 
     `levels` holds the ``(draw, region, sex, 2, band)`` random numbers of deaths and of births, and
     `scratch` has `SCRATCH` rows by age.
@@ -80,19 +82,19 @@ def advance(
     mx, asfr, women, born = scratch[0], scratch[1], scratch[2], scratch[3]
     reach, cohorts, early, late = scratch[4], scratch[5], scratch[6], scratch[7]
     stay, deaths, flows = scratch[8:10], scratch[10:12], scratch[12:14]
-    older, same = rules.shares[0, 0], rules.shares[0, 1]
+    older, same, moves = rules.shares[0, 0], rules.shares[0, 1], len(net) > 0
     for d in range(n_draws):
         for r in range(n_regions):
             for s in range(n_sexes):
-                people, given, flow = population[d, r, s], net[d, r, s], flows[s]
+                people, flow = population[d, r, s], flows[s]
                 _by_age(mortality, d, r, s, people, mx)
                 survival(mx, rules.width, rules.male[s], rules.deaths_by_end, reach, stay[s])
                 for a in range(n):
                     cohorts[a], flow[a] = people[a], 0.0
-                if older > 0:
-                    _add(cohorts, given, older, flow, 0, 0, n)
-                if same > 0:
-                    _add_by_final_age(cohorts, given, same, flow)
+                if moves and older > 0:
+                    _add(cohorts, net[d, r, s], older, flow, 0, 0, n)
+                if moves and same > 0:
+                    _add_by_final_age(cohorts, net[d, r, s], same, flow)
                 if s == 0:
                     for a in range(n):
                         women[a] = cohorts[a]
@@ -117,24 +119,25 @@ def advance(
             for a in range(n):
                 women[a] = rules.width * asfr[a] * (women[a] + mothers[a]) / 2
             for s in range(n_sexes):
-                people, given, flow = population[d, r, s], net[d, r, s], flows[s]
+                people, flow = population[d, r, s], flows[s]
                 share = sex_shares[min(d, len(sex_shares) - 1), min(r, sex_shares.shape[1] - 1), s]
                 for a in range(n):
                     born[a] = share * women[a]
                 if rules.band:
                     scatter_births(born, levels[d, r, s, 1], normal, rules.band)
                 people[0] = _sum(born)
-                _add(people, given, same, flow, 0, 0, 1)
+                if moves:
+                    _add(people, net[d, r, s], same, flow, 0, 0, 1)
                 early[0], late[0] = people[0] * (1 - stay[s, 0]), 0.0
                 if rules.band == 1:
                     scatter_deaths(people[:1], early, late, levels[d, r, s, 0, -1:], normal, 1)
                 people[0] -= early[0]
                 deaths[s, 0] += early[0]
-                _add_late(people, given, rules.shares, flow)
+                if moves:
+                    _arrive(people, net[d, r, s], flow, rules, ledger, d, r, s)
                 if ledger.weight > 0:
                     _book(born, ledger.birth_bounds, ledger.weight, ledger.births[d, r, s])
                     _book(deaths[s], ledger.bounds, ledger.weight, ledger.deaths[d, r, s])
-                    _book_flow(given, flow, ledger, d, r, s)
 
 
 @compiled
@@ -147,9 +150,7 @@ def migrate(
         for r in range(n_regions):
             for s in range(n_sexes):
                 cut[:] = 0.0
-                _add_late(population[d, r, s], net[d, r, s], rules.shares, cut)
-                if ledger.weight > 0:
-                    _book_flow(net[d, r, s], cut, ledger, d, r, s)
+                _arrive(population[d, r, s], net[d, r, s], cut, rules, ledger, d, r, s)
 
 
 @compiled
@@ -164,8 +165,15 @@ def add_groups(values: FloatArray, bounds: IntArray, sums: FloatArray) -> None:
 @compiled
 def _by_age(rates: Rates, d: int, r: int, s: int, people: FloatArray, out: FloatArray) -> None:
     values = rates.values[min(d, len(rates.values) - 1), r, s]
-    within = rates.within[min(d, len(rates.within) - 1), r, s]
     n, group = len(out), rates.group
+    if not len(group):
+        if len(values) < n:
+            out[:] = 0.0
+        own = out[rates.first :]
+        for a in range(len(values)):
+            own[a] = values[a]
+        return
+    within = rates.within[min(d, len(rates.within) - 1), r, s]
     if not rates.rescale:
         for a in range(n):
             out[a] = values[np.uint64(group[a])] * within[a]
@@ -211,13 +219,28 @@ def _add_by_final_age(cohorts: FloatArray, flow: FloatArray, share: float, cut: 
 
 
 @compiled
-def _add_late(people: FloatArray, flow: FloatArray, shares: FloatArray, cut: FloatArray) -> None:
-    n = len(people)
+def _arrive(
+    people: FloatArray,
+    flow: FloatArray,
+    cut: FloatArray,
+    rules: Rules,
+    ledger: Ledger,
+    d: int,
+    r: int,
+    s: int,
+) -> None:
+    """Add the share of the flow that comes at the end of a step, and book all of it."""
+    n, shares = len(people), rules.shares
     if shares[1, 0] > 0:
         _add(people, flow, shares[1, 0], cut, 1, 0, n - 1)
         _add(people, flow, shares[1, 0], cut, n - 1, n - 1, n)
     if shares[1, 1] > 0:
         _add(people, flow, shares[1, 1], cut, 0, 0, n)
+    if ledger.weight > 0:
+        ledger.cut[d, r] += ledger.weight * _sum(cut)
+        for a in range(n):
+            cut[a] += flow[a]
+        _book(cut, ledger.bounds, ledger.weight, ledger.migration[d, r, s])
 
 
 @compiled
@@ -230,7 +253,11 @@ def _sum(values: FloatArray) -> float:
 
 @compiled
 def _book(flow: FloatArray, bounds: IntArray, weight: float, sums: FloatArray) -> None:
-    """Add a flow to its groups. The usual widths are written out, as starting a loop costs more."""
+    """Add a flow to its groups. Five ages are written out, as starting a loop costs more."""
+    if len(sums) == len(flow):
+        for a in range(len(sums)):
+            sums[a] += weight * flow[a]
+        return
     one, two = np.uint64(1), np.uint64(2)
     for g in range(len(sums)):
         a, width = np.uint64(bounds[g]), bounds[g + 1] - bounds[g]
@@ -239,11 +266,3 @@ def _book(flow: FloatArray, bounds: IntArray, weight: float, sums: FloatArray) -
             sums[g] += weight * (flow[a] + flow[a + one] + flow[b] + flow[b + one] + flow[b + two])
         else:
             sums[g] += weight * (flow[a] if width == 1 else _sum(flow[bounds[g] : bounds[g + 1]]))
-
-
-@compiled
-def _book_flow(given: FloatArray, cut: FloatArray, ledger: Ledger, d: int, r: int, s: int) -> None:
-    ledger.cut[d, r] += ledger.weight * _sum(cut)
-    for a in range(len(cut)):
-        cut[a] += given[a]
-    _book(cut, ledger.bounds, ledger.weight, ledger.migration[d, r, s])

@@ -108,7 +108,7 @@ class Run:
             self._death_rates(_rows(self.mx, rows), people),
             self._birth_rates(_rows(self.asfr, rows)),
             _plain(_rows(children, rows)),
-            np.zeros(people.shape) if net is None else self._by_age(net, rows),
+            _NO_SUMS if net is None else self._by_age(net, rows),
             levels[rows],
             quantiles(),
             self._rules,
@@ -130,6 +130,8 @@ class Run:
         feed, ages = self.plan.mortality, self.plan.ages
         if _has_own_split(feed, ages):
             return _rates(mx, feed.groups, feed.single_ages)
+        if feed.ages == tuple(ages):
+            return _rates(mx)
         if len(feed.ages) < len(ages) and all(age in ages for age in feed.ages):
             shape = mortality_shape(mx, np.array(feed.ages, float), np.array(ages, float))
             return _rates(mx, containing(feed.ages, ages), shape, rescale=True)
@@ -140,9 +142,8 @@ class Run:
         feed, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(feed, ages):
             return _rates(asfr, feed.groups, feed.single_ages)
-        if ages.step == 1 and set(np.diff(feed.ages)) == {1} and feed.ages[-1] <= ages[-1]:
-            fertile = np.broadcast_to(np.isin(ages, feed.ages), (*asfr.shape[1:3], len(ages)))
-            return _rates(asfr, containing(feed.ages, ages).clip(0), fertile)
+        if ages.step == 1 and 1 < len(feed.ages) == feed.ages[-1] - feed.ages[0] + 1 and feed.ages[-1] <= ages[-1]:
+            return _rates(asfr)._replace(first=feed.ages[0])
         return _rates(graduate_fertility(asfr, feed.ages, ages))
 
     def _levels(self) -> Any:
@@ -180,7 +181,7 @@ def _rates(
     values: FloatArray, group: Any = None, within: Any = None, rescale: bool = False
 ) -> Rates:
     if group is None:
-        group, within = np.arange(values.shape[-1]), np.ones(values.shape[1:])
+        return Rates(_plain(values), _NO_BOUNDS[:0], _NO_SUMS, False)
     return Rates(_plain(values), group, _plain(within.reshape(-1, *within.shape[-3:])), rescale)
 
 

@@ -59,7 +59,7 @@ def compiled_step(case, timing, migration_age, death_age, mortality=None, late=F
     children = sex_shares(case["sex_ratio_at_birth"], case["sexes"])
     levels = np.random.default_rng(0).integers(2**16, size=(*people.shape[:3], 2, n + 2))
     net, scratch = case["net_migration"], np.empty((_kernel.SCRATCH, n))
-    arguments = children, net * (not late), levels.astype(np.uint16), quantiles(), rules, ledger
+    arguments = children, net[:0] if late else net, levels.astype(np.uint16), quantiles(), rules, ledger
     _kernel.advance(people, mortality or mx, asfr, *arguments, scratch)
     if late:
         _kernel.migrate(people, net, rules, ledger, scratch[0])
