@@ -95,6 +95,8 @@ class DirectFertility(CountForecaster):
         "region_effect": ("age", "region"),
     }
 
+    level_: LevelAndTiming | None = None  # also in the first release's files
+
     def __init__(
         self,
         *,
@@ -127,7 +129,7 @@ class DirectFertility(CountForecaster):
             raise ValueError(f"damping={self.damping!r} must lie from 0 to 1, such as 0.95.")
         super()._fit(frame)
         self.trends_: dict[str, LocalTrend] = {}
-        self.level_: LevelAndTiming | None = None
+        self.level_ = None
         if self.dynamics == "local":
             self._fit_local(self._panel(frame))
 
@@ -186,7 +188,7 @@ class DirectFertility(CountForecaster):
             yield level + change[:, None] + sum(local)
 
     def _log_rates(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        apart = getattr(self, "level_", None)  # the first release's files have none
+        apart = self.level_
         if apart is None:
             yield from (table[:, :, None] for table in self._table(periods))
             return

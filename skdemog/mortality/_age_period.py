@@ -28,9 +28,8 @@ class AgePeriodModel(CountForecaster):
 
     _target = "deaths"
     _quantity = "mx"
-    _responsive: ClassVar[
-        bool
-    ]  # whether the ages respond to period and cohort by their own amounts
+    _responsive: ClassVar[bool]  # whether ages respond to period and cohort by their own amounts
+    sex_persistence_ = 1.0  # in the first release's files
     _priors: ClassVar[dict[str, PriorSpec]] = {
         "drift_prior": PriorSpec(Normal(0, 2)),
         "period_scale_prior": _SCALE,
@@ -152,13 +151,15 @@ class AgePeriodModel(CountForecaster):
     def _period_terms(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         """Response times index; ahead of the data, what sets the sexes' responses apart fades."""
         grid, response = self.grid_, self.posterior_["period_response"]
-        persistence = getattr(self, "sex_persistence_", 1.0)  # not in the first release's files
         own, last = response - response.mean(axis=1, keepdims=True), grid.periods[-1]
         walked = range(min(periods[0], last), periods[-1] + 1, grid.step)
         faded = before = self.posterior_["period_index"][..., -1]
         for period, index in zip(walked, self._walk(walked), strict=True):
             if period > last:
-                faded, before = faded + persistence ** (period - last) * (index - before), index
+                faded, before = (
+                    faded + self.sex_persistence_ ** (period - last) * (index - before),
+                    index,
+                )
             if period in periods:
                 lost = index - faded if period > last else 0 * index
                 yield response * index[..., None] - own * lost[..., None]

@@ -14,7 +14,7 @@ import numpy as np
 
 from skdemog._files import check_target, replacing
 from skdemog._version import __version__
-from skdemog.persistence._classes import UnknownNameError
+from skdemog.persistence._classes import IncompleteError, UnknownNameError
 from skdemog.persistence._migrations import FORMAT_VERSION, migrate
 from skdemog.persistence._values import Encoder, decode
 
@@ -108,6 +108,8 @@ def read(
             remedy = "Upgrade skdemog to at least the release that wrote it."
             if _numbers(release) < _numbers(__version__):
                 remedy = "Earlier files must open: report this, and use that release meanwhile."
+            elif release == __version__ and isinstance(error, IncompleteError):
+                remedy = "It was changed after the fit: fit and save it again."
             raise ValueError(
                 f"Cannot load {path}: {error}. It was written by skdemog {release}, and this is "
                 f"skdemog {__version__}. {remedy}"

@@ -10,7 +10,7 @@ import dataclasses
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,19 @@ from sklearn.model_selection import BaseCrossValidator
 
 FIELDS = Path(__file__).with_name("fields.txt")
 _HOLD_NO_STATE = ("datasets", "io", "persistence", "plotting", "recipes")
+# What only some fits of a class have. Any attribute with a default on its class may be absent too.
+_OPTIONAL = {
+    "skdemog.baselines.FrozenRates": {"drift_", "errors_", "events_"},
+    "skdemog.compose.CohortComponentForecaster": {"sources_"},
+}
 
 
 class UnknownNameError(ValueError):
     """A file names a class, an argument or an attribute that this release does not have."""
+
+
+class IncompleteError(UnknownNameError):
+    """A file's fitted model lacks an attribute that this release needs."""
 
 
 def public_name(cls: type) -> str:
@@ -61,6 +70,15 @@ def undeclared(cls: type, attributes: Iterable[str]) -> list[str]:
     return [name for name in attributes if name.endswith("_") and name not in known]
 
 
+def lacking(cls: type, attributes: Collection[str]) -> list[str]:
+    """The declared attributes that a fitted model must hold and does not."""
+    if "n_draws_" not in attributes:
+        return []
+    fields = set[str]().union(*(declared().get(public_name(base), ()) for base in cls.__mro__))
+    fields -= {*attributes, *declared()["*"], *_OPTIONAL.get(public_name(cls), ())}
+    return sorted(name for name in fields if name.endswith("_") and not hasattr(cls, name))
+
+
 def take_apart(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The constructor arguments of an object, and its other attributes."""
     held = dict(getattr(value, "__dict__", {}))
@@ -82,6 +100,8 @@ def build(cls: type, arguments: Mapping[str, Any], attributes: Mapping[str, Any]
         raise UnknownNameError(
             f"it gives {cls.__name__} the {unknown[0]}, which this release does not have"
         )
+    if missing := lacking(cls, attributes):
+        raise IncompleteError(f"its fitted {cls.__name__} lacks the attribute {missing[0]!r}")
     try:
         inspect.signature(cls).bind(**arguments)
     except TypeError as error:

@@ -189,7 +189,7 @@ def test_an_open_age_that_changes():
         ("region,year,deaths\nBiałystok,2020,1".encode("cp1250"), "encoding="),
         ("region,year,deaths\n北京市,2020,1".encode("gbk"), "encoding="),
         ("region,year,deaths\nKöln,2020,1\n".encode() + b"F\xfcrth,2020,1", "encoding="),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
 )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skdemog import __version__
 from skdemog.baselines import FrozenRates
 from skdemog.datasets import make_population
 from skdemog.persistence import _classes, _migrations, load, save
@@ -96,6 +97,18 @@ def test_after_a_rename_an_old_file_is_refused_at_load_until_it_is_migrated(
     (loaded,) = load(path)
     assert vars(loaded).keys() == vars(model).keys()
     assert loaded.forecast(2026).draws.equals(model.forecast(2026).draws)
+
+
+@pytest.mark.parametrize(
+    ("release", "remedy"), [(__version__, "fit and save it again"), ("0.1.0", "Earlier files")]
+)
+@pytest.mark.parametrize("name", ["frozen_", "grid_", "seed_"])
+def test_a_model_that_lacks_an_attribute_is_refused_at_load(model, path, name, release, remedy):
+    save(model, path)
+    edit(path, lambda manifest: manifest["content"]["attributes"].pop(name))
+    edit(path, lambda manifest: manifest.update(skdemog_version=release))
+    with pytest.raises(ValueError, match=f"FrozenRates lacks the attribute '{name}'.*{remedy}"):
+        load(path)
 
 
 def test_a_search_of_format_1_keeps_its_default_scorer(path):
