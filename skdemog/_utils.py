@@ -81,3 +81,9 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(F, numba.njit(**options)(function))
+
+
+def plain(values: Any) -> FloatArray:
+    """Contiguous, writeable doubles: numba would compile again for any other kind of array."""
+    array = np.ascontiguousarray(values, float)
+    return array if array.flags.writeable else array.copy()

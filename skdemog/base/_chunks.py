@@ -78,7 +78,7 @@ def errors_of(draws: IntArray, rng: np.random.Generator, shape: tuple[int, ...])
 
 @compiled
 def _look_up_apart(
-    table: FloatArray, key: int, draws: Any, words: Any, levels: IntArray, out: FloatArray
+    table: FloatArray, key: Any, draws: Any, words: Any, levels: IntArray, out: FloatArray
 ) -> None:
     """SplitMix64 (Steele, Lea and Flood 2014), which reaches any place in its stream at once."""
     for row in range(len(draws)):

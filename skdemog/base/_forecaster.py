@@ -58,7 +58,7 @@ class BaseForecaster(BaseEstimator):
     _target: ClassVar[str]
     _quantity: str
     _by_age: bool = True
-    _shared: Shared | None = None
+    _kept: Shared | None = None
     draws_apart: bool = False
     path_ages_: tuple[int, ...] | None = None
     single_ages_: FloatArray | None = None
@@ -96,7 +96,7 @@ class BaseForecaster(BaseEstimator):
         if not self._shares_little() or self.n_draws_ * len(self.grid_.regions) > MOST_SERIES:
             return self
         model = copy(self)
-        model.draws_apart, model._shared = True, Shared()
+        model.draws_apart, model._kept = True, Shared()
         for name, part in vars(self).items():
             if name.endswith("_") and isinstance(part, BaseForecaster):
                 setattr(model, name, part.for_projection())
@@ -110,9 +110,9 @@ class BaseForecaster(BaseEstimator):
         self, simulate: Callable[[Sequence[int]], Iterable[T]], periods: Sequence[int]
     ) -> Iterable[T]:
         """``simulate(periods)``, which the blocks of a projection share and must not change."""
-        if self._shared is None:
+        if self._kept is None:
             return simulate(periods)
-        return self._shared.get(tuple(periods), lambda: simulate(periods))
+        return self._kept.get(tuple(periods), lambda: simulate(periods))
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         """The target column, for models that can learn from more than one."""

@@ -78,8 +78,8 @@ def carried_back(years: float, rate: FloatArray, dying: FloatArray, first: int) 
     Three stretches of ages go side by side, as each step must wait for the one before.
     """
     lived, stay = rate, dying
-    for a in range(len(rate)):
-        lived[a], stay[a] = dying[a] / rate[a], 1 - dying[a]
+    for g in range(len(rate)):
+        lived[g], stay[g] = dying[g] / rate[g], 1 - dying[g]
     # The years lived in each third of the groups, and the share who live through it.
     third, a, b, c, past_a, past_b, past_c = (len(rate) - first) // 3, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0
     for g in range(len(rate) - 1, first + 3 * third - 1, -1):
@@ -97,7 +97,7 @@ def exponentiate(values: FloatArray) -> None:
     """``exp`` in place, to 11 digits, of values cut to 50 either way."""
     for a in range(len(values)):
         x = min(max(values[a], -50.0), 50.0) / -64
-        power = 1 - x * _series(x)
+        power = 1.0 - x * _series(x)
         for _ in range(6):
             power *= power
         values[a] = power

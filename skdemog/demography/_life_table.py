@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skdemog._utils import FloatArray, compiled
+from skdemog._utils import FloatArray, compiled, plain
 from skdemog.demography._ages import check_ages, group_widths
 from skdemog.demography._compiled import LARGEST_RATE, OLDEST, SMALLEST_RATE, STEEPEST, years_left
 
@@ -110,9 +110,9 @@ def life_expectancy(
             f"Pass one of {', '.join(f'{bound:g}' for bound in bounds)}."
         )
     first = int(np.searchsorted(bounds, age))
-    rows = np.require(rates, float, "CW").reshape(-1, len(bounds))
+    rows = plain(rates).reshape(-1, len(bounds))
     male, lives = _male_weight(sex, rates.shape[:-1]).flatten(), np.empty(len(rows))
-    _lives(lives, rows, np.array(bounds), male, first, np.empty((3, len(bounds))))
+    _lives(lives, rows, plain(bounds), male, first, np.empty((3, len(bounds))))
     return lives.reshape(rates.shape[:-1])[()]
 
 
@@ -129,7 +129,9 @@ def _lives(
         total = 0.0
         for a in range(first, len(ages)):
             total += mx[row, a]
-        out[row] = total if np.isnan(total) else years_left(mx[row], ages, male[row], first, scratch)
+        out[row] = (
+            total if np.isnan(total) else years_left(mx[row], ages, male[row], first, scratch)
+        )
 
 
 def intervals(

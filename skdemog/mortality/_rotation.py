@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, plain
 from skdemog.demography import MALE
 from skdemog.families import observed_mean
 from skdemog.mortality._matching import LEVELS, ROTATIONS, TOLERANCE, Work, match, tabulate
@@ -123,17 +123,17 @@ class RotatedLeeCarter:
         model = cls(ages, sexes, level, response, ultimate, table, floor_age)
         e0, terms, work = np.empty(len(_INDICES)), model._terms, model._work()
         for region, sex, row in np.ndindex(table.shape[:3]):
-            tabulate(e0, terms[region, sex], ROTATIONS[row], _INDICES, MALE[sexes[sex]], work)
+            rotation = float(ROTATIONS[row])
+            tabulate(e0, terms[region, sex], rotation, _INDICES, MALE[sexes[sex]], work)
             table[region, sex, row] = np.interp(LEVELS, np.maximum.accumulate(e0), _INDICES)
         return model
 
     def rates(self, e0: FloatArray, out: FloatArray | None = None) -> FloatArray:
         """``(draw, region, sex, age)`` rates with the ``(draw, region, sex)`` life expectancies."""
-        target, reached = np.array(e0, float, order="C"), np.empty(e0.shape)
+        target, reached = plain(e0), np.empty(e0.shape)
         mx = np.empty((*e0.shape, len(self.ages))) if out is None else out
         male, free = np.array([MALE[sex] for sex in self.sexes]), np.sum(self.ages < self.floor_age)
-        table = np.require(self.table, float, "CW")
-        match(mx, reached, target, self._terms, table, male, int(free), self._work())
+        match(mx, reached, target, self._terms, plain(self.table), male, int(free), self._work())
         if (missed := np.abs(reached - target) > TOLERANCE).any():
             raise ValueError(
                 "No death rates of this age pattern give a life expectancy of "
@@ -152,4 +152,4 @@ class RotatedLeeCarter:
         width = (_OLDEST - _EXTENDED) // max(modelled - young - 1, 1)
         group = np.minimum(young + (self.ages[young:] - _EXTENDED) // width, modelled - 1)
         scratch = np.empty((5, max(modelled, len(self.ages))))
-        return Work(np.array(self.ages, float), group.astype(np.intp), float(width), scratch)
+        return Work(plain(self.ages), group.astype(np.intp), float(width), scratch)

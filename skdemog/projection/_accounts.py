@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import FloatArray, plain
 from skdemog.demography import (
     containing,
     graduate,
@@ -137,7 +137,7 @@ class Accounts:
         if own == ages:
             out[:] = mx
         elif set(ages) <= set(own) and (smooth or (own[-1] == len(own) - 1 and 1 in ages)):
-            rows = np.require(np.broadcast_to(mx, (len(out), *mx.shape[1:])), float, "C")
+            rows = plain(mx if len(mx) == len(out) else mx.repeat(len(out), axis=0))
             bounds = np.array([*map(own.index, ages), len(own)], np.intp)
             arguments = (
                 group_widths(own),

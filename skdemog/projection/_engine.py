@@ -18,7 +18,7 @@ Work = Callable[[range, Callable[..., Any]], T]
 WORKING_ARRAYS = 8  # the size of the advancing population, which the parts and a step hold
 _WORKING_BYTES = 2e9  # for those, where each block makes the parts simulate all draws again
 _FEWEST_DRAWS = 4  # in a block, so that a store's files do not get too many
-_BLOCK_CELLS = 2**20  # enough to hide Python's overhead in a step
+_BLOCK_CELLS = 2**19  # enough to hide Python's overhead in a step
 _TASKS_PER_WORKER = 4  # each task carries the fitted model to its worker
 
 
@@ -30,14 +30,14 @@ def in_this_process() -> bool:
 def block_size(plan: Plan, n_jobs: int | None = None, in_memory: bool = False) -> int:
     """The draws that go through all years together. No draw's values depend on it.
 
-    Blocks are larger if they write to a result `in_memory`, as they then hold no years themselves.
+    Blocks may be larger if they write to a result `in_memory`, as they then hold no years.
     """
     size = _FEWEST_DRAWS
     if not plan.draws_apart:
         size = int(_WORKING_BYTES / (WORKING_ARRAYS * plan.start.nbytes))
         if not in_this_process():
             size = min(size, plan.n_draws // effective_n_jobs(-1))
-    elif in_memory and in_this_process():
+    elif in_memory and in_this_process() and not plan.in_chunks:
         share = plan.n_draws // (_TASKS_PER_WORKER * _threads(n_jobs)) + plan.chunk - 1
         size = max(size, min(_BLOCK_CELLS // plan.start.size, share))
     return min(max(size // plan.chunk, 1) * plan.chunk, plan.n_draws)

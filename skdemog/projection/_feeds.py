@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray, IntArray, compiled
+from skdemog._utils import FloatArray, IntArray, compiled, plain
 from skdemog.base import match_draws
 from skdemog.demography import containing, graduate
 from skdemog.frames import TOTAL, Grid
@@ -38,6 +38,7 @@ class Feed:
     sexes: IntArray
     ages: tuple[int, ...]
     n_draws: int
+    in_chunks: bool  # the part simulates a chunk of draws at a time, so more at once gain nothing
     offset: int = 0
 
     @classmethod
@@ -63,6 +64,7 @@ class Feed:
             _match(name, "sex", grid.sexes, sexes.get(role, population.sexes)),
             _ages(role, part, population),
             n_draws,
+            part.draws_apart,
         )
 
     @property
@@ -127,7 +129,7 @@ class Feed:
                 if shared:  # a total is divided in proportion to the population
                     if not spare or spare[0].shape != own.shape:
                         spare[:] = [np.empty(own.shape)]
-                    flows, whole, own = (np.require(x, float, "CW") for x in (counts, pooled, own))
+                    flows, whole, own = map(plain, (counts, pooled, own))
                     _share_out(flows, whole, own, n_shared, counts := spare[0])
                 return counts
 
@@ -145,7 +147,7 @@ class Feed:
             yield from [item] * count
 
     def _check(self, values: FloatArray, year: int, lowest: float = -np.inf) -> None:
-        if _count_impossible(np.require(values, float, "CW").reshape(-1), float(lowest)):
+        if _count_impossible(plain(values).reshape(-1), float(lowest)):
             bad = values[~np.isfinite(values) | (values < lowest)]
             raise ValueError(
                 f"{self.role}={type(self.part).__name__} gives {bad.size:,} impossible values for "

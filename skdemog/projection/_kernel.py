@@ -19,8 +19,8 @@ class Rates(NamedTuple):
     """The rate at an age is ``values[..., group[age]] * within[..., age]``.
 
     Both arrays are ``(draw, region, sex, ...)``. With `rescale`, `within` is only a shape, which is
-    scaled so that each group's mean over the population is its value. With no `group`, the values are
-    themselves the rates of the ages from `first` on, and all other ages have none.
+    scaled so that each group's mean over the population is its value. With no `group`, the values
+    are themselves the rates of the ages from `first` on, and all other ages have none.
     """
 
     values: FloatArray
@@ -255,8 +255,8 @@ def _sum(values: FloatArray) -> float:
 def _book(flow: FloatArray, bounds: IntArray, weight: float, sums: FloatArray) -> None:
     """Add a flow to its groups. Five ages are written out, as starting a loop costs more."""
     if len(sums) == len(flow):
-        for a in range(len(sums)):
-            sums[a] += weight * flow[a]
+        for g in range(len(sums)):
+            sums[g] += weight * flow[g]
         return
     one, two = np.uint64(1), np.uint64(2)
     for g in range(len(sums)):

@@ -55,8 +55,16 @@ class Plan:
     @property
     def draws_apart(self) -> bool:
         """Whether a block of draws costs only its share."""
+        return all(feed.draws_apart for feed in self._feeds)
+
+    @property
+    def in_chunks(self) -> bool:
+        return any(feed.in_chunks for feed in self._feeds)
+
+    @property
+    def _feeds(self) -> list[Feed]:
         feeds = self.mortality, self.fertility, self.migration, self.sex_ratio
-        return all(feed.draws_apart for feed in feeds if isinstance(feed, Feed))
+        return [feed for feed in feeds if isinstance(feed, Feed)]
 
     @property
     def chunk(self) -> int:

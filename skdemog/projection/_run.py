@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray, IntArray, plain
 from skdemog.base import quantiles, random_levels
 from skdemog.demography import (
     MALE,
@@ -107,7 +107,7 @@ class Run:
             people,
             self._death_rates(_rows(self.mx, rows), people),
             self._birth_rates(_rows(self.asfr, rows)),
-            _plain(_rows(children, rows)),
+            plain(_rows(children, rows)),
             _NO_SUMS if net is None else self._by_age(net, rows),
             levels[rows],
             quantiles(),
@@ -142,7 +142,7 @@ class Run:
         feed, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(feed, ages):
             return _rates(asfr, feed.groups, feed.single_ages)
-        if ages.step == 1 and 1 < len(feed.ages) == feed.ages[-1] - feed.ages[0] + 1 and feed.ages[-1] <= ages[-1]:
+        if ages.step == 1 and feed.ages == tuple(ages[feed.ages[0] : feed.ages[-1] + 1]):
             return _rates(asfr)._replace(first=feed.ages[0])
         return _rates(graduate_fertility(asfr, feed.ages, ages))
 
@@ -165,7 +165,7 @@ class Run:
 
     def _by_age(self, net: FloatArray, rows: slice) -> FloatArray:
         ages, weights = self.plan.migration.ages, self.households[rows]
-        return _plain(graduate(net[rows], ages, self.plan.ages, signed=True, weights=weights))
+        return plain(graduate(net[rows], ages, self.plan.ages, signed=True, weights=weights))
 
 
 def group_bounds(ages: range, groups: Sequence[int]) -> IntArray:
@@ -181,18 +181,8 @@ def _rates(
     values: FloatArray, group: Any = None, within: Any = None, rescale: bool = False
 ) -> Rates:
     if group is None:
-        return Rates(_plain(values), _NO_BOUNDS[:0], _NO_SUMS, False)
-    return Rates(_plain(values), group, _plain(within.reshape(-1, *within.shape[-3:])), rescale)
-
-
-def _plain(values: FloatArray) -> FloatArray:
-    """The one kind of array that the kernel is compiled for."""
-    flags = values.flags
-    return (
-        values
-        if flags.c_contiguous and flags.writeable and values.dtype == float
-        else np.array(values, float, order="C")
-    )
+        return Rates(plain(values), _NO_BOUNDS[:0], _NO_SUMS, False)
+    return Rates(plain(values), group, plain(within.reshape(-1, *within.shape[-3:])), rescale)
 
 
 def _total(arrays: Iterator[FloatArray]) -> FloatArray:

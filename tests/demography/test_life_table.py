@@ -100,3 +100,18 @@ def test_united_nations_life_expectancies(reference_data):
     published = pd.read_csv(reference_data / "wpp/e0_5year.csv").set_index(keys)["e0"]
     ours = life_expectancy(mx, mx.columns, sex=mx.index.get_level_values("sex"))
     assert (pd.Series(ours, mx.index) - published).abs().max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "ages",
+    [[0], [60], [0, 1], [0, 5], [0, 1, 5], [0, 1, 5, 10], [0, 10, 15, 40, 41], [20, 25, 30, 35]]
+    + [list(range(n)) for n in (3, 4, 101)]
+    + [[0, 1, *range(5, 90, 5)], list(range(0, 90, 5))],
+    ids=lambda ages: f"{ages[:3]} to {ages[-1]}",
+)
+def test_the_compiled_expectancy_is_the_tables_at_every_age(ages):
+    rng, sexes = np.random.default_rng(0), ["female", "male", "total"]
+    shape = 40, 3, len(ages)
+    mx = rng.lognormal(-4, 2.5, shape) * (rng.random(shape) < 0.9)
+    found = np.stack([life_expectancy(mx, ages, sex=sexes, age=age) for age in ages], axis=-1)
+    np.testing.assert_allclose(found, life_table(mx, ages, sex=sexes).ex, rtol=1e-10)

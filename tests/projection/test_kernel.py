@@ -11,6 +11,7 @@ from skdemog.demography import (
     flow_shares,
     graduate_mortality,
     membership,
+    merge_rates,
     migrate,
     mortality_shape,
     project_step,
@@ -19,7 +20,6 @@ from skdemog.demography import (
 from skdemog.projection import _kernel
 from skdemog.projection._chance import count
 from skdemog.projection._kernel import Ledger, Rates, Rules
-from skdemog.demography import merge_rates
 
 MALE = {"female": 0.0, "male": 1.0, "total": 0.5}
 
@@ -52,14 +52,19 @@ def compiled_step(case, timing, migration_age, death_age, mortality=None, late=F
     )
     bounds = np.arange(n + 1)
     ledger = Ledger(*np.zeros((3, *people.shape)), np.zeros(people.shape[:2]), bounds, bounds, 1.0)
-    mx, asfr = (
-        Rates(rates, np.arange(n), np.ones((1, *rates.shape[1:])), False)
-        for rates in (case["mx"], case["asfr"][:, :, None].copy())
-    )
+    mx = Rates(case["mx"], np.arange(n), np.ones((1, *people.shape[1:])), False)
+    asfr = Rates(case["asfr"][:, :, None].copy(), np.arange(0), np.empty((0, 0, 0, 0)), False)
     children = sex_shares(case["sex_ratio_at_birth"], case["sexes"])
     levels = np.random.default_rng(0).integers(2**16, size=(*people.shape[:3], 2, n + 2))
     net, scratch = case["net_migration"], np.empty((_kernel.SCRATCH, n))
-    arguments = children, net[:0] if late else net, levels.astype(np.uint16), quantiles(), rules, ledger
+    arguments = (
+        children,
+        net[:0] if late else net,
+        levels.astype(np.uint16),
+        quantiles(),
+        rules,
+        ledger,
+    )
     _kernel.advance(people, mortality or mx, asfr, *arguments, scratch)
     if late:
         _kernel.migrate(people, net, rules, ledger, scratch[0])

@@ -6,8 +6,12 @@ import pandas as pd
 import pytest
 
 from skdemog import load, save
+from skdemog.base import _forecaster
+from skdemog.compose._wiring import plan_of
 from skdemog.datasets import fetch_washington, make_population
 from skdemog.frames import combine
+from skdemog.migration import NetMigrationAR1
+from skdemog.projection._engine import block_size
 from skdemog.recipes import united_nations
 
 KEYS = ["region", "sex", "age", "period"]
@@ -52,6 +56,23 @@ def test_the_projection_carries_the_indicators(model, result):
     net = result.net_migration.draws.sum(["sex", "age"])
     stayers = result.population.draws.sum(["sex", "age"]) - net
     assert (net / stayers).sel(region="b").mean() == pytest.approx(0.005, abs=0.0015)
+
+
+def test_blocks_share_one_simulation_of_the_totals_and_change_no_draw(model, monkeypatch, tmp_path):
+    monkeypatch.setattr(model, "n_draws_", 300)
+    calls, simulate = [], NetMigrationAR1._simulate
+    monkeypatch.setattr(NetMigrationAR1, "_simulate", lambda *x: calls.append(x) or simulate(*x))
+    plan = plan_of(model)
+    assert plan.draws_apart
+    assert block_size(plan) < 150
+    blocks = model.forecast(until=2030, store=tmp_path / "blocks.zarr")
+    assert len(calls) == 1
+    assert not model["migration"].draws_apart  # the fitted model keeps nothing
+    monkeypatch.setattr(_forecaster, "MOST_SERIES", 0)
+    assert block_size(plan_of(model)) >= 256
+    whole = model.forecast(until=2030)
+    for name in ("population", "net_migration", "mx", "asfr"):
+        np.testing.assert_array_equal(getattr(blocks, name).draws, getattr(whole, name).draws)
 
 
 def test_students_do_not_age(result):
