@@ -8,7 +8,7 @@ functions {
   // Each country's pace, and the likelihood of fall ~ normal(pace * shape, 1). The data fix the
   // product, so the pace is sampled about its estimate given the shape.
   vector pace_lp(vector raw, real location, real scale, vector fall, vector shape,
-                 data array[] int edges) {
+                 data array[] int edges, data vector held) {
     int C = rows(raw);
     vector[C] score = run_sums(fall .* shape, edges);
     vector[C] information = run_sums(square(shape), edges);
@@ -16,12 +16,25 @@ functions {
     vector[C] odds = (u + sqrt(square(u) + 0.02)) ./ (1 - u + sqrt(square(1 - u) + 0.02));
     vector[C] share = odds ./ (1 + odds);
     vector[C] slope = 0.45 * share .* (1 - share);
-    vector[C] curvature = information .* square(slope);
+    vector[C] curvature = information .* square(slope) + held;
     vector[C] pace = 0.05 + 0.45 * inv_logit(pooled_lp(
       raw, rep_vector(location, C), rep_vector(scale, C),
       slope .* (score - information .* (0.05 + 0.45 * share)) + curvature .* log(odds), curvature));
     target += dot_product(pace, score - 0.5 * pace .* information) - dot_self(fall) / 2;
     return pace;
+  }
+
+  // The fall of the noise below its peak, uniform on (0, 0.2). The data fix the noise at their own
+  // level, `distance` below the peak's. So `raw` is that noise, on a scale that is logarithmic away
+  // from its floor, and it bends only where the fall meets a bound.
+  real fall_lp(real raw, real peak, real distance) {
+    real bend = 0.4;
+    real lowest = asinh((peak - 0.2 * distance) / 0.04 - 1);
+    real from = (raw - lowest) / bend;
+    real to = (raw - asinh(peak / 0.04 - 1)) / bend;
+    real z = lowest + bend * (log1p_exp(from) - log1p_exp(to));
+    target += log1m_exp(to - from) - log1p_exp(-from) - log1p_exp(to) + log(cosh(z) / distance);
+    return (peak - 0.04 * (1 + sinh(z))) / distance;
   }
 
   vector noise_lp(vector noise) {
@@ -49,9 +62,14 @@ data {
   vector[4] end_level_mean_prior;
 }
 transformed data {
+  // A few countries leave the scales their priors' long tails, where a non-centred step would leap
+  // across a whole logistic. Their effects are therefore sampled as if a little were known of them.
+  vector[C] held = rep_vector(0.1 / C, C);
+  vector[C] none = rep_vector(0, C);
   real kappa = 2 * log(9);
   vector[5] precision_rate = [0.36, 0.64, 1, 1, 1]';
   vector[N] later = 1 - first;
+  real usual_level = fmin(mean(level), 3);  // below any level of the noise's peak
 }
 parameters {
   real pace_mean;
@@ -68,12 +86,14 @@ parameters {
   real<lower=least_peak_noise, upper=0.6> peak_noise;
   real<lower=3.5, upper=6.5> peak_noise_level;
   real<lower=0, upper=0.2> noise_fall_above;
-  real<lower=0, upper=0.2> noise_fall_below;
+  real noise_fall_below_raw;
   real<lower=0.8, upper=2> early_noise;
 }
 transformed parameters {
   vector[C] onset = onset_lower + (onset_upper - onset_lower) .* append_row(onset_raw, 0)[unknown];
-  vector[C] end_level = 1 + 1.5 * inv_logit(end_level_mean + country_scale[2] * end_level_raw);
+  vector[C] end_level = 1 + 1.5 * inv_logit(
+    end_level_mean + deviations_lp(end_level_raw, country_scale[2], none, held));
+  real noise_fall_below = fall_lp(noise_fall_below_raw, peak_noise, peak_noise_level - usual_level);
   vector[C] first_range;
   vector[C] last_range;
   vector[C] pace;
@@ -82,8 +102,10 @@ transformed parameters {
     real shared = square(country_scale[4]);
     real spread = sqrt(square(country_scale[3]) + shared);
     real rest = sqrt(square(country_scale[5]) + shared - square(shared / spread));
-    vector[C] first_ratio = exp(range_mean[1] + spread * first_raw);
-    vector[C] last_ratio = exp(range_mean[2] + shared / spread * first_raw + rest * last_raw);
+    vector[C] log_ratio = range_mean[1] + deviations_lp(first_raw, spread, none, held);
+    vector[C] expected = range_mean[2] + shared / square(spread) * (log_ratio - range_mean[1]);
+    vector[C] first_ratio = exp(log_ratio);
+    vector[C] last_ratio = exp(expected + deviations_lp(last_raw, rest, none, held));
     vector[C] middle_range = (onset - end_level) ./ (1 + first_ratio + last_ratio);
     first_range = narrowest + first_ratio .* middle_range;
     last_range = narrowest + last_ratio .* middle_range;
@@ -97,7 +119,7 @@ transformed parameters {
                                    - (noise_fall_above + noise_fall_below) * hinge(above));
     vector[N] noise = noise_lp(usual .* (later + (early_noise - 1) * early) + first_step_scale * first);
     pace = pace_lp(pace_raw, pace_mean, country_scale[1], (first_step_mean * first - change) ./ noise,
-                   years .* hinge(curve) ./ noise, edges);
+                   years .* hinge(curve) ./ noise, edges, held);
   }
 }
 model {
@@ -109,5 +131,4 @@ model {
   // Gamma(1, rate) on each precision, with its Jacobian.
   target += -sum(precision_rate ./ square(country_scale) + 3 * log(country_scale));
   target += -0.16 / square(first_step_scale) - 3 * log(first_step_scale);
-  target += -(dot_self(end_level_raw) + dot_self(first_raw) + dot_self(last_raw)) / 2;
 }

@@ -153,10 +153,11 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
             "pace_mean": -1.5,
             "range_mean": [-1.5, 1.0],
             "first_step_scale": 0.3,
-            **dict.fromkeys(("noise_fall_above", "noise_fall_below"), 0.03),
+            "noise_fall_above": 0.03,
+            "noise_fall_below_raw": 1.5,
         }
-        # A few countries leave the scales their priors, whose long tails meet the curve's bounds.
-        accept = 0.98 if len(tfr) < 10 else 0.0
+        # With few changes the curve can thread them all, a narrow mode that takes short steps.
+        accept = 0.98 if len(tfr) < 20 else 0.0
         return Problem("fertility_decline", data, inits, least_accept=accept)
 
     def _declining(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray, latest
+from skdemog.families import observed_mean
 
 
 def _mean(values: FloatArray, axis: int, weights: Any = 1.0) -> FloatArray:
     """The weighted mean of the observed values, or zero where there are none."""
-    weights = np.where(np.isnan(values), 0, weights)
-    return np.nansum(weights * values, axis) / np.maximum(weights.sum(axis), 1e-300)
+    return np.nan_to_num(observed_mean(values, axis, weights))
 
 
 def _starting_stocks(population: FloatArray) -> FloatArray:
