@@ -4,6 +4,7 @@ functions {
   #include include/priors.stan
   #include include/pooling.stan
   #include include/segments.stan
+  #include include/truncated.stan
 
   // Each country's pace, and the likelihood of fall ~ normal(pace * shape, 1). The data fix the
   // product, so the pace is sampled about its estimate given the shape.
@@ -28,12 +29,8 @@ functions {
   // level, `distance` below the peak's. So `raw` is that noise, on a scale that is logarithmic away
   // from its floor, and it bends only where the fall meets a bound.
   real fall_lp(real raw, real peak, real distance) {
-    real bend = 0.4;
-    real lowest = asinh((peak - 0.2 * distance) / 0.04 - 1);
-    real from = (raw - lowest) / bend;
-    real to = (raw - asinh(peak / 0.04 - 1)) / bend;
-    real z = lowest + bend * (log1p_exp(from) - log1p_exp(to));
-    target += log1m_exp(to - from) - log1p_exp(-from) - log1p_exp(to) + log(cosh(z) / distance);
+    real z = bent_lp(raw, asinh((peak - 0.2 * distance) / 0.04 - 1), asinh(peak / 0.04 - 1), 0.4);
+    target += log(cosh(z) / distance);
     return (peak - 0.04 * (1 + sinh(z))) / distance;
   }
 

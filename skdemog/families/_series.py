@@ -144,6 +144,11 @@ class Changes:
         """The values before and after each change."""
         return series[self.region, self.start], series[self.region, self.end]
 
+    @property
+    def least_accept(self) -> float:
+        """The curves of a few regions can thread their changes, which only short steps explore."""
+        return 0.98 if self.n_regions < 20 else 0.0
+
     def stan_data(self) -> dict[str, int | IntArray]:
         """The sizes and indices that stan/include/segments.stan works with."""
         return {

@@ -156,9 +156,7 @@ class TransitionTFR(TotalFertilityModel, SampledForecaster):
             "noise_fall_above": 0.03,
             "noise_fall_below_raw": 1.5,
         }
-        # With few changes the curve can thread them all, a narrow mode that takes short steps.
-        accept = 0.98 if len(tfr) < 20 else 0.0
-        return Problem("fertility_decline", data, inits, least_accept=accept)
+        return Problem("fertility_decline", data, inits, least_accept=changes.least_accept)
 
     def _declining(
         self, tfr: FloatArray, draws: Mapping[str, FloatArray]

@@ -153,7 +153,7 @@ class LifeExpectancyGains(LifeExpectancyModel, SampledForecaster):
             "country_scale": [8, 8, 8, 8, 1.5, 0.15],
             "noise_scale": 2.0,
         }
-        return Problem("life_expectancy_gains", data, inits)
+        return Problem("life_expectancy_gains", data, inits, least_accept=changes.least_accept)
 
     def _forecast_noise(self) -> FloatArray:
         """The noise scale of each draw, pooled with the errors of the crises if they count."""
