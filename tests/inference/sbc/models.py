@@ -25,7 +25,10 @@ MODELS = {
         series.net_migration_ar1,
         series.shared_shock_migration,
         counts.lee_carter,
+        counts.lee_carter_from_zero,
+        counts.lee_carter_single_ages,
         counts.renshaw_haberman,
+        counts.renshaw_haberman_shared,
         counts.age_period_cohort,
         counts.direct_fertility,
         counts.dirichlet_pattern,
@@ -46,7 +49,7 @@ def plot(found, path):
     """One panel for each model, with a line for each variable: its ranks' excess over uniform."""
     from matplotlib import pyplot
 
-    figure, axes = pyplot.subplots(-(-len(found) // 3), 3, figsize=(9, 11), layout="constrained")
+    figure, axes = pyplot.subplots(-(-len(found) // 3), 3, figsize=(9, 12.5), layout="constrained")
     share = np.arange(harness.N_KEPT + 2) / (harness.N_KEPT + 1)
     for panel, (name, ranks) in zip(axes.flat, found.items(), strict=False):
         band = stats.binom.interval(0.99, harness.N_FITS, share)
