@@ -44,6 +44,15 @@ def test_recovers_the_pace_of_decline_and_the_long_run_level(model):
     assert model.posterior_["recovery_noise"].mean() == pytest.approx(0.04, rel=0.3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_short_series_converge_without_a_restart(world, seed):
+    few = world[world["region"].isin(["c16", "c17", "c18"]) & (world["period"] <= 1980)]
+    model = TransitionTFR(random_state=seed).fit(few)
+    assert "long_run" in model.posterior_
+    assert model.diagnostics_.converged
+    assert model.diagnostics_.restarts == 0
+
+
 def test_every_country_ends_near_the_long_run_level(model):
     draws = model.forecast(until=2250).draws
     assert draws.min() >= 0.5
