@@ -75,7 +75,7 @@ def collect(
         shared = values if store is None and in_this_process() else None
         cut, totals = np.empty((2, plan.n_draws, len(plan.stock.grid.regions)))
         for draws, done in map_blocks(
-            partial(_block, accounts, shared, store), plan, output.n_jobs, in_memory=store is None
+            partial(_block, accounts, shared, store), plan, output.n_jobs
         ):
             rows = slice(draws.start, draws.stop)
             cut[rows], totals[rows] = done.cut, done.totals

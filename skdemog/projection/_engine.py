@@ -18,6 +18,7 @@ Work = Callable[[range, Callable[..., Any]], T]
 WORKING_ARRAYS = 8  # the size of the advancing population, which the parts and a step hold
 _WORKING_BYTES = 2e9  # for those, where each block makes the parts simulate all draws again
 _FEWEST_DRAWS = 4  # in a block, so that a store's files do not get too many
+_MOST_DRAWS = 128  # so that a small forecast still has blocks for all threads
 _BLOCK_CELLS = 2**19  # enough to hide Python's overhead in a step
 _TASKS_PER_WORKER = 4  # each task carries the fitted model to its worker
 
@@ -27,31 +28,21 @@ def in_this_process() -> bool:
     return bool(getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False))
 
 
-def block_size(plan: Plan, n_jobs: int | None = None, in_memory: bool = False) -> int:
-    """The draws that go through all years together. No draw's values depend on it.
-
-    Blocks may be larger if they write to a result `in_memory`, as they then hold no years.
-    """
+def block_size(plan: Plan) -> int:
+    """The draws that go through all years together. No draw's values depend on it."""
     size = _FEWEST_DRAWS
     if not plan.draws_apart:
         size = int(_WORKING_BYTES / (WORKING_ARRAYS * plan.start.nbytes))
         if not in_this_process():
             size = min(size, plan.n_draws // effective_n_jobs(-1))
-    elif in_memory and in_this_process() and not plan.in_chunks:
-        share = plan.n_draws // (_TASKS_PER_WORKER * _threads(n_jobs)) + plan.chunk - 1
-        size = max(size, min(_BLOCK_CELLS // plan.start.size, share))
+    elif not plan.in_chunks:
+        size = min(max(_BLOCK_CELLS // plan.start.size, size), _MOST_DRAWS)
     return min(max(size // plan.chunk, 1) * plan.chunk, plan.n_draws)
 
 
-def _threads(n_jobs: int | None) -> int:
-    return available_cores() if n_jobs is None else int(effective_n_jobs(n_jobs))
-
-
-def map_blocks(
-    work: Work[T], plan: Plan, n_jobs: int | None, in_memory: bool = False
-) -> Iterator[tuple[range, T]]:
+def map_blocks(work: Work[T], plan: Plan, n_jobs: int | None) -> Iterator[tuple[range, T]]:
     """Yield each block's draws with the result of the work on them, in order."""
-    size, draws = block_size(plan, n_jobs, in_memory), range(plan.n_draws)
+    size, draws = block_size(plan), range(plan.n_draws)
     blocks = [draws[i : i + size] for i in draws[::size]]
     with one_blas_thread(), progress_bar(None, "Projecting", len(draws)) as bar:
         results = _here(work, blocks, plan, n_jobs) if in_this_process() else _away(work, blocks)
@@ -61,7 +52,7 @@ def map_blocks(
 
 
 def _here(work: Work[T], blocks: list[range], plan: Plan, n_jobs: int | None) -> Iterator[T]:
-    threads = _threads(n_jobs)
+    threads = available_cores() if n_jobs is None else effective_n_jobs(n_jobs)
     if threads == 1:
         yield from (work(block, map) for block in blocks)
         return

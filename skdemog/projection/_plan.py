@@ -59,6 +59,7 @@ class Plan:
 
     @property
     def in_chunks(self) -> bool:
+        """Whether a part simulates one chunk of draws at a time."""
         return any(feed.in_chunks for feed in self._feeds)
 
     @property
