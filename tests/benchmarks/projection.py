@@ -32,9 +32,13 @@ def cells():
     model = CohortComponentForecaster(step=1, n_jobs=1, random_state=0)
     _, fit = cpu_seconds(model.fit, fetch_upper_franconia().frame)
     year = np.random.default_rng(0).normal(size=(model.n_draws_, 13, 2, 86))
-    exp = best(lambda: [np.exp(year).size for _ in range(20)])[0]
-    cpu, one = best(lambda: model.forecast(2044))
-    two = best(lambda: model.set_params(n_jobs=2).forecast(2044))[1]
+    calls = (
+        lambda: [np.exp(year).size for _ in range(20)],
+        lambda: model.set_params(n_jobs=1).forecast(2044),
+        lambda: model.set_params(n_jobs=2).forecast(2044),
+    )
+    # In turns, as the machine's speed drifts; and repeated, as fresh memory is slow.
+    (exp, _), (cpu, one), (_, two) = np.min([[best(f, 3) for f in calls] for _ in range(4)], 0)
     print(f"fit {fit:.1f} s, forecast {cpu:.2f} s, numpy.exp {1e9 * exp / 20 / year.size:.2f} ns")
     print(f"against numpy.exp {cpu / exp:.1f}, two threads against one {one / two:.2f}")
 
@@ -53,7 +57,13 @@ def scaling():
 
 def forecast_saved(path):
     model = load(path)
-    print(best(lambda: model.forecast(2050), 2)[0])
+    times = []
+    for _ in range(3):
+        before = os.times()
+        model.forecast(2050)
+        user, system, *_, elapsed = np.subtract(os.times(), before)
+        times.append((user + system, user, elapsed))
+    print("CPU {:.1f} s, outside the system {:.1f} s, elapsed {:.1f} s".format(*np.min(times, 0)))
 
 
 def fit_washington(path):
@@ -62,7 +72,7 @@ def fit_washington(path):
 
 
 def washington(*others):
-    """This version's CPU seconds, and those of the package in each other folder."""
+    """This version's seconds, and those of the package in each other folder."""
     for folder in (os.environ.get("PYTHONPATH", ""), *others):
         with tempfile.TemporaryDirectory() as scratch:
             for job in ("fit_washington", "forecast_saved"):
