@@ -79,7 +79,7 @@ def cmdstan_for(problem: Problem, engine: str) -> "CmdStan | None":
         except (OSError, RuntimeError, ValueError) as error:
             if not may_fall_back:
                 raise
-            fault = f"CmdStan could not build and start a program ({str(error).strip()[-500:]})"
+            fault = f"CmdStan could not build and start a program ({str(error).strip(' .')})"
             _failed_builds[installation] = fault
     if not may_fall_back:
         other = (

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -24,16 +25,36 @@ from skdemog.inference._warmup import State
 _LONGER_WARM_UP = 6
 _NEAR_ZERO = 0.1  # how far from zero, unconstrained, a parameter starts if it is given no value
 _STILL = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-12, "max_treedepth": 1}
+_COMPLAINT = re.compile(
+    r".*(\berror\b[: ]|undefined reference|not found|No such file|denied|\*\*\*).*"
+)
+
+
+def in_dialect(code: str, version: tuple[int, ...]) -> str:
+    """The program as this version of Stan wants it, with the same log density.
+
+    Stan 2.36 deprecates ``_lp`` functions in transformed parameters for ``_jacobian`` functions,
+    which neither stanli nor Stan 2.35 can run.
+    """
+    functions, data, rest = code.partition("\ndata {")
+    if version < (2, 36) or not data:
+        return code
+    code = functions.replace("target +=", "jacobian +=") + data + rest
+    return re.sub(r"(?<=\w)_lp\b", "_jacobian", code)
 
 
 def executable(code: str) -> Path:
-    """Compile a program once per user, text and CmdStan installation, under a file lock."""
-    key = hashlib.sha256(f"{cmdstanpy.cmdstan_path()}\n{code}".encode()).hexdigest()[:24]
+    """Compile a program once per user, text and CmdStan installation."""
+    version = cmdstanpy.cmdstan_version() or ()
+    key = hashlib.sha256(f"{cmdstanpy.cmdstan_path()}\n{version}\n{code}".encode()).hexdigest()[:24]
     cache = os.environ.get("SKDEMOG_CACHE") or platformdirs.user_cache_dir("skdemog")
-    folder = Path(cache, "stan", key)
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = Path(cache, "stan", key).absolute()
     program = folder / ("model.exe" if os.name == "nt" else "model")
-    with FileLock(folder / "lock"):
+    if program.exists():
+        return program
+    folder.mkdir(parents=True, exist_ok=True)
+    # One build at a time: each writes to the installation too, and takes gigabytes of memory.
+    with FileLock(folder.parent / "lock"):
         if not program.exists():
             print(
                 "skdemog: CmdStan is compiling a model, which takes a minute or two and is done "
@@ -42,9 +63,24 @@ def executable(code: str) -> Path:
                 flush=True,
             )
             # Built under another name, so that an interrupted build is never taken for a program.
-            (folder / "build.stan").write_text(code, encoding="utf-8")
-            Path(cmdstanpy.compile_stan_file(folder / "build.stan", force=True)).replace(program)
+            _build(in_dialect(code, version), folder / "build.stan").replace(program)
     return program
+
+
+def _build(code: str, path: Path) -> Path:
+    """Compile, or fail with the first complaint of the compiler and the file that has them all."""
+    path.write_text(code, encoding="utf-8")
+    try:
+        with _without_chatter():
+            return Path(cmdstanpy.compile_stan_file(path, force=True))
+    except ValueError as error:
+        output, log = str(error).strip(), path.with_suffix(".log")
+        log.write_text(output, encoding="utf-8")
+        cause = found[0] if (found := _COMPLAINT.search(output)) else output
+        raise ValueError(
+            f"The build failed with {cause[-200:]!r}; see {log}. A CmdStan from conda-forge "
+            "compiles only in its activated environment."
+        ) from None
 
 
 @contextmanager

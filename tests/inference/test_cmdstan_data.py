@@ -14,8 +14,10 @@ from skdemog import Laplace, fertility, migration, mortality
 from skdemog.base import SampledForecaster
 from skdemog.datasets import make_population
 from skdemog.inference import Diagnostics, Posterior
+from skdemog.inference._choice import cmdstan_fault
+from skdemog.inference._cmdstan import executable
 from skdemog.inference._embedded import Embedded, _compiled
-from skdemog.inference._programs import STAN_DIRECTORY, source
+from skdemog.inference._programs import STAN_DIRECTORY, parameter_names, source
 from skdemog.inference._warmup import initial_point
 
 PROGRAMS = sorted(path.stem for path in STAN_DIRECTORY.glob("*.stan"))
@@ -100,3 +102,20 @@ def test_the_written_data_have_the_declared_shapes_and_the_same_density(program,
         point = initial_point(model, problem) + 0.01
         read = stanli.Model(mir=_compiled(program), data=tmp_path / "data.json")
         assert read.log_prob_grad(point)[0] == pytest.approx(model.gradient(point)[0], rel=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(cmdstan_fault() is not None, reason="needs a full CmdStan")
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_cmdstan_gives_the_embedded_engines_density(program):
+    compiled = cmdstanpy.CmdStanModel(exe_file=executable(source(program)))
+    for problem in (problem for problem in problems() if problem.program == program):
+        model, gaps = Embedded(problem), []
+        for step in np.random.default_rng(0).normal(0, 0.02, (2, model.size)):
+            point = initial_point(model, problem) + step
+            density, gradient = model.gradient(point)
+            values = {name: [] for name in parameter_names(program)} | model.constrain(point)
+            row = compiled.log_prob(values, problem.data, sig_figs=17).to_numpy()[0]
+            np.testing.assert_allclose(row[1:], gradient, rtol=1e-6, atol=1e-6)
+            gaps.append(row[0] - density)
+        assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)  # either may drop constants

@@ -56,11 +56,12 @@ def assert_same_posterior(first, second):
 
 
 @pytest.mark.parametrize("path", sorted(STAN_DIRECTORY.glob("*.stan")), ids=lambda path: path.stem)
-def test_stanc_accepts_every_program(prophet, path, tmp_path):
-    (tmp_path / path.name).write_text(source(path.stem), encoding="utf-8")
+def test_stanc_accepts_every_program_without_a_warning(prophet, path, tmp_path):
+    code = _cmdstan.in_dialect(source(path.stem), (2, 37))
+    (tmp_path / path.name).write_text(code, encoding="utf-8")
     stanc = next(prophet.glob("cmdstan-*/bin/stanc*"))
     done = subprocess.run([stanc, tmp_path / path.name], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_the_engines_agree_on_prophets_program(regression, capfd):
@@ -144,6 +145,7 @@ def builds(tmp_path, monkeypatch):
 
     monkeypatch.setenv("SKDEMOG_CACHE", str(tmp_path))
     monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "cmdstan-2.37")
+    monkeypatch.setattr(cmdstanpy, "cmdstan_version", lambda: (2, 37))
     monkeypatch.setattr(cmdstanpy, "compile_stan_file", build)
     return seen
 
@@ -157,6 +159,30 @@ def test_a_program_is_compiled_once_however_many_ask(builds, tmp_path, monkeypat
     assert _cmdstan.executable("two").read_text() == "two"
     monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "cmdstan-2.38")
     assert _cmdstan.executable("one") != path
+
+
+@pytest.mark.parametrize("version", [(2, 35), (2, 36)])
+def test_each_cmdstan_gets_the_functions_that_it_allows(builds, monkeypatch, version):
+    monkeypatch.setattr(cmdstanpy, "cmdstan_version", lambda: version)
+    _cmdstan.executable(code := source("age_period_cohort"))
+    assert (builds == [code]) == (version == (2, 35))
+    assert ("_lp(" in builds[0]) == (version == (2, 35))
+
+
+def test_a_failed_build_names_the_first_complaint_and_keeps_the_rest(builds, tmp_path, monkeypatch):
+    def build(path, force):
+        raise ValueError(
+            "Failed to compile.\ng++ -Werror=format model.o\nld: undefined reference to `f'\n"
+            "make: *** [model] Error 1\nexited with code '2' No such file or directory"
+        )
+
+    monkeypatch.setattr(cmdstanpy, "compile_stan_file", build)
+    with pytest.raises(
+        ValueError, match=r"with \"ld: undefined reference to `f'\"; see .*build.log"
+    ):
+        _cmdstan.executable("any")
+    (log,) = tmp_path.rglob("build.log")
+    assert "make: ***" in log.read_text()
 
 
 def test_a_failed_build_is_not_cached(builds):
@@ -247,6 +273,7 @@ def test_a_missing_or_misspelt_engine_is_explained(monkeypatch, tmp_path):
         _choice.cmdstan_for(problem, "auto")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(_choice.cmdstan_fault() is not None, reason="needs a full CmdStan")
 @pytest.mark.parametrize("mortality", [True, False])
 def test_the_engines_agree_on_our_models(mortality):
