@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -110,11 +110,12 @@ class CmdStan:
         """CmdStan's own adaptation, for where the embedded engine is absent."""
         inits: Any = _NEAR_ZERO
         if problem.inits:
-            near = [dict[str, FloatArray]()] * chains
-            # With only some values given, CmdStan would start the others up to 2 from zero.
+            near: Sequence[Mapping[str, Any]] = [problem.inits] * chains
+            # With only some values given, CmdStan would start the others up to 2 from zero. It
+            # would also refuse a value for a parameter that these data give no elements.
             with suppress(RuntimeError), self._sample(chains, 1, seed, inits, **_STILL) as fit:
                 near = _as_run(fit, chains).last
-            inits = [{**values, **problem.inits} for values in near]
+            inits = [{name: problem.inits.get(name, x[name]) for name in x} for x in near]
         with self._sample(
             chains,
             1,

@@ -45,6 +45,7 @@ class Problem:
     data : mapping
     inits : mapping, optional
         Starting values of some parameters; the others start near zero on the unconstrained scale.
+        A value for a parameter of size zero is ignored.
     dense : bool, default=False
         Adapt a dense metric, which suits a few dozen strongly correlated parameters.
     hierarchy : Hierarchy, optional

@@ -18,7 +18,7 @@ from skdemog.fertility import DirectFertility
 from skdemog.inference import Hierarchy, Problem, _choice, _cmdstan
 from skdemog.inference._embedded import Embedded
 from skdemog.inference._programs import STAN_DIRECTORY, source
-from skdemog.mortality import RenshawHaberman
+from skdemog.mortality import LeeCarter, RenshawHaberman, SmoothMortality
 
 
 @pytest.fixture
@@ -103,6 +103,13 @@ def test_without_stanli_cmdstan_does_its_own_warm_up(regression, monkeypatch, op
     assert_same_posterior(
         *({name: np.concatenate(x) for name, x in fit.draws.items()} for fit in (alone, embedded))
     )
+
+
+def test_without_stanli_a_start_for_an_empty_parameter_is_ignored(regression, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    data = {**regression.data, "S": 0, "t_change": []}
+    fit = NUTS(draws=50).sample(replace(regression, data=data, inits={"delta": [0.1], "k": 2.0}), 0)
+    assert fit.draws["k"].mean() == pytest.approx(2, abs=0.2)
 
 
 def test_without_stanli_the_library_imports_loads_files_and_says_what_is_missing(tmp_path):
@@ -275,12 +282,15 @@ def test_a_missing_or_misspelt_engine_is_explained(monkeypatch, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(_choice.cmdstan_fault() is not None, reason="needs a full CmdStan")
-@pytest.mark.parametrize("mortality", [True, False])
-def test_the_engines_agree_on_our_models(mortality):
+@pytest.mark.parametrize("stanli", [True, False], ids=["with stanli", "without"])
+@pytest.mark.parametrize("kind", [SmoothMortality, LeeCarter, RenshawHaberman, DirectFertility])
+def test_the_engines_agree_on_our_models(kind, stanli, monkeypatch):
     data = make_population(4, first_period=2012, random_state=0)
     fits = []
-    for engine in ("cmdstan", "embedded"):
-        model = RenshawHaberman(data.adjacency) if mortality else DirectFertility()
+    for engine in ("embedded", "cmdstan"):
+        if engine == "cmdstan" and not stanli:
+            monkeypatch.setitem(sys.modules, "stanli", None)
+        model = kind(data.adjacency) if kind is RenshawHaberman else kind()
         fits.append(model.set_params(sampler=NUTS(engine=engine), random_state=0).fit(data.frame))
         assert fits[-1].engine_ == engine
         assert fits[-1].diagnostics_.converged
