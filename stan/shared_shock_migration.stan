@@ -4,6 +4,14 @@
 functions {
   #include include/priors.stan
   #include include/pooling.stan
+
+  // The log standard deviation of the filter's surprises in the long run, for a noise of one. The
+  // data fix the surprises' size; the noise itself may be far larger if it lasts like a level.
+  vector log_surprise(vector rho, vector share) {
+    vector[rows(rho)] renewed = 1 - square(rho);
+    vector[rows(rho)] half = renewed .* (share - 0.5);
+    return log(1 - share + half + sqrt(square(half) + renewed .* share .* (1 - share))) / 2;
+  }
 }
 data {
   real<lower=0> unit;
@@ -61,7 +69,8 @@ transformed parameters {
   real shock_scale = unit * shock_scale_raw;
   vector[regional] level_scale = positive_lp(level_scale_raw, unit);
   vector[regional] loading_scale = positive_lp(loading_scale_raw, 0.3);
-  vector[regional] noise_scale = unit * exp(noise_scale_raw);
+  vector[regional] surprise_raw = log_surprise(persistence, lasting_share);
+  vector[regional] noise_scale = unit * exp(noise_scale_raw - surprise_raw);
   vector[regional] noise_spread = positive_lp(noise_spread_raw, 0.3);
   vector[R] region_noise;
   vector[R] level;
@@ -69,7 +78,8 @@ transformed parameters {
   if (regional) {
     vector[R] zero = rep_vector(0, R);
     vector[R] spread = exp(pooled_lp(noise_raw, noise_scale_raw[1] + log_size,
-                                     rep_vector(noise_spread[1], R), n_seen .* crude_log_noise, n_seen));
+                                     rep_vector(noise_spread[1], R), n_seen .* crude_log_noise, n_seen)
+                           - surprise_raw[1]);
     spread = sqrt(square(spread) + 0.0025);  // keeps a constant series from a spread of zero
     // Lasting deviations leave fewer independent years to tell a level or a loading by.
     real memory = (1 + persistence[1]) / (1 - persistence[1] + 2.0 / T);
@@ -114,7 +124,7 @@ model {
     }
     target += dot_product(n_seen, log(precision)) + priors_lpdf(level_scale | level_scale_prior)
               + priors_lpdf(loading_scale | loading_scale_prior)
-              + priors_lpdf(noise_scale | noise_scale_prior) + sum(noise_scale_raw)
+              + priors_lpdf(noise_scale | noise_scale_prior) + sum(noise_scale_raw - surprise_raw)
               + priors_lpdf(noise_spread | noise_spread_prior)
               + priors_lpdf(persistence | persistence_prior)
               + priors_lpdf(lasting_share | lasting_share_prior);

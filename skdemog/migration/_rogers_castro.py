@@ -35,6 +35,7 @@ _PEAKS = {
     "retirement": _Peak(65, 0.25, 0.3, 0.2, 0.1),
 }
 _MIN_AGES = 5
+_LEAST_ACCEPT = 0.95  # a heavy peak fixes its own age and shape, which a light one leaves free
 
 
 def _nodes(grid: Grid) -> tuple[FloatArray, FloatArray]:
@@ -188,7 +189,9 @@ class RogersCastro(Schedule, SampledForecaster):
                 "root_share": np.sqrt(observed.shares_[cell]),
                 "sampling_variance": 0.25 / observed.evidence_[cell].item(),
             }
-            problems.append(Problem("rogers_castro", {**data, **own}, inits, dense=True))
+            problems.append(
+                Problem("rogers_castro", data | own, inits, dense=True, least_accept=_LEAST_ACCEPT)
+            )
         self._sample(problems)
 
         self._name_draws(peaks)
