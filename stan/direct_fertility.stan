@@ -64,8 +64,10 @@ transformed parameters {
     real alignment = dot_product(response, crude_response);
     real side = alignment / abs(alignment);
     period_response = side * response;
-    drift = side * 0.02 * drift_raw;
-    period_index = walk_basis * (side * walk_lp(period_raw, 0.02 * drift_raw, period_scale, response,
+    real slope = drift_lp(drift_raw, period_scale, 0.1, response, drift_prior, walk_trend,
+                          walk_spread, walk_score, walk_information);
+    drift = side * slope;
+    period_index = walk_basis * (side * walk_lp(period_raw, slope, period_scale, response,
                                                 walk_trend, walk_spread, walk_score,
                                                 walk_information));
   }

@@ -47,11 +47,12 @@ transformed parameters {
   real period_scale = 0;
   vector[T] period_index = line;
   if (walks) {
-    drift = index_unit * drift_raw[1];
+    vector[A] relative = period_response - dot_product(age_weight, period_response);
     period_scale = positive_lp(period_scale_raw, index_unit)[1];
-    period_index = walk_basis * walk_lp(period_raw, drift, period_scale,
-                                        period_response - dot_product(age_weight, period_response),
-                                        walk_trend, walk_spread, walk_score, walk_information);
+    drift = drift_lp(drift_raw[1], period_scale, 1.0, relative, drift_prior, walk_trend, walk_spread,
+                     walk_score, walk_information);
+    period_index = walk_basis * walk_lp(period_raw, drift, period_scale, relative, walk_trend,
+                                        walk_spread, walk_score, walk_information);
   }
 }
 model {

@@ -207,8 +207,12 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
 
     def _problem(self, panel: Panel) -> list[Problem]:
         skewed, least = int(self.errors == "skew_normal"), LEAST_SPREAD[self.scale]
+        # A few series leave the scales and the skew their priors' tails, which end in walls.
+        accept = 0.97 if len(self.history_[self.pooled_]) < 5 else 0.0
         return [
-            Problem("net_migration_ar1", {**stan_data(net, least), "skewed": skewed})
+            Problem(
+                "net_migration_ar1", stan_data(net, least) | {"skewed": skewed}, least_accept=accept
+            )
             for net in self.history_[self.pooled_, :, 0].swapaxes(0, 1)
         ]
 

@@ -12,7 +12,7 @@ from skdemog.frames import Grid
 from skdemog.inference import Problem, Sampler
 from skdemog.migration._gross import GrossFlows, Turnover
 from skdemog.migration._past_flows import PastFlows, gross_totals
-from skdemog.migration._rogers_castro import RogersCastro, _curve, _nodes
+from skdemog.migration._rogers_castro import _LEAST_ACCEPT, RogersCastro, _curve, _nodes
 from skdemog.migration._schedule import standard_rates
 from skdemog.priors import Prior
 
@@ -119,7 +119,9 @@ class NetRogersCastro(SampledForecaster):
                 "at_risk": flows.at_risk[:, region, sex].T,
                 "retirement": int(self.retirement),
             }
-            problems.append(Problem("net_rogers_castro", {**common, **data}, dense=True))
+            problems.append(
+                Problem("net_rogers_castro", common | data, dense=True, least_accept=_LEAST_ACCEPT)
+            )
         self._sample(problems)
 
         draws = {**self.posterior_, "labour_weight": np.ones(1)}
