@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# An installed CmdStan would compile every program. The tests of it ask for it by name.
+os.environ.setdefault("SKDEMOG_ENGINE", "embedded")
+
 
 @pytest.fixture(scope="session")
 def reference_data():
