@@ -1,14 +1,17 @@
 """The published tables, and the default forecaster against the published method."""
 
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skdemog import CohortComponentForecaster, load, save
-from skdemog.baselines import FrozenRates
+from skdemog.baselines import FrozenRates, HamiltonPerry
 from skdemog.datasets import fetch_upper_franconia, make_population
+from skdemog.fertility import DirectFertility
 from skdemog.metrics import evaluate
 from skdemog.recipes import goes_engelhardt
 
@@ -69,18 +72,42 @@ def test_the_authors_choices_give_table_4():
     assert theirs["coverage"] == pytest.approx(0.85, abs=0.05)
 
 
+def five_years_ahead(model, frame, origin):
+    """The scores of the cells with the sexes added, and the coverage of the regions' totals."""
+    model.fit(frame[frame["period"] <= origin])
+    score = partial(evaluate, model, frame[frame["period"] == origin + 5])
+    return {
+        **score(sum_over="sex", metrics=["crps", "mae", "coverage"]).iloc[0],
+        "cells_80": score(sum_over="sex", metrics="coverage", level=0.8)["coverage"].item(),
+        "totals_95": score(sum_over=["sex", "age"], metrics="coverage")["coverage"].item(),
+    }
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("offline_data")
 def test_the_default_is_more_accurate_and_calibrated():
-    script, data = runpy.run_path(EXAMPLES / "accuracy.py"), fetch_upper_franconia()
-    means = script["population_scores"](data).groupby("model").mean()
-    ours, others = means.loc["default"], means.drop("default")
-    assert ours["crps"] < 0.9 * others["crps"].min()
-    assert ours["mae"] < others["mae"].min()
-    assert 0.90 <= ours["cells_95"] <= 0.98
+    data = fetch_upper_franconia()
+    ours, *others = (
+        pd.DataFrame(five_years_ahead(model, data.frame, t) for t in (2014, 2016, 2019)).mean()
+        for model in (
+            CohortComponentForecaster(random_state=0),
+            goes_engelhardt(data.adjacency, random_state=0),
+            HamiltonPerry(random_state=0),
+        )
+    )
+    assert ours["crps"] < 0.9 * min(other["crps"] for other in others)
+    assert ours["mae"] < min(other["mae"] for other in others)
+    assert 0.90 <= ours["coverage"] <= 0.98
     assert 0.72 <= ours["cells_80"] <= 0.88
     assert ours["totals_95"] >= 0.85
-    fertility = script["fertility_scores"](data).loc["default"]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("offline_data")
+def test_direct_fertility_beats_frozen_rates_on_the_births_of_table_2():
+    frame = fetch_upper_franconia().frame.assign(exposure=lambda table: table["population"])
+    model = DirectFertility(random_state=0).fit(frame[frame["period"] <= 2015])
+    fertility = evaluate(model, frame[frame["period"] > 2015], metrics=["mae", "coverage"]).iloc[0]
     assert fertility["mae"] < 14.18
     assert fertility["coverage"] >= 0.92
 
