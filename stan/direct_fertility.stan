@@ -72,7 +72,7 @@ transformed parameters {
                                                 walk_information));
   }
   // Each age's event-weighted mean log rate is sampled, as the data fix it whatever the rest is.
-  // What they say of it fades as the regions part, and its scale follows that.
+  // What they say of it fades as the regions part, until its prior may fix it; its scale follows.
   vector[A] age_effect = crude_level - period_response .* (period_weight * period_index);
   vector[regional] region_scale;
   matrix[A, R] region_effect = rep_matrix(0, A, R);
@@ -80,8 +80,10 @@ transformed parameters {
     region_scale = scale_lp(region_scale_raw, region_resolution);
     {
       vector[A * R] fading = inv(1 + square(region_scale[1]) * region_information);
-      vector[A] level = level_lp(level_raw, to_matrix(fading .* region_score, A, R) * ones,
-                                 to_matrix(fading .* region_information, A, R) * ones);
+      real prior_information = inv_square(age_scale);
+      vector[A] level = level_lp(
+        level_raw, to_matrix(fading .* region_score, A, R) * ones - prior_information * age_effect,
+        to_matrix(fading .* region_information, A, R) * ones + prior_information);
       region_effect = to_matrix(deviations_lp(region_raw, region_scale[1],
                                               region_score - region_information .* level[age],
                                               region_information), A, R);

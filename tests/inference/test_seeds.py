@@ -18,6 +18,12 @@ def one_region():
     return make_population(1, random_state=0).frame
 
 
+def barren_region():
+    """Regions so far apart that the prior fixes their mean as closely as the data do."""
+    frame = make_population(4, first_period=2013, region_size=80_000, random_state=1).frame
+    return frame.assign(births=frame["births"] * (frame["region"] != "R01"))
+
+
 def lasting_levels():
     """Levels far apart, which a large and lasting noise explains nearly as well."""
     rng = np.random.default_rng(1)
@@ -33,7 +39,7 @@ def lasting_levels():
     ("model", "data"),
     [
         (DirichletPattern(), steady_trends),
-        (DirectFertility(), steady_trends),
+        (DirectFertility(dynamics="lee_carter"), barren_region),
         (SharedShockMigration(), lasting_levels),
         (NetMigrationAR1(), one_region),
         (RogersCastro(student=True), one_region),
