@@ -422,4 +422,13 @@ def test_a_sampled_part_that_ends_earlier():
     assert model.engine_ == model["mortality"].engine_
     assert "drift" in model.to_arviz()["mortality/posterior"]
     own = model["mortality"].forecast(2029).select(period=slice(2025, 2029)).draws.mean("period")
-    assert_allclose(result.mx.select(period=2029).draws, own)
+    mx, part = result.mx.select(period=2029).draws.values, model["mortality"]
+    assert_allclose(mx[..., :-1], own[..., :-1])
+    # The open group's rate is the life table's, up to the error of five-year groups.
+    finer = np.mean(list(part.paths(range(2025, 2030), np.arange(len(mx)))), axis=0)
+    single = finer[..., np.arange(101) // 5] * part.single_ages_
+    assert_allclose(
+        1 / mx[..., -1],
+        life_expectancy(single, range(101), sex=part.grid_.sexes, age=85),
+        rtol=0.01,
+    )

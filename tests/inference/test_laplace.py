@@ -209,10 +209,10 @@ def test_a_problem_without_a_hierarchy_goes_to_nuts(program):
 
 @pytest.mark.slow
 def test_a_whole_forecaster_takes_laplace(data):
-    model = CohortComponentForecaster(sampler=Laplace(), random_state=0).fit(data.frame)
-    status = model.forecast(2034).convergence
+    model = CohortComponentForecaster(LeeCarter(), sampler=Laplace(), random_state=0)
+    status = model.fit(data.frame).forecast(2034).convergence
     assert math.isnan(status["mortality"]["max_rhat"])
-    assert status["migration"]["max_rhat"] <= 1.01
+    assert status["fertility"]["max_rhat"] <= 1.01
     assert model.diagnostics_.converged
 
 
