@@ -183,14 +183,15 @@ class RogersCastro(Schedule, SampledForecaster):
             "weight_scale": np.append([0.3, 0.3], usual.weight_scale),
         }
         inits = {"weight_raw": [5, 6, 30, 0, 0][: 2 + len(peaks)]}
-        problems = []
+        # Two peaks within a few years trade weight and age along a bent ridge.
+        problems, accept = [], 0.98 if self.student else _LEAST_ACCEPT
         for cell in np.ndindex(grid.shape[:2]):
             own = {
                 "root_share": np.sqrt(observed.shares_[cell]),
                 "sampling_variance": 0.25 / observed.evidence_[cell].item(),
             }
             problems.append(
-                Problem("rogers_castro", data | own, inits, dense=True, least_accept=_LEAST_ACCEPT)
+                Problem("rogers_castro", data | own, inits, dense=True, least_accept=accept)
             )
         self._sample(problems)
 

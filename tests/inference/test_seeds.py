@@ -42,7 +42,7 @@ def lasting_levels():
         (DirectFertility(dynamics="lee_carter"), barren_region),
         (SharedShockMigration(), lasting_levels),
         (NetMigrationAR1(), one_region),
-        (RogersCastro(student=True), one_region),
+        (RogersCastro("in_migration", student=True), one_region),
     ],
     ids=lambda value: getattr(value, "__name__", repr(value)),
 )
