@@ -424,11 +424,7 @@ def test_a_sampled_part_that_ends_earlier():
     own = model["mortality"].forecast(2029).select(period=slice(2025, 2029)).draws.mean("period")
     mx, part = result.mx.select(period=2029).draws.values, model["mortality"]
     assert_allclose(mx[..., :-1], own[..., :-1])
-    # The open group's rate is the life table's, up to the error of five-year groups.
-    finer = np.mean(list(part.paths(range(2025, 2030), np.arange(len(mx)))), axis=0)
-    single = finer[..., np.arange(101) // 5] * part.single_ages_
-    assert_allclose(
-        1 / mx[..., -1],
-        life_expectancy(single, range(101), sex=part.grid_.sexes, age=85),
-        rtol=0.01,
-    )
+    # The open group's rate is one over the life expectancy of the part's groups from 85 to 100+.
+    old = np.mean(list(part.paths(range(2025, 2030), np.arange(len(mx)))), axis=0)[..., -4:]
+    alive = np.exp(-5 * (old.cumsum(axis=-1) - old))
+    assert_allclose(1 / mx[..., -1], np.sum(-np.diff(alive, append=0) / old, axis=-1))

@@ -42,6 +42,7 @@ def regression(prophet, program, monkeypatch):
         **{"sigmas": [5, 5], "tau": 0.05, "trend_indicator": 0, "s_a": [1, 1], "s_m": [0, 0]},
         "y": 1 + 2 * t + x @ [0.5, -0.5] + rng.normal(0, 0.2, 60),
     }
+    monkeypatch.delenv("SKDEMOG_ENGINE")
     monkeypatch.setattr(_choice, "cmdstan_fault", lambda: None)
     monkeypatch.setattr(_cmdstan, "executable", lambda code: prophet / "prophet_model.bin")
     return Problem(program((prophet / "prophet.stan").read_text()), data)
