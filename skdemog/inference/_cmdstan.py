@@ -26,7 +26,7 @@ _LONGER_WARM_UP = 6
 _NEAR_ZERO = 0.1  # how far from zero, unconstrained, a parameter starts if it is given no value
 _STILL = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-12, "max_treedepth": 1}
 _COMPLAINT = re.compile(
-    r".*(\berror\b[: ]|undefined reference|not found|No such file|denied|\*\*\*).*"
+    r"^.*(\berror[: ]|undefined reference|not found|No such file|denied|\*\*\*).*", re.MULTILINE
 )
 
 

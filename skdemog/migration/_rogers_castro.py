@@ -184,7 +184,8 @@ class RogersCastro(Schedule, SampledForecaster):
         }
         inits = {"weight_raw": [5, 6, 30, 0, 0][: 2 + len(peaks)]}
         # Two peaks within a few years trade weight and age along a bent ridge.
-        problems, accept = [], 0.98 if self.student else _LEAST_ACCEPT
+        accept = 0.98 if self.student else _LEAST_ACCEPT
+        problems = []
         for cell in np.ndindex(grid.shape[:2]):
             own = {
                 "root_share": np.sqrt(observed.shares_[cell]),
