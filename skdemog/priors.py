@@ -1,7 +1,8 @@
 """Prior distributions, given to estimators as constructor arguments.
 
 Priors are frozen values: they compare equal, hash, and reach Stan as data, so changing one
-compiles nothing. A prior that is wider than its parameter's range is truncated to it.
+compiles nothing. A prior that is wider than its parameter's range is truncated to it. A search
+reaches a prior's own arguments by name, as in ``mortality__drift_prior__loc``.
 
 Examples
 --------
@@ -22,6 +23,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from skdemog._parameters import Parameters
 from skdemog._utils import FloatArray
 
 __all__ = [
@@ -43,7 +45,7 @@ _SIGNED_FIELDS = ("loc", "lower", "upper")
 
 
 @dataclass(frozen=True)
-class Prior(ABC):
+class Prior(Parameters, ABC):
     """Base class of the priors."""
 
     def __post_init__(self) -> None:

@@ -11,15 +11,25 @@ from skdemog.base._chunks import (
 )
 from skdemog.base._composite import combine_diagnostics, hand_down, parts_to_arviz
 from skdemog.base._forecaster import BaseForecaster
+from skdemog.base._needs import (
+    MIGRATION as MIGRATION,
+    Checked as Checked,
+    Flow as Flow,
+    Needs,
+    as_flow as as_flow,
+    frame_of as frame_of,
+)
 from skdemog.base._random import resolve_seed as resolve_seed, stream as stream
 from skdemog.base._rates import CountForecaster
 from skdemog.base._repr import as_call as as_call
+from skdemog.base._reuse import kept_for as kept_for, reusing_fits as reusing_fits
 from skdemog.base._rows import Rows as Rows
 from skdemog.base._sampled import POSITIVE as POSITIVE, UNIT as UNIT, PriorSpec, SampledForecaster
 
 __all__ = [
     "BaseForecaster",
     "CountForecaster",
+    "Needs",
     "PriorSpec",
     "SampledForecaster",
     "combine_diagnostics",

@@ -11,11 +11,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skdemog._parameters import Parameters, under
 from skdemog._utils import FloatArray, IntArray, check_integer
+from skdemog.base._needs import MIGRATION, Checked, Needs
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
 from skdemog.base._rows import Rows
 from skdemog.base._shared import MOST_SERIES, Shared
+from skdemog.demography import graduate, graduate_fertility, graduate_mortality
 from skdemog.frames import (
     VALUES,
     Grid,
@@ -33,7 +36,6 @@ T = TypeVar("T")
 
 DEFAULT_DRAWS = 2000
 _EVENTS = {"mx": "deaths", "asfr": "births"}
-_MIGRATION = ("net_migration", "net_migration_rate")
 _ADDITIVE = ("population", "net_migration", "in_migration", "out_migration")
 
 
@@ -41,8 +43,9 @@ class BaseForecaster(BaseEstimator):
     """The estimator contract.
 
     A model names its ``_target`` column and the `quantity` that it simulates, and implements
-    ``_fit`` and either `paths` or, for all draws at once, ``_simulate``. Where the quantity is a
-    rate and the target its events, predictions are Poisson counts on each row's exposure.
+    ``_fit`` and `paths`, through which projections and composites get its draws. A model that
+    simulates all its draws at once may write ``_simulate`` instead. Where the quantity is a rate
+    and the target its events, predictions are Poisson counts on each row's exposure.
 
     Attributes
     ----------
@@ -59,9 +62,14 @@ class BaseForecaster(BaseEstimator):
     _quantity: str
     _by_age: bool = True
     _kept: Shared | None = None
+    _reads_accounts: bool = False  # it takes the `Checked` tables that a forecaster has read
+    _projects: bool = False  # its forecast comes with births, deaths and migration
+    _stands_in: bool = False  # it is a default that ``set_params`` put in place of ``None``
+    # A simple model sets these in place of overriding `needs`; see `skdemog.projection.Part`.
     draws_apart: bool = False
     path_ages_: tuple[int, ...] | None = None
     single_ages_: FloatArray | None = None
+    migration_age_: str | None = None
 
     target_: str
     grid_: Grid
@@ -74,22 +82,60 @@ class BaseForecaster(BaseEstimator):
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         """The quantity as one ``(draw, region, sex, age)`` array for each ascending period."""
-        if type(self).paths is BaseForecaster.paths:
-            raise NotImplementedError(f"{type(self).__name__} must implement paths or _simulate.")
-        return self.paths(periods, np.arange(self.n_draws_))
+        raise NotImplementedError(f"{type(self).__name__} must implement paths or _simulate.")
 
     @property
     def simulates(self) -> str:
         """What the model forecasts, such as ``"mx"``."""
         return self._quantity
 
+    @property
+    def needs(self) -> Needs:
+        """What the fitted model needs from a projection, and gives to it."""
+        moves = self.simulates in MIGRATION
+        return Needs(
+            ages=self.path_ages_,
+            within_groups=None if moves else self.single_ages_,
+            start=self.single_ages_ if moves else None,
+            migration_age=self.migration_age_,
+            draws_apart=self.draws_apart,
+        )
+
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Any]:
         """The chosen draws of each ascending period; see `skdemog.projection.Part`."""
-        if self.simulates in _MIGRATION:
-            return self._flows(periods, draws)
         everyone = np.array_equal(draws, np.arange(self.n_draws_))
         series = self._once(self._simulate, periods)
         return (values if everyone else values[draws] for values in series)
+
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        """All draws of each ascending period on ``grid_``, as forecasts hold them."""
+        if type(self)._simulate is not BaseForecaster._simulate:
+            return self._simulate(periods)
+        return map(self._on_grid, self.paths(periods, np.arange(self.n_draws_)), periods)
+
+    def _on_grid(self, path: Any, period: int) -> FloatArray:
+        """One period of `paths` as values in the age groups of ``grid_``."""
+        if callable(path):
+            people = self._population_in(period)
+            path = path(np.broadcast_to(people, (self.n_draws_, *people.shape)))
+        ages, groups = self.needs.ages, self.grid_.ages
+        if ages is None or groups is None or ages == groups:
+            return path
+        if self.simulates == "mx":
+            return graduate_mortality(path, ages, groups, sex=self.grid_.sexes)
+        if self.simulates == "asfr":
+            return graduate_fertility(path, ages, groups)
+        return graduate(path, ages, groups, signed=True)
+
+    def _population_in(self, period: int) -> FloatArray:
+        """The ``(region, sex, age)`` people to whom migration applies outside a projection."""
+        if (start := self.needs.start) is None:
+            raise NotImplementedError(
+                f"{type(self).__name__} gives migration as a function of the population, and has "
+                "no population outside a CohortComponentForecaster. To predict with it alone, let "
+                "it implement _population_in(period)."
+            )
+        return start
 
     def for_projection(self) -> Self:
         """The model as one projection uses it; see `skdemog.projection.Part`."""
@@ -118,12 +164,14 @@ class BaseForecaster(BaseEstimator):
         """The target column, for models that can learn from more than one."""
         return self._target
 
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        """For each period, net migration in the chosen draws as a function of the population."""
-        for flows in self._once(self._simulate, periods):
-            yield lambda population, net=flows[draws]: net  # type: ignore[misc]
+    def _take_role(self, quantities: Sequence[str], frame: pd.DataFrame) -> None:
+        """Choose the first of the `quantities` that a forecaster wants and the data allow."""
+        if getattr(self, "target", "") is None:
+            held = (name for name in quantities if name in frame and frame[name].notna().any())
+            self.set_params(target=next(held, quantities[0]))
+
+    def _ignore_cohorts(self) -> None:
+        """Obey a forecaster's ``cohort_correction=False``, if the model learns from the cohorts."""
 
     def _default_parts(self) -> dict[str, "BaseForecaster"]:
         """For a composite, the estimator that ``None`` stands for in each argument."""
@@ -133,12 +181,25 @@ class BaseForecaster(BaseEstimator):
         part = getattr(self, name)
         return self._default_parts()[name] if part is None else part
 
+    def _default_value(self, name: str) -> Any:
+        """The part, prior or hyperparameters that ``None`` stands for in an argument, if any."""
+        return self._default_parts().get(name)
+
     def set_params(self, **params: Any) -> Self:
-        """Set arguments, also those of a part that was left at its default (``part__name``)."""
-        nested = {key.partition("__")[0] for key in params if "__" in key}
-        for name, default in self._default_parts().items():
-            if name in nested and params.get(name, getattr(self, name)) is None:
-                params[name] = default
+        """Set arguments, also those of a part or a prior (``part__name``), given or default."""
+        for name, value in self.get_params(deep=False).items():
+            if not (nested := under(name, params)):
+                continue
+            if (value := params.get(name, value)) is None:
+                value = params[name] = self._default_value(name)
+            if value is None:
+                raise ValueError(
+                    f"{name}__{next(iter(nested))} cannot be set, because {name}=None has no "
+                    f"fixed default in {type(self).__name__}. Pass {name} itself as well."
+                )
+            if isinstance(value, Parameters):
+                params = {k: v for k, v in params.items() if not k.startswith(f"{name}__")}
+                params[name] = value.with_params(**nested)
         return super().set_params(**params)
 
     def _rng(self, name: str, *keys: int) -> np.random.Generator:
@@ -166,11 +227,12 @@ class BaseForecaster(BaseEstimator):
         """
         self.__dict__.pop("n_draws_", None)  # a fit that fails leaves the model unfitted
         try:
-            frame = self._check(X, y)
+            shared = X if isinstance(X, Checked) else None
+            frame = self._check(X, y) if shared is None else shared.frame
             self.target_ = self._choose_target(frame)
             self.seed_ = resolve_seed(getattr(self, "random_state", 0))
             with one_blas_thread():  # else the last digits, and so the draws, vary with n_jobs
-                self._fit(frame)
+                self._fit(frame if shared is None else shared)
         except BaseException:
             self.__dict__.pop("n_draws_", None)
             raise
@@ -225,7 +287,7 @@ class BaseForecaster(BaseEstimator):
         rows = self._rows(X)
         exposure = rows.exposure(self.target_) if self._counts_events else 1
         mean = np.where(rows.impossible, 0, np.nan)
-        for positions, values in rows.gather(self._simulate):
+        for positions, values in rows.gather(self._reported):
             mean[positions] = np.ascontiguousarray(values).mean(axis=1)
         return mean * exposure
 
@@ -240,9 +302,9 @@ class BaseForecaster(BaseEstimator):
         """
         rows = self._rows(X)
         if not self._counts_events:
-            return rows.collect(self._simulate, self.n_draws_)
+            return rows.collect(self._reported, self.n_draws_)
         exposure = rows.exposure(self.target_)
-        draws = rows.collect(self._simulate, self.n_draws_)
+        draws = rows.collect(self._reported, self.n_draws_)
         draws *= exposure[:, None]
         cells = np.column_stack(rows.cells)
         for row in np.flatnonzero(np.isfinite(draws).all(axis=1) & rows.covered):
@@ -292,7 +354,7 @@ class BaseForecaster(BaseEstimator):
         return self._forecast(self.grid_.periods)
 
     def _forecast(self, periods: Sequence[int]) -> Forecast:
-        return Forecast.from_periods(self._simulate(periods), self.grid_, periods, self.simulates)
+        return Forecast.from_periods(self._reported(periods), self.grid_, periods, self.simulates)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return as_call(self)

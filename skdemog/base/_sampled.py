@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,9 @@ class SampledForecaster(BaseForecaster):
     def _problem(self, panel: Panel) -> Problem | Sequence[Problem]:
         """The program and its data; the priors are added here."""
         raise NotImplementedError
+
+    def _default_value(self, name: str) -> Any:
+        return self._priors[name].default if name in self._priors else super()._default_value(name)
 
     def _data_priors(self, panel: Panel) -> Mapping[str, Prior]:
         """Default priors that scale with the data."""

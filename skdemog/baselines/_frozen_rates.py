@@ -1,8 +1,7 @@
 """The forecast that nothing changes."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 from sklearn.utils.metaestimators import available_if
 
-from skdemog._utils import FloatArray, IntArray, RandomState, check_integer, check_option
+from skdemog._utils import FloatArray, RandomState, check_integer, check_option
 from skdemog.base import BaseForecaster
 from skdemog.baselines._errors import ErrorModel
 from skdemog.baselines._latest import (
@@ -126,13 +125,6 @@ class FrozenRates(BaseForecaster):
 
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         return self._net_flows(periods) if self.target_ in _FLOWS else self._rates(periods)
-
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        if self.target_ == "net_migration":
-            return super()._flows(periods, draws)
-        return (partial(np.multiply, rates[draws]) for rates in self._simulate(periods))
 
     def _net_flows(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         """Half the variance of an error lasts, and half is new in each period."""

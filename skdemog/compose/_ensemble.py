@@ -1,14 +1,16 @@
 """What `PerRegion` and `Stacking` share: several fitted models that act as one."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from skdemog.base import BaseForecaster, combine_diagnostics
-from skdemog.compose._forecaster import CohortComponentForecaster
+from skdemog.compose._scenario import Scenario, check_scenario
 from skdemog.frames import Grid
 from skdemog.results import PopulationForecast
 
@@ -25,8 +27,6 @@ class Ensemble(BaseForecaster):
         self.estimators_, self.grid_ = members, grid
         self._quantity = agreed(self, "quantity", {k: m.simulates for k, m in members.items()})
         self._by_age = grid.ages is not None
-        timing = {k: getattr(m, "migration_age_", None) for k, m in members.items()}
-        self.migration_age_ = agreed(self, "migration_age_", timing)
         combine_diagnostics(self, members.values())
         most = max(member.n_draws_ for member in members.values())
         self.n_draws_ = most if vars(self).get("n_draws") is None else self._requested_draws()
@@ -35,14 +35,40 @@ class Ensemble(BaseForecaster):
         return all(hasattr(member, method) for member in self.estimators_.values())
 
     @property
-    def _projects(self) -> bool:
-        """Whether the members' forecasts come with their births, deaths and migration."""
-        return all(
-            member._projects
-            if isinstance(member, Ensemble)
-            else isinstance(member, CohortComponentForecaster)
-            for member in self.estimators_.values()
-        )
+    def _projects(self) -> bool:  # type: ignore[override]
+        return all(member._projects for member in self.estimators_.values())
+
+    def for_projection(self) -> Self:
+        """A copy whose members are as one projection uses them."""
+        model = copy(self)
+        model.estimators_ = {name: m.for_projection() for name, m in self.estimators_.items()}
+        return model
+
+    def forecast(self, until: int, *, scenario: Scenario | None = None) -> Any:
+        """The members' joint forecast; a ``PopulationForecast`` if every member gives one.
+
+        Parameters
+        ----------
+        until : int
+            The last calendar year.
+        scenario : Scenario, optional
+            For members that are whole forecasters. An ensemble that is one part of a forecaster
+            follows the scenario given to that forecaster.
+        """
+        check_is_fitted(self)
+        check_scenario(scenario)
+        if self._projects:
+            return self._project(until, scenario)
+        if scenario is not None:
+            raise ValueError(
+                f"A scenario changes a projection, but this {type(self).__name__} forecasts only "
+                f"{self.simulates}. Give the scenario to a CohortComponentForecaster."
+            )
+        return super().forecast(until)
+
+    def _project(self, until: int, scenario: Scenario | None) -> PopulationForecast:
+        """The forecast of members that are whole forecasters."""
+        raise NotImplementedError
 
     def _population_forecast(
         self, results: Mapping[str, PopulationForecast], merge: Callable[[str], Any]

@@ -1,6 +1,6 @@
 """Given rates or flows: a scenario."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray, check_option
-from skdemog.base import BaseForecaster
+from skdemog.base import BaseForecaster, Needs
 from skdemog.frames import SIGNED, TOTAL, Grid, check_frame, describe_cells, to_panel
 from skdemog.results import Forecast
 
@@ -79,6 +79,16 @@ class Fixed(BaseForecaster):
             "For example: Fixed(pd.DataFrame({'age': ages, 'mx': rates}))."
         )
 
+    @property
+    def needs(self) -> Needs:
+        """What the fitted model needs from a projection, and gives to it."""
+        return Needs(given=True)
+
+    def _take_role(self, quantities: Sequence[str], frame: pd.DataFrame) -> None:
+        if self.target is None:
+            wanted, offered = [q for q in quantities if q in _QUANTITIES], self._offered(frame)
+            self.target = next((q for q in wanted if q in offered), (wanted or quantities)[0])
+
     def _choose_target(self, frame: pd.DataFrame) -> str:
         check_option("target", self.target, (None, *_QUANTITIES))
         offered = self._offered(frame)
@@ -113,13 +123,6 @@ class Fixed(BaseForecaster):
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         for i in np.searchsorted(self.starts_, periods, side="right"):
             yield self.values_[max(i - 1, 0)]
-
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        if self.target_ == "net_migration":
-            return super()._flows(periods, draws)
-        return (rates[draws].__mul__ for rates in self._simulate(periods))
 
 
 def _read_frame(

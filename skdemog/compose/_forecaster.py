@@ -19,25 +19,27 @@ from skdemog.base import (
     Rows,
     combine_diagnostics,
     hand_down,
+    kept_for,
     parts_to_arviz,
 )
 from skdemog.compose._options import check_options, steps
 from skdemog.compose._parts import (
     COMPONENTS,
-    assign_targets,
+    assign_role,
     default_parts,
     fit_parts,
-    part_for,
     sources,
 )
-from skdemog.compose._scenario import Scenario
+from skdemog.compose._scenario import Scenario, check_scenario
+from skdemog.compose._stand_ins import part_for
 from skdemog.compose._variance import variance_shares
-from skdemog.compose._wiring import adjustments, assumptions, convergence, has_default, plan_of
+from skdemog.compose._wiring import adjustments, assumptions, convergence, plan_of
 from skdemog.families import Record
-from skdemog.migration import CohortMigration
 from skdemog.projection import (
+    Feed,
     Output,
     Plan,
+    RegisterError,
     Stock,
     Total,
     check_parts,
@@ -62,16 +64,16 @@ class CohortComponentForecaster(BaseForecaster):
     ----------
     mortality, fertility, migration : estimator, optional
         Models of ``mx``, ``asfr`` and net migration; by default `SmoothMortality`,
-        `SmoothFertility` and `CohortMigration`. A nested argument that a default lacks, such as
-        ``mortality__sexes``, chooses ``RenshawHaberman(sexes="shared")``, ``DirectFertility()`` or
-        ``FlowDifference(SharedShockMigration(), weighting="population")``.
+        `SmoothFertility` and `CohortMigration`. Their arguments are reached as
+        ``migration__<name>``. For a part left at ``None``, an argument that the default lacks, such
+        as ``mortality__sexes``, chooses release 0.1.0's default part, with a warning.
     cohort_correction : "auto" or bool, default="auto"
         Carry forward what recurs of the cohorts' past change by age. `CohortMigration` learns that
         itself; with other models the projection is replayed from past stocks.
     register_error : "auto", bool or float, default="auto"
         Allow for the corrections that future censuses will make, as large as the breaks in the past
-        balancing equation, or of the given relative size. "auto" uses both options where migration
-        is an estimated `CohortMigration` or `FlowDifference`.
+        balancing equation, or of the given relative size. "auto" uses both options where the model
+        of migration asks for them, as `CohortMigration` and an estimated `FlowDifference` do.
     sex_ratio_at_birth : float or estimator, optional
         Boys per girl. By default it is pooled from births by sex or else the youngest stock.
     step : int, optional
@@ -138,13 +140,14 @@ class CohortComponentForecaster(BaseForecaster):
 
     _target = "population"
     _quantity = "population"
+    _projects = True
 
     mortality_: BaseForecaster
     fertility_: BaseForecaster
     migration_: BaseForecaster
     sex_ratio_at_birth_: BaseForecaster | float
-    cohort_correction_: Any
-    register_error_: Any
+    cohort_correction_: object
+    register_error_: RegisterError | None
 
     def __init__(
         self,
@@ -200,6 +203,13 @@ class CohortComponentForecaster(BaseForecaster):
             if names := {key.split("__")[1] for key in params if key.startswith(f"{role}__")}:
                 params[role] = part_for(role, params.get(role, getattr(self, role)), names)
         return super().set_params(**params)
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        for role in COMPONENTS:
+            if getattr(getattr(self, role), "_stands_in", False):
+                getattr(copy, role)._stands_in = True
+        return copy
 
     @property
     def named_steps(self) -> Bunch:
@@ -313,18 +323,14 @@ class CohortComponentForecaster(BaseForecaster):
 
     def _fit(self, frame: pd.DataFrame) -> None:
         check_options(self)
-        n_draws, record = self._requested_draws(), Record(frame)
-        grid = record.stock_grid
-        parts = self._given_parts()
-        graduate = (has_default(parts) or None) if self.graduate is None else self.graduate
-        self.step_, self.width_ = steps(record.ages, self.step, graduate)
+        n_draws, record = self._requested_draws(), kept_for(frame, partial(Record, frame))
+        grid, parts = record.stock_grid, self._given_parts()
+        steps(record.ages, self.step, self.graduate)  # refuses a wrong step before any sampling
         self.grid_ = replace(grid, periods=tuple(range(grid.periods[0], grid.periods[-1] + 1)))
 
         for role, part in parts.items():
             parts[role] = hand_down(self, part, getattr(self, f"{role}_", None))
-            assign_targets(parts[role], role, frame)
-        if self.cohort_correction is False and isinstance(parts["migration"], CohortMigration):
-            parts["migration"].set_params(cohorts=False)
+            assign_role(parts[role], role, frame, cohorts=self.cohort_correction is not False)
         parts = fit_parts(parts, record, self.memory, self.n_jobs)
         self.mortality_, self.fertility_, self.migration_ = (parts[role] for role in COMPONENTS)
         sex_ratio = parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth)
@@ -334,8 +340,12 @@ class CohortComponentForecaster(BaseForecaster):
         use_own = self.n_draws is not None or (most == 1 and self.demographic_noise is True)
         self.n_draws_ = n_draws if use_own else most
 
-        start = self.migration_.single_ages_
-        if start is None and has_default(parts):
+        single_years = any(part.needs.single_years for part in parts.values())
+        graduate = (single_years or None) if self.graduate is None else self.graduate
+        self.step_, self.width_ = steps(record.ages, self.step, graduate)
+        migration = Feed.of("migration", self.migration_, self.grid_, self.n_draws_)
+        start = migration.for_population(migration.needs.start)
+        if start is None and single_years:
             start = record.people[-1]
         held = record.observed, record.jump_off, record.group_quarters
         self.stock_ = Stock(grid, *held, start, record.planned_quarters)
@@ -349,10 +359,7 @@ class CohortComponentForecaster(BaseForecaster):
     ) -> tuple[Plan, tuple[int, ...]]:
         """The plan under a scenario, and the periods to report."""
         check_is_fitted(self)
-        if not isinstance(scenario, Scenario | None):
-            raise TypeError(
-                f"scenario={scenario!r} is no Scenario. Pass Scenario(tfr={{2035: 1.8}})."
-            )
+        check_scenario(scenario)
         years, plan = self.grid_.periods_until(until), plan_of(self)
         periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
         if total is not None and self.graduate is None and years_within_steps(total, plan, periods):
@@ -361,7 +368,7 @@ class CohortComponentForecaster(BaseForecaster):
             plan = steering.prepared(plan, years[-1])
         return plan, periods
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         return populations(plan_of(self), range(self.n_draws_), periods)
 
 

@@ -14,19 +14,19 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
 from skdemog._version import __version__
-from skdemog.base import BaseForecaster, as_call
-from skdemog.compose._fixed import Fixed
-from skdemog.families import Record, RecordModel, balance, past_fertility, past_mortality, spans
-from skdemog.fertility import DirectFertility, SmoothFertility
+from skdemog.base import BaseForecaster, as_call, kept_for
+from skdemog.families import Record, balance, past_fertility, past_mortality, spans
+from skdemog.fertility import SmoothFertility
 from skdemog.frames import KEYS
 from skdemog.inference import NUTS
-from skdemog.migration import CohortMigration, FlowDifference, SharedShockMigration
-from skdemog.mortality import RenshawHaberman, SmoothMortality
+from skdemog.migration import CohortMigration
+from skdemog.mortality import SmoothMortality
 from skdemog.projection import ROLES
 
 _MOST_APART = 0.9  # of a cell in group quarters, so that its events keep an exposure
 COMPONENTS = ("mortality", "fertility", "migration")
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
+_PAST = {"mortality": past_mortality, "fertility": past_fertility}
 
 
 def default_parts() -> dict[str, BaseForecaster]:
@@ -38,62 +38,36 @@ def default_parts() -> dict[str, BaseForecaster]:
     }
 
 
-def part_for(role: str, part: BaseForecaster | None, names: set[str]) -> BaseForecaster | None:
-    """The part that takes the arguments `names`, given the current one.
-
-    An argument that the default lacks chooses the model for complete data that has it.
-    """
-    default = default_parts()[role]
-    if part is not None and type(part) is not type(default):
-        return part
-    own = (part or default).get_params(deep=False)
-    other = {
-        "mortality": RenshawHaberman(sexes="shared"),
-        "fertility": DirectFertility(),
-        "migration": FlowDifference(SharedShockMigration(), weighting="population"),
-    }[role]
-    theirs = other.get_params(deep=False)
-    if names <= own.keys() or not names <= theirs.keys():
-        return part or default
-    return other.set_params(**{name: value for name, value in own.items() if name in theirs})
-
-
-def estimates_migration(part: BaseForecaster) -> bool:
-    """Whether past errors bear on a model of migration: it is estimated, with an age pattern."""
-    given = any(isinstance(model, Fixed) for model in part.get_params().values())
-    return isinstance(part, FlowDifference | CohortMigration) and not given
-
-
-def assign_targets(part: BaseForecaster, role: str, frame: pd.DataFrame) -> None:
-    """Tell models that can forecast any column, at any depth in `part`, which one is meant."""
-    quantities = ROLES[role][0]
-    observed = [name for name in frame if frame[name].notna().any()]
+def assign_role(part: BaseForecaster, role: str, frame: pd.DataFrame, cohorts: bool) -> None:
+    """Tell the models in `part`, at any depth, what is wanted of them."""
     for model in [part, *part.get_params().values()]:
-        if isinstance(model, BaseForecaster) and getattr(model, "target", "") is None:
-            if isinstance(model, Fixed):
-                wanted, offered = quantities, model._offered(frame)
-            else:
-                wanted, offered = (*_EVENTS.get(role, ()), *quantities), observed
-            model.set_params(target=next((name for name in wanted if name in offered), wanted[0]))
+        if isinstance(model, BaseForecaster):
+            model._take_role((*_EVENTS.get(role, ()), *ROLES[role][0]), frame)
+            if not cohorts:
+                model._ignore_cohorts()
 
 
 def fit_parts(
     parts: dict[str, BaseForecaster], record: Record, memory: Any, n_jobs: int | None
 ) -> dict[str, BaseForecaster]:
     """Fit each part, after all have had the chance to refuse their data."""
-    quick = {role: part for role, part in parts.items() if isinstance(part, RecordModel)}
-    slow = {role: part for role, part in parts.items() if role not in quick}
+    # In a search, a part that an earlier candidate has fitted to this record is in its slot.
+    slots: dict[str, list[BaseForecaster]] = {
+        role: kept_for((id(record), role, part), list) for role, part in parts.items()
+    }
+    new = {role: part for role, part in parts.items() if not slots[role]}
+    quick = {role: part for role, part in new.items() if part._reads_accounts}
+    slow = {role: part for role, part in new.items() if role not in quick}
     frames = {role: _frame_for(role, record.frame) for role in slow}
     for role in quick:
-        record.derived(
-            {"mortality": past_mortality, "fertility": past_fertility}.get(role, balance)
-        )
+        record.derived(_PAST.get(role, balance))
     for role in list(slow)[1:]:
         _rehearse(slow[role], frames[role])
-    fitted = _fit_all(slow, frames, memory, n_jobs) if slow else {}
-    return {
-        role: fitted[role] if role in slow else part.fit(record) for role, part in parts.items()
-    }
+    done = _fit_all(slow, frames, memory, n_jobs) if slow else {}
+    done |= {role: part.fit(record) for role, part in quick.items()}
+    for role, part in done.items():
+        slots[role].append(part)
+    return {role: slot[0] for role, slot in slots.items()}
 
 
 def _frame_for(role: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -185,7 +159,7 @@ def sources(parts: Mapping[str, BaseForecaster], record: Record) -> pd.DataFrame
     }
     for role in COMPONENTS:
         part = parts[role]
-        given = isinstance(part, Fixed)
+        given = part.needs.given
         data = f"{part.target_}, {spans(np.array(part.grid_.periods))}"
         chosen = {
             "data": "none" if given else data,

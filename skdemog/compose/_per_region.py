@@ -1,6 +1,7 @@
 """One model for each region, fitted apart."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, repeat
@@ -11,14 +12,25 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState
-from skdemog.base import BaseForecaster, hand_down, match_draws, resolve_seed, stream
+from skdemog.base import (
+    BaseForecaster,
+    Checked,
+    Flow,
+    Needs,
+    frame_of,
+    hand_down,
+    match_draws,
+    resolve_seed,
+    stream,
+)
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
+from skdemog.compose._matching import joint_needs, matched_paths
+from skdemog.compose._scenario import Scenario
 from skdemog.frames import TOTAL
 from skdemog.model_selection import run_all
-from skdemog.results import Forecast
+from skdemog.results import Forecast, PopulationForecast
 
 __all__ = ["PerRegion"]
 
@@ -28,7 +40,8 @@ class PerRegion(Ensemble):
 
     Nothing is pooled and every region has random numbers of its own, so intervals for sums over
     regions leave out the shocks that regions share. A region's forecast does not depend on which
-    other regions are in the frame.
+    other regions are in the frame. In a scenario for whole forecasters, migrants for all regions
+    together are divided in proportion to the population, and any other such path holds in each.
 
     Parameters
     ----------
@@ -77,7 +90,12 @@ class PerRegion(Ensemble):
     def _choose_target(self, frame: pd.DataFrame) -> str:
         return hand_down(self, self.estimator)._choose_target(frame)
 
-    def _fit(self, frame: pd.DataFrame) -> None:
+    @property
+    def _reads_accounts(self) -> bool:  # type: ignore[override]
+        return getattr(self.estimator, "_reads_accounts", False)
+
+    def _fit(self, frame: pd.DataFrame | Checked) -> None:
+        frame = frame_of(frame)
         if (seed := getattr(self.estimator, "random_state", None)) is not None:
             self.seed_ = resolve_seed(seed)
         # A model may derive a target that the frame lacks, as total fertility from births.
@@ -101,33 +119,39 @@ class PerRegion(Ensemble):
         }
         return copy.set_params(**seeds)
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+    @property
+    def needs(self) -> Needs:
+        """Those of the regions' models, side by side."""
+        members = [member.needs for member in self.estimators_.values()]
+        return replace(
+            joint_needs(members),
+            within_groups=_side_by_side([member.within_groups for member in members]),
+            start=_side_by_side([member.start for member in members]),
+        )
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Any]:
+        """The chosen draws of each period. A region's first period stands in for earlier ones."""
+        joint = self.needs
+
+        def of(member: BaseForecaster) -> Iterator[Any]:
+            counts = Counter(max(period, member.grid_.periods[0]) for period in periods)
+            own = match_draws(member.n_draws_, self.n_draws_)[draws]
+            paths = matched_paths(member, joint, tuple(counts), own)
+            return chain.from_iterable(map(repeat, paths, counts.values()))
+
+        for regions in zip(*map(of, self.estimators_.values()), strict=True):
+            yield partial(_net_migration, regions) if callable(regions[0]) else np.hstack(regions)
+
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         unknown = np.full((self.n_draws_, 1, *self.grid_.shape[1:3]), np.nan)
 
         def padded(member: BaseForecaster) -> Iterator[FloatArray]:
             own = [period for period in periods if period >= member.grid_.periods[0]]
             columns = match_draws(member.n_draws_, self.n_draws_)
-            values = (draws[columns] for draws in (member._simulate(own) if own else ()))
+            values = (draws[columns] for draws in (member._reported(own) if own else ()))
             return chain(repeat(unknown, len(periods) - len(own)), values)
 
-        for regions in zip(*map(padded, self.estimators_.values()), strict=True):
-            yield np.concatenate(regions, axis=1)
-
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        sources = [
-            member._flows(periods, match_draws(member.n_draws_, self.n_draws_)[draws])
-            for member in self.estimators_.values()
-        ]
-        for flows in zip(*sources, strict=True):
-
-            def net(population: FloatArray, flows: Any = flows) -> FloatArray:
-                regions = np.split(population, len(flows), axis=1)
-                pairs = zip(flows, regions, strict=True)
-                return np.hstack([np.broadcast_to(flow(own), own.shape) for flow, own in pairs])
-
-            yield net
+        return map(np.hstack, zip(*map(padded, self.estimators_.values()), strict=True))
 
     @available_if(lambda model: model._all_have("predict_log_likelihood"))
     def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
@@ -140,14 +164,16 @@ class PerRegion(Ensemble):
                 values[own] = draws[:, match_draws(member.n_draws_, self.n_draws_)]
         return values
 
-    def forecast(self, until: int) -> Any:
-        """The regions' forecasts side by side; a ``PopulationForecast`` for whole forecasters."""
-        check_is_fitted(self)
-        if not self._projects:
-            return super().forecast(until)
+    def _project(self, until: int, scenario: Scenario | None) -> PopulationForecast:
         ends = {name: member.grid_.periods[-1] for name, member in self.estimators_.items()}
         agreed(self, "last observed year", ends)
-        results = {name: member.forecast(until) for name, member in self.estimators_.items()}
+        last = pd.DataFrame({"region": list(ends), "period": list(ends.values())})
+        sizes = dict(zip(ends, self.predict(last), strict=True))
+        results = {}
+        for name, member in self.estimators_.items():
+            share = sizes[name] / (sum(sizes.values()) or 1)
+            own = scenario and scenario._for_region(name, self.grid_, share)
+            results[name] = member.forecast(until, scenario=own)
 
         def join(name: str) -> Any:
             parts = [getattr(result, name) for result in results.values()]
@@ -157,6 +183,17 @@ class PerRegion(Ensemble):
             return Forecast(xr.concat(draws, "region", join="exact"))
 
         return self._population_forecast(results, join)
+
+
+def _side_by_side(arrays: list[FloatArray | None]) -> FloatArray | None:
+    """The regions' ``(1, sex, age)`` arrays as one, if all have one."""
+    held = [array for array in arrays if array is not None]
+    return np.concatenate(held) if len(held) == len(arrays) else None
+
+
+def _net_migration(flows: Sequence[Flow], population: FloatArray) -> FloatArray:
+    regions = np.split(population, len(flows), axis=1)
+    return np.hstack([flow(own) for flow, own in zip(flows, regions, strict=True)])
 
 
 def _fit_region(model: BaseForecaster, rows: pd.DataFrame, region: str) -> BaseForecaster:

@@ -1,7 +1,7 @@
 """What if: another future of a fitted forecaster."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -25,6 +25,7 @@ _RANGES = {
     "net_migration": (-np.inf, np.inf, "persons a year"),
     "extra_migration": (-np.inf, np.inf, "persons a year"),
 }
+_PERSONS = ("net_migration", "extra_migration")
 _FACTOR = 0, 20, "a factor, such as 1.1 for 10% more"
 
 
@@ -93,6 +94,30 @@ class Scenario:
             if name.endswith("_factor")
         }
         return Steering(targets, factors, courses.get("extra_migration"), self.certain)
+
+    def _for_region(self, region: str, grid: Grid, share: float) -> "Scenario":
+        """What it means for one region that is projected alone, and has that `share` of the people.
+
+        Migrants for all regions together are divided by that share. Any other path for all regions
+        holds in each.
+        """
+        own: dict[str, Any] = {}
+        for name, given in self._given().items():
+            if name == "certain" or not _course(name, given, grid).years:
+                continue
+            keys, values = _table(name, given, grid.periods[-1] + 1)
+            everywhere = (keys["region"] == TOTAL).all()
+            values = values * (share if everywhere and name in _PERSONS else 1)
+            rows = keys[["sex", "period"]].assign(**{name: values})
+            rows = rows[everywhere | (keys["region"] == region)]
+            own[name] = rows if len(rows) else None
+        return replace(self, **own)
+
+
+def check_scenario(scenario: object) -> None:
+    """Refuse anything but a `Scenario` or ``None``."""
+    if not isinstance(scenario, Scenario | None):
+        raise TypeError(f"scenario={scenario!r} is no Scenario. Pass Scenario(tfr={{2035: 1.8}}).")
 
 
 def _table(name: str, given: Any, first: int) -> tuple[pd.DataFrame, np.ndarray]:

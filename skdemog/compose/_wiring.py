@@ -2,26 +2,23 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skdemog.base import stream
-from skdemog.compose._parts import describe, estimates_migration
+from skdemog.base import BaseForecaster, stream
+from skdemog.compose._parts import describe
 from skdemog.compose._scenario import Scenario
-from skdemog.families import Record, RecordModel, census_breaks, realised_rates
-from skdemog.migration import CohortMigration
-from skdemog.projection import Adjustment, CohortCorrection, Feed, Plan, calibrate
+from skdemog.families import Record, census_breaks, realised_rates
+from skdemog.projection import Adjustment, CohortCorrection, Feed, Plan, RegisterError, calibrate
+
+if TYPE_CHECKING:
+    from skdemog.compose._forecaster import CohortComponentForecaster
 
 _STATUS = ("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 
 
-def has_default(parts: Mapping[str, Any]) -> bool:
-    """Whether any part is one of the default models."""
-    return any(isinstance(part, RecordModel) for part in parts.values())
-
-
-def plan_of(model: Any, width: int | None = None) -> Plan:
+def plan_of(model: "CohortComponentForecaster", width: int | None = None) -> Plan:
     """Match the parts to the population, refusing those that do not fit it."""
     stock, parts, width = model.stock_, model.named_steps, width or model.width_
     feeds = {role: Feed.of(role, part, model.grid_, model.n_draws_) for role, part in parts.items()}
@@ -29,19 +26,20 @@ def plan_of(model: Any, width: int | None = None) -> Plan:
     if stock.single_ages is not None and width == 1:
         ages = range(stock.single_ages.shape[-1])
     chance = int(model.demographic_noise is True)
-    if model.demographic_noise == "auto" and has_default(parts):
+    if model.demographic_noise == "auto" and any(f.needs.single_years for f in feeds.values()):
         chance = len(ages)
-    migration_age = getattr(model.migration_, "migration_age_", None)
+    migration_age = feeds["migration"].needs.migration_age
     if migration_age and width > model.migration_.grid_.step:
         migration_age = "move"  # within a longer step, the age at a year's end is nearer to that
     correction, register = model.cohort_correction_, model.register_error_
     replayed = correction if isinstance(correction, CohortCorrection) else None
+    ratio = model.sex_ratio_at_birth_
     return Plan(
         stock,
         feeds["mortality"],
         feeds["fertility"],
         feeds["migration"],
-        sex_ratio=feeds.get("sex_ratio_at_birth", model.sex_ratio_at_birth_),
+        sex_ratio=feeds["sex_ratio_at_birth"] if isinstance(ratio, BaseForecaster) else ratio,
         ages=ages,
         timing=model.timing,
         migration_age=model.migration_age or migration_age,
@@ -53,10 +51,12 @@ def plan_of(model: Any, width: int | None = None) -> Plan:
     )
 
 
-def adjustments(model: Any, record: Record) -> tuple[Any, Any]:
+def adjustments(
+    model: "CohortComponentForecaster", record: Record
+) -> tuple[object, RegisterError | None]:
     """The cohort correction and the register error that the settings ask for and the data show."""
-    migration = model.migration_
-    suited, learns = estimates_migration(migration), isinstance(migration, CohortMigration)
+    needs = model.migration_.needs
+    suited, learns = needs.calibrate, needs.learns_cohorts
     correct = suited if model.cohort_correction == "auto" else bool(model.cohort_correction)
     register = suited if isinstance(model.register_error, str) else model.register_error
     if not (correct or register):
@@ -65,11 +65,11 @@ def adjustments(model: Any, record: Record) -> tuple[Any, Any]:
     replay = not learns and (correct or (breaks and register is True))
     rates = realised_rates(record) if replay else None
     correction, error = calibrate(plan_of(model), breaks, rates, correct, register)
-    return migration.patterns_[-1] if learns and migration.cohorts else correction, error
+    return needs.cohort_pattern if learns else correction, error
 
 
 def assumptions(
-    model: Any, plan: Plan, benchmarked: bool, scenario: Scenario | None
+    model: "CohortComponentForecaster", plan: Plan, benchmarked: bool, scenario: Scenario | None
 ) -> dict[str, Any]:
     """The parts and settings behind a result, as text and numbers."""
     parts = {role: describe(part) for role, part in model.named_steps.items()}

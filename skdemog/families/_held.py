@@ -6,8 +6,16 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 import xarray as xr
 
-from skdemog._utils import FloatArray, RandomState
-from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog._utils import FloatArray, IntArray, RandomState
+from skdemog.base import (
+    BaseForecaster,
+    Checked,
+    Needs,
+    combine_diagnostics,
+    frame_of,
+    hand_down,
+    parts_to_arviz,
+)
 from skdemog.frames import to_panel
 from skdemog.inference import Sampler
 
@@ -37,22 +45,35 @@ class LastYearOfStep(BaseForecaster):
     def _quantity(self) -> str:  # type: ignore[override]
         return (self.model_ if hasattr(self, "model_") else self.model).simulates
 
+    @property
+    def _reads_accounts(self) -> bool:  # type: ignore[override]
+        return self.model._reads_accounts
+
+    @property
+    def needs(self) -> Needs:
+        """Those of the model."""
+        return self.model_.needs
+
     def _choose_target(self, frame: pd.DataFrame) -> str:
         return self.model._choose_target(frame)
 
-    def _fit(self, frame: pd.DataFrame) -> None:
-        stocks = to_panel(frame, "population").grid
+    def _fit(self, frame: pd.DataFrame | Checked) -> None:
+        stocks = to_panel(frame_of(frame), "population").grid
         self.origin_, self.years_ = stocks.periods[-1], int(stocks.widths[-1])
         self.model_: BaseForecaster = hand_down(self, self.model, getattr(self, "model_", None))
         self.model_.fit(frame)
         self.grid_, self.n_draws_ = self.model_.grid_, self.model_.n_draws_
         combine_diagnostics(self, [self.model_])
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """The model's chosen draws, each future period's from the end of its step."""
         years = self.years_ if self.grid_.step == 1 else 1
         ends = Counter(p + (p > self.origin_) * ((self.origin_ - p) % years) for p in periods)
-        for count, rates in zip(ends.values(), self.model_._simulate(tuple(ends)), strict=True):
+        for count, rates in zip(ends.values(), self.model_.paths(tuple(ends), draws), strict=True):
             yield from (rates.copy() for _ in range(count))
+
+    def _on_grid(self, path: FloatArray, period: int) -> FloatArray:
+        return self.model_._on_grid(path, period)
 
     def to_arviz(self) -> xr.DataTree:
         """The draws of the sampled model, under ``model``."""

@@ -39,7 +39,7 @@ def _paths(
     if isinstance(model, _Divisible):
         values, region = model._simulate_regions(periods, slice(region, region + 1)), 0
     else:
-        values = model._simulate(periods)
+        values = model.paths(periods, np.arange(model.n_draws_))
     return np.column_stack([x[:, region, sexes, 0].mean(axis=1) for x in values])
 
 

@@ -1,12 +1,11 @@
 """Models that take whatever the frame holds, through its `Record`."""
 
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from skdemog.base import BaseForecaster
+from skdemog.base import BaseForecaster, Needs
 from skdemog.families.history._record import Record
 
 
@@ -20,13 +19,16 @@ class RecordModel(BaseForecaster):
     """
 
     draws_apart = True
+    _reads_accounts = True
 
     def _learn(self, record: Record) -> None:
         """Set the fitted attributes."""
         raise NotImplementedError
 
-    def _check(self, X: Any, y: ArrayLike | None = None) -> Any:
-        return X if isinstance(X, Record) else super()._check(X, y)
+    @property
+    def needs(self) -> Needs:
+        """What the fitted model needs from a projection, and gives to it."""
+        return replace(super().needs, single_years=True)
 
     def _fit(self, frame: pd.DataFrame | Record) -> None:
         self._learn(frame if isinstance(frame, Record) else Record(frame))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import POSITIVE, CountForecaster, PriorSpec
-from skdemog.fertility._apart import LevelAndTiming
 from skdemog.fertility._design import direct_problem
-from skdemog.fertility._local import LocalTrend
+from skdemog.fertility._local_dynamics._level_and_timing import LevelAndTiming
+from skdemog.fertility._local_dynamics._trend import LocalTrend
 from skdemog.fertility._standard import standard_rates
 from skdemog.frames import Panel
 from skdemog.inference import Problem, Sampler

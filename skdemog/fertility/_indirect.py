@@ -130,8 +130,8 @@ class IndirectFertility(BaseForecaster):
 
     def _total_fertility(self, periods: Sequence[int]) -> FloatArray:
         """The total's trajectories, of shape ``(draw, region, period)``."""
-        paths = np.stack([tfr[:, :, 0, 0] for tfr in self.total_._simulate(periods)], axis=-1)
-        return paths[np.arange(self.n_draws_) % len(paths)]
+        paths = self.total_.paths(periods, np.arange(self.n_draws_) % self.total_.n_draws_)
+        return np.stack([tfr[:, :, 0, 0].copy() for tfr in paths], axis=-1)
 
     def _shares_little(self) -> bool:
         return self.total_._shares_little() and self.pattern_._shares_little()

@@ -1,6 +1,6 @@
 """Net migration totals as a hierarchical first-order autoregression."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, ClassVar
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
-from skdemog.base import POSITIVE, PriorSpec, SampledForecaster
+from skdemog.base import POSITIVE, Flow, PriorSpec, SampledForecaster
 from skdemog.families import IndicatorModel
 from skdemog.frames import Panel, with_net_migration
 from skdemog.inference import Problem, Sampler
@@ -267,9 +267,8 @@ class NetMigrationAR1(IndicatorModel, SampledForecaster):
             net = np.where(np.isnan(observed), net, observed)
             earlier = [*earlier[-4:], net]
 
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Flow]:
+        """For each period, a function from the chosen draws' population to their net migrants."""
         for net in self._once(self._simulate, periods):
             yield partial(self._in_persons, net[draws])
 

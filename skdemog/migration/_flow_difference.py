@@ -1,6 +1,6 @@
 """Net migration by age as the difference of an inflow and an outflow."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
@@ -14,7 +14,16 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
-from skdemog.base import BaseForecaster, combine_diagnostics, errors_of, hand_down, parts_to_arviz
+from skdemog.base import (
+    BaseForecaster,
+    Flow,
+    Needs,
+    as_flow,
+    combine_diagnostics,
+    errors_of,
+    hand_down,
+    parts_to_arviz,
+)
 from skdemog.frames import Grid, observed_rows, on_grid, with_net_migration
 from skdemog.inference import Sampler
 from skdemog.migration._age_noise import AgeNoise
@@ -95,7 +104,6 @@ class FlowDifference(BaseForecaster):
     gross_: GrossFlows | Turnover
     net_rates_: NetRates | None
     age_noise_: AgeNoise | None = None
-    migration_age_: str | None = None
 
     def __init__(
         self,
@@ -239,21 +247,26 @@ class FlowDifference(BaseForecaster):
             yield from repeat(rates if len(rates) == 1 else rates[draws % len(rates)], len(periods))
             return
         part = self.schedule_[flow]
-        for values in part._simulate(periods):
-            yield _align(values[draws % part.n_draws_], part.grid_, self.grid_)
+        for values in part.paths(periods, draws % part.n_draws_):
+            yield _align(values, part.grid_, self.grid_)
 
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+    @property
+    def needs(self) -> Needs:
+        """What the fitted model needs from a projection, and gives to it."""
+        return replace(super().needs, calibrate=not self.total_.needs.given)
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Flow]:
+        """For each period, a function from the chosen draws' population to their net migrants."""
         inward, outward = (self._shares(flow, periods, draws) for flow in FLOWS)
         for period, total, arriving, leaving in zip(
             periods,
-            self.total_._flows(periods, draws % self.total_.n_draws_),
+            self.total_.paths(periods, draws % self.total_.n_draws_),
             inward,
             outward,
             strict=True,
         ):
-            yield partial(self._by_age_group, period, draws, total, arriving, leaving)
+            flow = as_flow(total, self.total_.simulates)
+            yield partial(self._by_age_group, period, draws, flow, arriving, leaving)
 
     def _noise(self) -> AgeNoise | None:
         if self.net_rates_ is None or self.net_rates_.dispersion is None:
@@ -264,7 +277,7 @@ class FlowDifference(BaseForecaster):
         self,
         period: int,
         draws: IntArray,
-        total: Callable[[FloatArray], FloatArray],
+        total: Flow,
         arriving: FloatArray,
         leaving: FloatArray,
         population: FloatArray,
@@ -286,10 +299,8 @@ class FlowDifference(BaseForecaster):
         noise.add(net, movers, population, self._rng, (period, ahead), draws)
         return net
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        population = np.broadcast_to(self.population_, (self.n_draws_, *self.population_.shape))
-        for flows in self._flows(periods, np.arange(self.n_draws_)):
-            yield flows(population)
+    def _population_in(self, period: int) -> FloatArray:
+        return self.population_
 
     def scored_rows(self, X: pd.DataFrame, y: ArrayLike | None = None) -> pd.DataFrame:
         """The observed net migration of ``X``: by age if it has any, else its totals."""

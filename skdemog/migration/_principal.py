@@ -140,12 +140,11 @@ class PrincipalComponentMigration(PrincipalForecaster):
 
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
         """The chosen draws of each period, by single age if there is a `within_groups_`."""
-        for values in self._simulate(periods):
+        for values in super().paths(periods, draws):
             if self.within_groups_ is None:
-                yield values[draws]
+                yield values
             else:
-                smooth = graduate(values[draws], self.grid_.ages or (), signed=True)
-                yield smooth + self.within_groups_
+                yield graduate(values, self.grid_.ages or (), signed=True) + self.within_groups_
 
     def _cell_labels(self) -> dict[str, Sequence[Any]]:
         groups = {str(self.group): self.groups_} if self.groups_ else {}

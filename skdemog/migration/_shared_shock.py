@@ -1,6 +1,6 @@
 """Net migration totals that rise and fall together in all regions and both sexes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import ClassVar
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from skdemog._utils import FloatArray, IntArray, RandomState, latest
-from skdemog.base import POSITIVE, UNIT, PriorSpec, SampledForecaster
+from skdemog.base import POSITIVE, UNIT, Flow, PriorSpec, SampledForecaster
 from skdemog.frames import Panel, with_net_migration
 from skdemog.inference import Problem, Sampler
 from skdemog.migration._rate_history import RateHistory
@@ -189,9 +189,8 @@ class SharedShockMigration(SampledForecaster):
             state = rho * (state + variance / spread * surprise)
             variance = rho**2 * variance * (1 - variance / spread) + share * (1 - rho**2)
 
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Flow]:
+        """For each period, a function from the chosen draws' population to their net migrants."""
         history = self.history_
         for period, rate in zip(periods, self._rates(periods), strict=True):
             by_sex = rate[..., None]
@@ -201,12 +200,8 @@ class SharedShockMigration(SampledForecaster):
                 by_sex = np.stack([rate / 2 - gap, rate / 2 + gap], axis=-1)
             yield partial(_counts, by_sex[draws] * ~history.closed[:, None])
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        stocks = self.history_.stocks
-        for period, flow in zip(
-            periods, self._flows(periods, np.arange(self.n_draws_)), strict=True
-        ):
-            yield flow(stocks[None, :, :, np.searchsorted(self.grid_.periods, period), None])
+    def _population_in(self, period: int) -> FloatArray:
+        return self.history_.stocks[:, :, np.searchsorted(self.grid_.periods, period), None]
 
 
 def _counts(rates: FloatArray, population: FloatArray) -> FloatArray:

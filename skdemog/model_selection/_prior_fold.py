@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from skdemog._utils import IntArray
+from skdemog.base import reusing_fits
 from skdemog.model_selection._reweight import Priors, Reweighting, is_prior, reweight
 
 Record = dict[str, Any]
@@ -25,7 +26,7 @@ def configure(estimator: Any, candidate: dict[str, Any]) -> Any:
 
 @dataclass(frozen=True)
 class FoldSearch:
-    """Scores candidates that differ in their priors alone."""
+    """Scores the candidates of a fold, and fits no part of a forecaster twice."""
 
     estimator: Any
     scorer: Callable[..., Any] | dict[str, Callable[..., Any]]
@@ -34,6 +35,13 @@ class FoldSearch:
     return_train_score: bool
 
     def __call__(
+        self, families: Sequence[Sequence[dict[str, Any]]], *fold: Any
+    ) -> list[list[Record]]:
+        """The records of each family of candidates, whose members differ in their priors alone."""
+        with reusing_fits():
+            return [self._family(candidates, *fold) for candidates in families]
+
+    def _family(
         self, candidates: Sequence[dict[str, Any]], X: Any, y: Any, train: IntArray, test: IntArray
     ) -> list[Record]:
         """Fit the widest candidate and reweight it; repeat for those that remain."""
@@ -42,7 +50,8 @@ class FoldSearch:
             for name, rows in (("train", train), ("test", test))
         }
         models = [configure(self.estimator, candidate) for candidate in candidates]
-        searched = {name for c in candidates for name, value in c.items() if is_prior(name, value)}
+        named = {name for c in candidates for name, value in c.items() if is_prior(name, value)}
+        searched = {name.rpartition("_prior")[0] + "_prior" for name in named}
         priors = [{name: m.get_params().get(name) for name in sorted(searched)} for m in models]
         pending = sorted(range(len(models)), key=lambda i: _breadth(priors[i]), reverse=True)
         first_tries: dict[int, Reweighting] = {}

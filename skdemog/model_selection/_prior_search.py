@@ -1,11 +1,12 @@
 """A grid search that reweights draws where ``GridSearchCV`` would sample again."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from numbers import Real
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 
 from skdemog._utils import check_integer
+from skdemog.base import resolve_seed
 from skdemog.frames import as_pandas
 from skdemog.model_selection._parallel import run_all
 from skdemog.model_selection._prior_fold import FoldSearch, configure
@@ -30,14 +32,15 @@ class PriorSearchCV(GridSearchCV):
     In each fold it fits the candidate with the widest priors, and reaches the others by
     Pareto-smoothed importance sampling of that fit's draws. A candidate whose weights cannot be
     trusted is refitted, and then serves the remaining ones too. Every setting of the parameters
-    that are not priors needs a fit of its own. ``best_estimator_`` is always a real fit.
+    that are not priors needs a fit of its own, but of a forecaster only the part whose argument
+    changes is fitted again. ``best_estimator_`` is always a real fit.
 
     Parameters
     ----------
     estimator : estimator
     param_grid : dict or list of dict
-        As for ``GridSearchCV``. Names may be nested (``mortality__drift_prior``), and None among
-        the priors is the default prior.
+        As for ``GridSearchCV``. Names may be nested (``mortality__drift_prior``, or
+        ``mortality__drift_prior__loc``), and None among the priors is the default prior.
     cv : splitter, default=None
         None means ``RollingOrigin()`` on the estimator's target.
     scoring : callable or dict, default=None
@@ -111,19 +114,27 @@ class PriorSearchCV(GridSearchCV):
         splits, candidates = list(cv.split(X, y, groups)), list(ParameterGrid(self.param_grid))
         if not splits or not candidates:
             raise ValueError(f"There are {len(candidates)} candidates and {len(splits)} folds.")
-        search = FoldSearch(
-            self.estimator, scorer, min_ess, self.error_score, self.return_train_score
+        estimator = self.estimator
+        if getattr(estimator, "random_state", 0) is None:  # so that candidates can share parts
+            estimator = configure(estimator, {"random_state": resolve_seed(None)})
+        search = FoldSearch(estimator, scorer, min_ess, self.error_score, self.return_train_score)
+        families = _families(candidates)
+        size = math.ceil(
+            len(families) / math.ceil(joblib.effective_n_jobs(self.n_jobs) / len(splits))
         )
-        tasks = list(product(_families(candidates), range(len(splits))))
+        batches = [families[i : i + size] for i in range(0, len(families), size)]
+        tasks = list(product(batches, range(len(splits))))
         calls = (
-            partial(search, [candidates[i] for i in family], X, y, *splits[fold])
-            for family, fold in tasks
+            partial(
+                search, [[candidates[i] for i in family] for family in batch], X, y, *splits[fold]
+            )
+            for batch, fold in tasks
         )
         done = run_all(calls, self.n_jobs, pre_dispatch=self.pre_dispatch, verbose=self.verbose)
         placed = {
             (i, fold): record
-            for (family, fold), records in zip(tasks, done, strict=True)
-            for i, record in zip(family, records, strict=True)
+            for (batch, fold), records in zip(tasks, done, strict=True)
+            for i, record in zip(chain(*batch), chain(*records), strict=True)
         }
         records = [placed[key] for key in sorted(placed)]
         self.cv_results_ = tabulate(candidates, records, self.error_score)

@@ -25,8 +25,9 @@ class Reweighting:
 
 
 def is_prior(name: str, value: Any) -> bool:
-    """Whether a parameter setting gives a prior, or asks for the default one."""
-    return name.endswith("_prior") and (value is None or isinstance(value, Prior))
+    """Whether a parameter setting gives a prior or one of its arguments, or the default one."""
+    whole = name.endswith("_prior") and (value is None or isinstance(value, Prior))
+    return whole or name.rpartition("__")[0].endswith("_prior")
 
 
 def reweight(model: Any, priors: Priors, min_ess: float) -> Reweighting:

@@ -1,6 +1,5 @@
 """The default model of mortality."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -97,9 +96,8 @@ class SmoothMortality(SmoothRates):
         method = "SmoothMortality: a falling level, with smooth patterns by age and region"
         self._note_sources(record, ("deaths", "mx", "e0"), method, past.used, assumed)
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+    def _on_grid(self, path: FloatArray, period: int) -> FloatArray:
         """The rates in the groups of the data, with the open one made up as in the last year."""
         top = self.grid_.shape[2] - 1
-        for rates in self.paths(periods, np.arange(self.n_draws_)):
-            rates[..., top] = np.sum(rates[..., top:] * self.oldest_, axis=-1)
-            yield rates[..., : top + 1]
+        path[..., top] = np.sum(path[..., top:] * self.oldest_, axis=-1)
+        return path[..., : top + 1]

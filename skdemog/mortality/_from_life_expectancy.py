@@ -204,10 +204,6 @@ class FromLifeExpectancy(BaseForecaster):
     def _shares_little(self) -> bool:
         return self.life_expectancy_._shares_little()
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        for e0 in self.life_expectancy_._simulate(periods):
-            yield self.pattern_.rates(e0[..., 0])
-
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
         """The rates of the chosen draws alone, each period's in the place of the last one's."""
         rates = None

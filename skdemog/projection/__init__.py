@@ -4,7 +4,6 @@ from skdemog.projection._accounts import OutflowWarning as OutflowWarning
 from skdemog.projection._benchmark import Total as Total, years_within_steps as years_within_steps
 from skdemog.projection._calibration import Adjustment as Adjustment, calibrate as calibrate
 from skdemog.projection._collect import Output as Output, collect as collect
-from skdemog.projection._correction import CohortCorrection as CohortCorrection
 from skdemog.projection._engine import map_blocks as map_blocks
 from skdemog.projection._feeds import ROLES as ROLES, Feed as Feed
 from skdemog.projection._part import Part
@@ -13,6 +12,8 @@ from skdemog.projection._plausible import (
     ImplausibleWarning as ImplausibleWarning,
     check_parts as check_parts,
 )
+from skdemog.projection._register import RegisterError as RegisterError
+from skdemog.projection._replay._correction import CohortCorrection as CohortCorrection
 from skdemog.projection._run import populations as populations
 from skdemog.projection._steering import Course as Course, Steering as Steering
 from skdemog.projection._stock import Stock as Stock

@@ -133,7 +133,7 @@ class Accounts:
     def _report_mortality(self, mx: FloatArray, out: FloatArray) -> None:
         """Merge groups through the life table, which keeps life expectancy."""
         own, ages, sexes = self.plan.mortality.ages, self.ages["mx"], self.plan.stock.grid.sexes
-        smooth = self.plan.mortality.single_ages is not None
+        smooth = self.plan.mortality.within_groups is not None
         if own == ages:
             out[:] = mx
         elif set(ages) <= set(own) and (smooth or (own[-1] == len(own) - 1 and 1 in ages)):
@@ -178,7 +178,7 @@ class Accounts:
         # A part that follows single cohorts asks for too many only where chance took one of them.
         allowed = _BY_CHANCE * years * stock.jump_off.sum(axis=(1, 2))
         if affected.any() and (
-            self.plan.migration.single_ages is None or (cut.mean(axis=0) > allowed + 1).any()
+            self.plan.migration.needs.start is None or (cut.mean(axis=0) > allowed + 1).any()
         ):
             worst = self.plan.stock.grid.regions[cut.sum(axis=0).argmax()]
             warnings.warn(

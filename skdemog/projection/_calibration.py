@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.demography import containing, graduate
-from skdemog.projection._correction import CohortCorrection
-from skdemog.projection._hindcast import Hindcast, PastRates
+from skdemog.demography import containing
 from skdemog.projection._plan import Plan
-from skdemog.projection._register import RegisterError, separate_breaks
+from skdemog.projection._register import RegisterError
+from skdemog.projection._replay._breaks import separate_breaks
+from skdemog.projection._replay._correction import CohortCorrection
+from skdemog.projection._replay._hindcast import Hindcast, PastRates
 from skdemog.projection._run import Run
 
 
@@ -51,7 +52,7 @@ class Adjustment:
         plan, households, stock = run.plan, run.households, run.plan.stock
         changes: list[tuple[str, Any, FloatArray]] = []
         if self.correction is not None:
-            change = np.maximum(self._corrected(self.correction, run), -households)
+            change = np.maximum(self.correction.change(run), -households)
             change *= plan.steering.factor("migration", run).clip(max=1) if plan.steering else 1
             households += change
             changes.append(("net_migration", slice(None), change))
@@ -70,27 +71,3 @@ class Adjustment:
                     households[held] += change
                     changes.append(("adjustment", held, change))
         return changes
-
-    def _corrected(self, correction: CohortCorrection, run: Run) -> FloatArray:
-        plan, households, year = run.plan, run.households, run.year
-        ages, n_steps = plan.stock.ages, correction.span // plan.width
-        noise = np.empty((len(households), *correction.mean.shape))
-        streams = (plan.streams("adjustment", run.draws, "cohorts", key) for key in (year, 0))
-        for (rows, rng), (_, lasting) in zip(*streams, strict=True):
-            n = len(noise[rows])
-            noise[rows] = correction.noise(n, rng) * correction.inflation(n, lasting) / n_steps**0.5
-
-        # The correction is by age at the end of a window; each cohort gets its part step by step.
-        mean = graduate(correction.mean, ages, plan.ages, signed=True)
-        to_go = -((year - plan.stock.year) // plan.width) % n_steps
-        closed = np.arange(len(plan.ages) - 1)
-        per_step = np.zeros(mean.shape)
-        cohorts = mean[..., :-1] / np.minimum(closed + 1, n_steps)
-        per_step[..., : max(len(closed) - to_go, 0)] = cohorts[..., to_go:]
-        per_step[..., -1] = mean[..., -1] / n_steps
-
-        # Losses and errors shrink with the cohort, so that a dwindling one is not emptied.
-        left = np.minimum((households + 1) / (graduate(correction.size, ages, plan.ages) + 1), 1)
-        change = graduate(noise, ages, plan.ages, signed=True) * np.sqrt(left)
-        change += np.where(per_step < 0, per_step * left, per_step)
-        return change

@@ -1,7 +1,7 @@
 """A part's draws, year by year, on the regions, sexes and draws of the projection."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, compiled, plain
-from skdemog.base import match_draws
+from skdemog.base import Flow, Needs, as_flow, match_draws
 from skdemog.demography import containing, graduate
 from skdemog.frames import TOTAL, Grid
 from skdemog.projection._part import Part
@@ -64,23 +64,30 @@ class Feed:
             _match(name, "sex", grid.sexes, sexes.get(role, population.sexes)),
             _ages(role, part, population),
             n_draws,
-            part.draws_apart,
+            part.needs.draws_apart,
         )
+
+    @cached_property
+    def needs(self) -> Needs:
+        return self.part.needs
 
     @property
     def draws_apart(self) -> bool:
-        return self.part.draws_apart or self.part.n_draws_ == 1
+        return self.needs.draws_apart or self.part.n_draws_ == 1
 
     @cached_property
-    def single_ages(self) -> FloatArray | None:
-        """The part's ``single_ages_`` for the population's regions and sexes."""
-        own = self.part.single_ages_
+    def within_groups(self) -> FloatArray | None:
+        """The part's rates by single age against their groups', for the population's cells."""
+        return self.for_population(self.needs.within_groups)
+
+    def for_population(self, own: FloatArray | None) -> FloatArray | None:
+        """The population's regions and sexes of a ``(region, sex, age)`` array of the part."""
         return None if own is None else _take(_take(own, self.regions, 0), self.sexes, 1)
 
     @cached_property
     def groups(self) -> IntArray:
         """The group of each of those single ages."""
-        return containing(self.ages, np.arange(np.asarray(self.single_ages).shape[-1])).clip(0)
+        return containing(self.ages, np.arange(np.asarray(self.within_groups).shape[-1])).clip(0)
 
     def _own(self, draws: range) -> IntArray:
         trajectories = (np.array(draws) + self.offset) % self.n_draws
@@ -96,9 +103,7 @@ class Feed:
                 rates = np.concatenate([rates, np.zeros_like(rates)], axis=-1)
             yield rates
 
-    def flows(
-        self, years: Sequence[int], draws: range, ages: Sequence[int]
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
+    def flows(self, years: Sequence[int], draws: range, ages: Sequence[int]) -> Iterator[Flow]:
         """Yield per year a function from the population on `ages` to net migration.
 
         The flow is on the population's regions and sexes, but still on the part's ages. It may be
@@ -110,15 +115,14 @@ class Feed:
         n_shared = math.prod(len(index) for axis, index, _ in axes if axis in shared)
         spare: list[FloatArray] = []  # one array for all years, as fresh memory is slow
 
-        def bind(flow: Any, year: int) -> Any:
+        def bind(path: FloatArray | Flow, year: int) -> Flow:
+            flow = as_flow(path, self.part.simulates)
+
             def net(population: FloatArray) -> FloatArray:
                 own = pooled = graduate(population, ages, self.ages)
                 for axis, index, size in axes:
                     pooled = _pool(pooled, index, size, axis)
-                if callable(flow):
-                    counts = flow(pooled)
-                else:
-                    counts = flow * pooled if self.part.simulates == "net_migration_rate" else flow
+                counts = flow(pooled)
                 self._check(counts, year)
                 counts = counts / grid.step if grid.step > 1 else counts
                 if counts.shape != pooled.shape:
@@ -190,8 +194,8 @@ def _match(name: str, key: str, has: tuple[str, ...], needs: tuple[str, ...]) ->
 
 def _ages(role: str, part: Part, population: Grid) -> tuple[int, ...]:
     grid = part.grid_
-    if part.path_ages_ is not None:
-        return part.path_ages_
+    if (ages := part.needs.ages) is not None:
+        return ages
     if role != "fertility":
         return grid.ages or (0,)
     if grid.ages is None:

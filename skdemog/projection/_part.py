@@ -1,16 +1,19 @@
 """What a projection asks of a model of one component."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol, Self
 
 from skdemog._utils import FloatArray, IntArray
+from skdemog.base import Flow, Needs
 from skdemog.frames import Grid
 
 
 class Part(Protocol):
     """A fitted model of mortality, fertility, migration or the sex ratio at birth.
 
-    `skdemog.base.BaseForecaster` has defaults for the last three attributes and `for_projection`.
+    `skdemog.base.BaseForecaster` gives everything but `paths` a default. It builds `needs` from
+    the attributes ``draws_apart``, ``path_ages_``, ``migration_age_`` and ``single_ages_`` (which
+    is ``within_groups`` for rates and ``start`` for migration), so a model may set those instead.
 
     Attributes
     ----------
@@ -20,21 +23,14 @@ class Part(Protocol):
     grid_ : Grid
         Its own regions, sexes, ages and periods, which the projection matches to the population's.
     n_draws_ : int
-    draws_apart : bool
-        Whether a few draws cost only their share of the time and memory of all. If all parts say
-        so, small blocks of draws go through all years in parallel.
-    path_ages_ : tuple of int or None
-        The age groups of `paths`, if they are finer than the grid's.
-    single_ages_ : ndarray of shape (n_regions, n_sexes, n_single_ages) or None
-        For rates, each single age's rate against its group's. For migration, the population from
-        which to start.
     """
 
     grid_: Grid
     n_draws_: int
-    draws_apart: bool
-    path_ages_: tuple[int, ...] | None
-    single_ages_: FloatArray | None
+
+    @property
+    def needs(self) -> Needs:
+        """What the model needs from a projection, and what it gives beside its draws."""
 
     @property
     def simulates(self) -> str:
@@ -47,9 +43,7 @@ class Part(Protocol):
         and can then give ages to a few draws at a time.
         """
 
-    def paths(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[FloatArray | Callable[[FloatArray], FloatArray]]:
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray | Flow]:
         """Yield the chosen `draws` of each ascending period, past or future.
 
         Each is a ``(draw, region, sex, age)`` array. Migration may instead be a function from such

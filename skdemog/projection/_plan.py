@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from skdemog.base import chunk_size
 from skdemog.demography import graduate
 from skdemog.projection._feeds import Feed
 from skdemog.projection._stock import Stock
+
+if TYPE_CHECKING:
+    from skdemog.projection._calibration import Adjustment
+    from skdemog.projection._steering import Steering
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,8 @@ class Plan:
     n_draws: int
     chance: int
     rng: Callable[..., np.random.Generator]
-    adjust: Any = None
-    steering: Any = None
+    adjust: "Adjustment | None" = None
+    steering: "Steering | None" = None
     other: str | None = None
 
     @property

@@ -1,55 +1,17 @@
 """Register error: the gap between the stocks and the flows that each census brings to light."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray
 from skdemog.base import errors
-from skdemog.projection._correction import t_inflation
-from skdemog.projection._hindcast import Hindcast
-
-_CENSUS_INTERVAL = 10, 1  # its mean and standard deviation in years
-_DF = 4  # one or two censuses say little about the size of the next one's corrections
 
 
-def separate_breaks(
-    past: Hindcast, breaks: Mapping[int, FloatArray], widths: FloatArray
-) -> tuple[Hindcast, FloatArray | None]:
-    """Take the breaks out of a hindcast cell by cell, and give their relative variance by age.
-
-    A window that ends in a census year differs from the one before it by more than neighbouring
-    windows do. The excess is the census's doing.
-    """
-    change = np.diff(past.error / (past.size + 1), axis=0)
-    weight = np.where(np.isnan(change), 0, past.size[1:])
-    squares = weight * np.nan_to_num(change) ** 2
-    ends = np.array(past.ends[1:])
-    census = np.isin(ends, list(breaks))
-    ordinary = ~census & ~np.isin(ends - past.span, list(breaks))
-    if not (weight[census].any() and weight[ordinary].any()):
-        return past, None
-    total, usual = (
-        squares[which].sum(axis=(0, 1, 2)) / (weight[which].sum(axis=(0, 1, 2)) + 1e-9)
-        for which in (census, ordinary)
-    )
-    variance, error = np.maximum(total - usual, 0), past.error.copy()
-    for window in np.flatnonzero(census):
-        persons = variance / (total + 1e-12) * np.nan_to_num(change[window]) * past.size[window + 1]
-        for later, end in enumerate(past.ends):
-            if 0 <= (years := end - ends[window]) < past.span:
-                error[later] -= _aged(persons, years, widths)
-    return replace(past, error=error), 0.75 * variance + 0.25 * variance.mean()
-
-
-def _aged(persons: FloatArray, years: int, widths: FloatArray) -> FloatArray:
-    for _ in range(years):
-        leaving = persons[..., :-1] / widths[:-1]
-        persons = persons.copy()
-        persons[..., :-1] -= leaving
-        persons[..., 1:] += leaving
-    return persons
+def t_inflation(df: int, shape: tuple[int, ...], rng: np.random.Generator) -> FloatArray:
+    """Factors that turn normal errors into Student's t, capped so that no draw is absurd."""
+    return np.minimum(np.sqrt(df / rng.chisquare(df, shape)), 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +26,19 @@ class RegisterError:
         The relative size of a correction that all regions share, and of each region's own.
     by_age : ndarray of shape (age,)
         That of each cell's own.
+    interval, interval_sd : float
+        The mean and the standard deviation of the years between censuses.
+    degrees_of_freedom : int
+        Of the corrections' Student's t: one or two censuses say little about the size of the next.
     """
 
     censuses: tuple[int, ...]
     common: float
     regional: float
     by_age: FloatArray
+    interval: float = 10
+    interval_sd: float = 1
+    degrees_of_freedom: int = 4
 
     @classmethod
     def estimate(
@@ -87,7 +56,7 @@ class RegisterError:
 
     def first_censuses(self, jump_off: int, n_draws: int, rng: np.random.Generator) -> FloatArray:
         """The year of each draw's next census."""
-        interval, spread = _CENSUS_INTERVAL
+        interval, spread = self.interval, self.interval_sd
         if not self.censuses:
             return jump_off + np.ceil(rng.uniform(0, interval, n_draws))
         due = self.censuses[-1] + np.round(rng.normal(interval, spread, n_draws))
@@ -98,10 +67,10 @@ class RegisterError:
     ) -> tuple[IntArray, FloatArray]:
         """The draws with a census in `years`, and the relative corrections of their cells."""
         since = np.array(years)[:, None] - first
-        held = np.flatnonzero(((since >= 0) & (since % _CENSUS_INTERVAL[0] == 0)).any(axis=0))
+        held = np.flatnonzero(((since >= 0) & (since % self.interval == 0)).any(axis=0))
         if not (n := len(held)):
             return held, np.empty((0, *shape))
-        relative = t_inflation(_DF, (n, 1, 1, 1), rng) * (
+        relative = t_inflation(self.degrees_of_freedom, (n, 1, 1, 1), rng) * (
             self.common * rng.standard_normal((n, 1, 1, 1))
             + self.regional * rng.standard_normal((n, shape[0], 1, 1))
             + self.by_age * errors(rng, (n, *shape))

@@ -129,7 +129,7 @@ class Run:
     def _death_rates(self, mx: FloatArray, people: FloatArray) -> Rates:
         feed, ages = self.plan.mortality, self.plan.ages
         if _has_own_split(feed, ages):
-            return _rates(mx, feed.groups, feed.single_ages)
+            return _rates(mx, feed.groups, feed.within_groups)
         if feed.ages == tuple(ages):
             return _rates(mx)
         if len(feed.ages) < len(ages) and all(age in ages for age in feed.ages):
@@ -141,7 +141,7 @@ class Run:
     def _birth_rates(self, asfr: FloatArray) -> Rates:
         feed, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(feed, ages):
-            return _rates(asfr, feed.groups, feed.single_ages)
+            return _rates(asfr, feed.groups, feed.within_groups)
         if ages.step == 1 and feed.ages == tuple(ages[feed.ages[0] : feed.ages[-1] + 1]):
             return _rates(asfr)._replace(first=feed.ages[0])
         return _rates(graduate_fertility(asfr, feed.ages, ages))
@@ -174,7 +174,7 @@ def group_bounds(ages: range, groups: Sequence[int]) -> IntArray:
 
 
 def _has_own_split(feed: Feed, ages: range) -> bool:
-    return feed.single_ages is not None and ages == range(feed.single_ages.shape[-1])
+    return feed.within_groups is not None and ages == range(feed.within_groups.shape[-1])
 
 
 def _rates(

@@ -4,8 +4,8 @@ import pytest
 
 from skdemog.datasets import make_population
 from skdemog.fertility import DirectFertility
-from skdemog.fertility._level import Level
-from skdemog.fertility._local import LocalTrend
+from skdemog.fertility._local_dynamics._level import Level
+from skdemog.fertility._local_dynamics._trend import LocalTrend
 
 AGES, YEARS = [15, 20, 25, 30, 35, 40], np.arange(1995, 2020)
 LEVEL = np.log([0.01, 0.05, 0.1, 0.09, 0.04, 0.008])

@@ -71,7 +71,7 @@ def test_the_grid_for_small_regions_agrees_with_the_sampler(model):
 
 def test_rates_become_persons_on_each_draws_population(model):
     population = np.array([1e3, 5e3])[:, None, None, None] * np.ones((2, 10, 1, 1))
-    (flow,) = model._flows([2021], np.array([0, 1]))
+    (flow,) = model.paths([2021], np.array([0, 1]))
     np.testing.assert_allclose(flow(population), model.forecast(2021).draws[:2] * population)
 
 
@@ -79,7 +79,7 @@ def test_bounds_and_zero_sum(counts):
     bounded = rate_model(bounds=(-0.005, 0.01)).fit(counts).forecast(until=2030).draws
     assert (bounded.min(), bounded.max()) == (-0.005, 0.01)
     closed = rate_model(zero_sum=True).fit(counts)
-    (flow,) = closed._flows([2025], np.arange(5))
+    (flow,) = closed.paths([2025], np.arange(5))
     net = flow(np.random.default_rng(0).uniform(1e3, 1e5, (5, 10, 1, 1)))
     assert np.abs(net.sum(axis=1)).max() < 1e-9 < np.abs(net).min()
 
@@ -89,7 +89,7 @@ def test_migration_stops_at_the_highest_density(counts, zero_sum):
     model = rate_model(area={"r9": 10, "r8": 10}, max_density=100, zero_sum=zero_sum).fit(counts)
     population = np.full((500, 10, 1, 1), 999.0)
     population[:, 8] = 2000
-    (flow,) = model._flows([2021], np.arange(500))
+    (flow,) = model.paths([2021], np.arange(500))
     net, model.capacity_ = flow(population), None
     free = flow(population)
     assert free[:, 9].mean() > 5
@@ -191,7 +191,7 @@ def test_base_year_weights_ignore_how_the_wider_area_ages(by_age):
 
     def coast(weights):
         model = by_age_model(inflow_weights=weights).fit(frame)
-        (flow,) = model._flows([2021], np.array([0]))
+        (flow,) = model.paths([2021], np.array([0]))
         return flow(older)[0, 0, 0, 4] / model.forecast(2021).draws.values[0, 0, 0, 4, 0]
 
     assert coast("base") == pytest.approx(1)

@@ -79,7 +79,7 @@ def test_outflow_as_a_rate_spares_an_empty_age_group():
     model = flow_difference(FRAME, weighting="population")
     population = model.population_[None].copy()
     population[:, 0, :, 5] = 0
-    (flow,) = model._flows([2025], np.arange(1))
+    (flow,) = model.paths([2025], np.arange(1))
     assert (flow(model.population_[None])[0, 0, :, 5] < 0).all()
     assert (flow(population)[0, 0, :, 5] > 0).all()
 

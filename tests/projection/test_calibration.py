@@ -14,8 +14,8 @@ from skdemog.families import Record, census_breaks, realised_rates
 from skdemog.frames import check_frame
 from skdemog.metrics import evaluate
 from skdemog.migration import CohortMigration, FlowDifference
-from skdemog.projection._hindcast import Hindcast
-from skdemog.projection._register import separate_breaks
+from skdemog.projection._replay._breaks import separate_breaks
+from skdemog.projection._replay._hindcast import Hindcast
 
 CLEAN = make_population(n_regions=6, random_state=0)
 REBASED = make_population(n_regions=6, census=2016, random_state=0)

@@ -1,6 +1,6 @@
 """A mixture of models, weighted by how well they forecast held-out years."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray, IntArray, RandomState, check_option
-from skdemog.base import BaseForecaster, hand_down, match_draws
+from skdemog._utils import BoolArray, FloatArray, IntArray, RandomState, check_option
+from skdemog.base import BaseForecaster, Checked, Flow, Needs, frame_of, hand_down, match_draws
 from skdemog.compose._ensemble import Ensemble, agreed, shared_grid
+from skdemog.compose._matching import joint_needs, matched_paths
+from skdemog.compose._scenario import Scenario
 from skdemog.compose._stacking._members import NamedMembers, check_weights
 from skdemog.compose._stacking._weights import best_weights, validation_terms
 from skdemog.model_selection import (
@@ -24,7 +25,7 @@ from skdemog.model_selection import (
     run_all,
     splitter_for,
 )
-from skdemog.results import Forecast
+from skdemog.results import Forecast, PopulationForecast
 
 __all__ = ["Stacking"]
 
@@ -100,11 +101,16 @@ class Stacking(NamedMembers, Ensemble):
         members = self._checked_members()
         return agreed(self, "target", {k: m._choose_target(frame) for k, m in members.items()})
 
-    def _fit(self, frame: pd.DataFrame) -> None:
+    @property
+    def _reads_accounts(self) -> bool:  # type: ignore[override]
+        members = self._given_members().values()
+        return all(getattr(member, "_reads_accounts", False) for member in members)
+
+    def _fit(self, frame: pd.DataFrame | Checked) -> None:
         check_option("scoring", self.scoring, ("log_score", "crps"))
         members = {name: hand_down(self, m) for name, m in self._checked_members().items()}
         if self.weights is None:
-            members, weights = self._validate(members, frame)
+            members, weights = self._validate(members, frame_of(frame))
         else:
             weights = check_weights(self.weights, list(members))
         members = self._fit_members(members, frame)
@@ -132,7 +138,7 @@ class Stacking(NamedMembers, Ensemble):
         return members, best_weights(np.concatenate(terms), self.scoring)
 
     def _fit_members(
-        self, members: dict[str, BaseForecaster], frame: pd.DataFrame
+        self, members: dict[str, BaseForecaster], frame: pd.DataFrame | Checked
     ) -> dict[str, BaseForecaster]:
         fitted = run_all((partial(member.fit, frame) for member in members.values()), self.n_jobs)
         return dict(zip(members, fitted, strict=True))
@@ -146,44 +152,54 @@ class Stacking(NamedMembers, Ensemble):
 
     def _mix(self, values: Iterable[FloatArray]) -> FloatArray:
         """One array from those of the members in use, each with its draws on the first axis."""
-        mixed = np.empty(0)
-        for (_, places, own), draws in zip(self._shares(), values, strict=True):
-            if mixed.size == 0:
-                mixed = np.empty((self.n_draws_, *draws.shape[1:]))
-            mixed[places] = draws[own % len(draws)]  # rates that are given have a single draw
-        return mixed
+        shares = list(self._shares())
+        # Rates that are given have a single draw.
+        chosen = (
+            draws[own % len(draws)] for (_, _, own), draws in zip(shares, values, strict=True)
+        )
+        return _fill([places for _, places, _ in shares], chosen)
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        sources = [member._simulate(periods) for member, _, _ in self._shares()]
+    @property
+    def needs(self) -> Needs:
+        """Those of the members in use. They share one division of age groups into single ages."""
+        shares = sorted(self._shares(), key=lambda share: -share[1].sum())
+        members = [member.needs for member, _, _ in shares]
+        joint = joint_needs(members)
+        finest = [member for member in members if member.ages == joint.ages]
+        return replace(
+            joint,
+            within_groups=next(
+                (m.within_groups for m in finest if m.within_groups is not None), None
+            ),
+            start=next((m.start for m in finest if m.start is not None), None),
+            draws_apart=all(member.draws_apart for member in members),
+        )
+
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Any]:
+        """The chosen draws of each period, each from its member."""
+        joint, shares = self.needs, list(self._shares(draws))
+        places = [own for _, own, _ in shares]
+        sources = (matched_paths(member, joint, periods, own) for member, _, own in shares)
+        for paths in zip(*sources, strict=True):
+            yield (
+                partial(_net_migration, places, paths)
+                if callable(paths[0])
+                else _fill(places, paths)
+            )
+
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        sources = [member._reported(periods) for member, _, _ in self._shares()]
         return map(self._mix, zip(*sources, strict=True))
-
-    def _flows(
-        self, periods: Sequence[int], draws: IntArray
-    ) -> Iterator[Callable[[FloatArray], FloatArray]]:
-        shares = list(self._shares(draws))
-        for flows in zip(*(member._flows(periods, own) for member, _, own in shares), strict=True):
-
-            def net(population: FloatArray, flows: Any = flows) -> FloatArray:
-                mixed = np.empty(population.shape)
-                for flow, (_, places, _) in zip(flows, shares, strict=True):
-                    mixed[places] = flow(population[places])
-                return mixed
-
-            yield net
 
     @available_if(lambda model: model._all_have("predict_log_likelihood"))
     def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
         """Each row's log probability under the member and draw behind each trajectory."""
         return self._mix(m.predict_log_likelihood(X, y).T for m, _, _ in self._shares()).T
 
-    def forecast(self, until: int) -> Any:
-        """The mixed forecast; a ``PopulationForecast`` if every member gives one."""
-        check_is_fitted(self)
-        if not self._projects:
-            return super().forecast(until)
+    def _project(self, until: int, scenario: Scenario | None) -> PopulationForecast:
         names = list(self.estimators_)
         used = [names[i] for i in np.unique(self.member_of_draw_)]
-        results = {name: self.estimators_[name].forecast(until) for name in used}
+        results = {name: self.estimators_[name].forecast(until, scenario=scenario) for name in used}
 
         def mix(name: str) -> Any:
             parts = {member: getattr(result, name) for member, result in results.items()}
@@ -199,3 +215,19 @@ class Stacking(NamedMembers, Ensemble):
         result = self._population_forecast(results, mix)
         weights = {f"weight of {name}": float(weight) for name, weight in self.weights_.items()}
         return replace(result, assumptions=result.assumptions | weights)
+
+
+def _fill(places: Sequence[BoolArray], values: Iterable[FloatArray]) -> FloatArray:
+    """One array that holds each of `values` in its `places` on the first axis."""
+    mixed = np.empty(0)
+    for own, draws in zip(places, values, strict=True):
+        if mixed.size == 0:
+            mixed = np.empty((len(own), *draws.shape[1:]))
+        mixed[own] = draws
+    return mixed
+
+
+def _net_migration(
+    places: Sequence[BoolArray], flows: Sequence[Flow], population: FloatArray
+) -> FloatArray:
+    return _fill(places, (flow(population[own]) for own, flow in zip(places, flows, strict=True)))

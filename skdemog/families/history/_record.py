@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, latest
+from skdemog.base import Checked
 from skdemog.families.history import _settings as settings
 from skdemog.families.history._single_ages import single_ages
 from skdemog.families.history._standards import USUAL_SEX_RATIO
@@ -45,7 +46,7 @@ _COLUMNS = (
 )
 
 
-class Record:
+class Record(Checked):
     """The stocks of a checked frame, and its other columns on the same regions and years.
 
     Attributes

@@ -1,13 +1,14 @@
 """The default model of migration."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, RandomState, check_option
-from skdemog.base import by_chunks, quantiles, random_levels
+from skdemog.base import Needs, by_chunks, quantiles, random_levels
 from skdemog.demography import membership, ratio, transform
 from skdemog.families import Record, RecordModel, balance, one_older
 from skdemog.migration.cohorts import _settings as settings
@@ -104,6 +105,15 @@ class CohortMigration(RecordModel):
         columns = "net_migration", "net_migration_rate", "out_migration"
         self._note_sources(record, columns, method, history.used, assumed)
 
+    @property
+    def needs(self) -> Needs:
+        """What the fitted model needs from a projection, and gives to it."""
+        pattern = self.patterns_[-1] if self.cohorts else None
+        return replace(super().needs, calibrate=True, learns_cohorts=True, cohort_pattern=pattern)
+
+    def _ignore_cohorts(self) -> None:
+        self.cohorts = False
+
     def _start(self, record: Record, history: History, groups: FloatArray) -> FloatArray:
         people, women = record.people[-1], female_share(history.closed[-1])
         both, apart = sum(p.cohorts for p in self.patterns_) * history.size[-1][:, None]
@@ -166,10 +176,3 @@ class CohortMigration(RecordModel):
     def _past(self, year: int, population: FloatArray) -> FloatArray:
         groups = membership(self.grid_.ages or (), range(population.shape[-1]))
         return np.broadcast_to(self.past_[year] @ (groups / groups.sum(axis=0)).T, population.shape)
-
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        """Net migration in the groups of the stocks, were the population to stay as it is."""
-        people = np.repeat(self.single_ages_[None], self.n_draws_, axis=0)
-        groups = membership(self.grid_.ages or (), range(people.shape[-1]))
-        for flow in self.paths(periods, np.arange(self.n_draws_)):
-            yield transform(flow(people), groups)

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog._utils import FloatArray, RandomState
-from skdemog.base import BaseForecaster, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog._utils import FloatArray, IntArray, RandomState
+from skdemog.base import BaseForecaster, Needs, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.demography import containing
 from skdemog.frames import TOTAL, Grid
 from skdemog.inference import Sampler
 from skdemog.mortality.shocks._process import ShockProcess
@@ -94,6 +95,15 @@ class WithShocks(BaseForecaster):
         self.warm_start = warm_start
         self.random_state = random_state
 
+    @property
+    def _reads_accounts(self) -> bool:  # type: ignore[override]
+        return getattr(self.estimator, "_reads_accounts", False)
+
+    @property
+    def needs(self) -> Needs:
+        """Those of the model; the shocks are simulated for all draws at once."""
+        return replace(self.estimator_.needs, draws_apart=False)
+
     def _choose_target(self, frame: pd.DataFrame) -> str:
         return hand_down(self, self.estimator)._choose_target(frame)
 
@@ -106,9 +116,9 @@ class WithShocks(BaseForecaster):
             )
         model = hand_down(self, self.estimator, getattr(self, "estimator_", None)).fit(frame)
         grid = model.grid_
-        if model._quantity != "mx" or grid.ages is None:
+        if model.simulates != "mx" or grid.ages is None:
             raise TypeError(
-                f"estimator={self.estimator!r} forecasts {model._quantity}, but shocks act on mx "
+                f"estimator={self.estimator!r} forecasts {model.simulates}, but shocks act on mx "
                 "by age. Pass a model such as LeeCarter()."
             )
         if grid.step % shocks.step:
@@ -144,11 +154,16 @@ class WithShocks(BaseForecaster):
             factor = np.exp(np.array(within)[..., None] * shocks.response).mean(axis=0)
             yield self.sex_weights_.T @ factor
 
-    def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
-        for rates, factor in zip(
-            self.estimator_._simulate(periods), self._factors(periods), strict=True
-        ):
-            yield rates * factor
+    def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
+        """The model's chosen draws of each period, times their shocks."""
+        model, groups = self.estimator_, self.grid_.ages or ()
+        own = containing(groups, model.needs.ages or groups)
+        calm = model.paths(periods, draws % model.n_draws_)
+        for rates, factor in zip(calm, self._factors(periods), strict=True):
+            yield rates * factor[draws][..., own]
+
+    def _on_grid(self, path: FloatArray, period: int) -> FloatArray:
+        return self.estimator_._on_grid(path, period)
 
     def excess_mortality(self, until: int) -> Forecast:
         """The share by which shocks raise each rate of ``forecast(until)`` in every region."""

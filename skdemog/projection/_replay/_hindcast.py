@@ -24,7 +24,7 @@ class _Replay:
 
     ages: tuple[int, ...]
     by_year: Mapping[int, Any]
-    single_ages: None = None
+    within_groups: None = None
 
     def rates(self, years: Sequence[int], draws: range) -> Iterator[FloatArray]:
         return (self.by_year[year] for year in years)

@@ -7,7 +7,7 @@ from functools import partial, reduce
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.fertility._level import Level
+from skdemog.fertility._local_dynamics._level import Level
 from skdemog.fertility._standard import standard_rates
 from skdemog.frames import Grid
 

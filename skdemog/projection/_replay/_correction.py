@@ -6,17 +6,14 @@ import numpy as np
 from scipy import optimize
 
 from skdemog._utils import FloatArray
-from skdemog.demography import ratio
-from skdemog.projection._hindcast import Hindcast
+from skdemog.demography import graduate, ratio
+from skdemog.projection._register import t_inflation
+from skdemog.projection._replay._hindcast import Hindcast
+from skdemog.projection._run import Run
 
 _PRIOR_WEIGHTS = np.array([1 / 3, 1 / 3])
 _PRIOR_CELLS = 50  # the prior weights count for as much as this many typical cells
 _DF = 5  # a few overlapping windows leave the size of the errors uncertain
-
-
-def t_inflation(df: int, shape: tuple[int, ...], rng: np.random.Generator) -> FloatArray:
-    """Factors that turn normal errors into Student's t, capped so that no draw is absurd."""
-    return np.minimum(np.sqrt(df / rng.chisquare(df, shape)), 3)
 
 
 def _predictors(errors: FloatArray) -> FloatArray:
@@ -95,6 +92,31 @@ class CohortCorrection:
         mean = _predictors(errors) @ weights * unit
         shares = _shares(np.nan_to_num(residual / (spread + 1e-12)))
         return cls(past.span, weights, mean, spread * unit, past.size[-1], shares)
+
+    def change(self, run: Run) -> FloatArray:
+        """The persons to add to each cell of the run after its last step."""
+        plan, households, year = run.plan, run.households, run.year
+        ages, n_steps = plan.stock.ages, self.span // plan.width
+        noise = np.empty((len(households), *self.mean.shape))
+        streams = (plan.streams("adjustment", run.draws, "cohorts", key) for key in (year, 0))
+        for (rows, rng), (_, lasting) in zip(*streams, strict=True):
+            n = len(noise[rows])
+            noise[rows] = self.noise(n, rng) * self.inflation(n, lasting) / n_steps**0.5
+
+        # The correction is by age at the end of a window; each cohort gets its part step by step.
+        mean = graduate(self.mean, ages, plan.ages, signed=True)
+        to_go = -((year - plan.stock.year) // plan.width) % n_steps
+        closed = np.arange(len(plan.ages) - 1)
+        per_step = np.zeros(mean.shape)
+        cohorts = mean[..., :-1] / np.minimum(closed + 1, n_steps)
+        per_step[..., : max(len(closed) - to_go, 0)] = cohorts[..., to_go:]
+        per_step[..., -1] = mean[..., -1] / n_steps
+
+        # Losses and errors shrink with the cohort, so that a dwindling one is not emptied.
+        left = np.minimum((households + 1) / (graduate(self.size, ages, plan.ages) + 1), 1)
+        change = graduate(noise, ages, plan.ages, signed=True) * np.sqrt(left)
+        change += np.where(per_step < 0, per_step * left, per_step)
+        return change
 
     def noise(self, n_draws: int, rng: np.random.Generator) -> FloatArray:
         """``(draw, region, sex, age)`` errors that add up to zero over the ages.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from skdemog._utils import FloatArray
-from skdemog.fertility._local import (
+from skdemog.fertility._local_dynamics._trend import (
     LEVEL_STEP,
     MAX_SERIES,
     PASSING_NOISE,
