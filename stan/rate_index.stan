@@ -1,5 +1,5 @@
-// The log level of a rate in all regions together: a random walk whose slope swings about a drift,
-// seen through passing noise and a known error. A Kalman filter integrates out all but the last
+// The log level of a rate in all regions together: a random walk whose slope is an AR(1) about a drift,
+// seen through an irregular term and a known error. A Kalman filter integrates out all but the last
 // level and slope. The drift and the walk's scale are stated `unit` times as large.
 functions {
   #include include/priors.stan
@@ -11,7 +11,7 @@ data {
   array[T] int<lower=0, upper=1> seen;
   real<lower=0> start_error;
   real<lower=0> unit;
-  real<lower=0, upper=1> slope_keep;
+  real<lower=0, upper=1> slope_persistence;
   vector[4] drift_prior;
   vector[4] period_scale_prior;
   vector[4] trend_scale_prior;
@@ -35,23 +35,23 @@ transformed parameters {
     real mm = square(start_error);
     real ms = 0;
     real ss = square(trend_scale);
-    real bend = square(trend_scale) * (1 - square(slope_keep));
+    real slope_step = square(trend_scale) * (1 - square(slope_persistence));
     real walk = square(period_scale / unit);
     real noise = square(noise_scale);
     for (t in 1:T) {
       if (t > 1) {
-        s = slope_keep * s;
-        ss = square(slope_keep) * ss + bend;
+        s = slope_persistence * s;
+        ss = square(slope_persistence) * ss + slope_step;
         m = m + s + 0.01 * drift_raw;
-        mm = mm + 2 * slope_keep * ms + ss + walk;
-        ms = slope_keep * ms + ss;
+        mm = mm + 2 * slope_persistence * ms + ss + walk;
+        ms = slope_persistence * ms + ss;
       }
       if (seen[t] == 1) {
         real total = mm + noise + square(error[t]);
-        real surprise = index[t] - m;
-        density_raw = density_raw - (log(total) + square(surprise) / total) / 2;
-        m = m + mm * surprise / total;
-        s = s + ms * surprise / total;
+        real innovation = index[t] - m;
+        density_raw = density_raw - (log(total) + square(innovation) / total) / 2;
+        m = m + mm * innovation / total;
+        s = s + ms * innovation / total;
         ss = ss - square(ms) / total;
         ms = ms * (1 - mm / total);
         mm = mm * (1 - mm / total);

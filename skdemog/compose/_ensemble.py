@@ -41,7 +41,8 @@ class Ensemble(BaseForecaster):
     def for_projection(self) -> Self:
         """A copy whose members are as one projection uses them."""
         model = copy(self)
-        model.estimators_ = {name: m.for_projection() for name, m in self.estimators_.items()}
+        members = {name: member.for_projection() for name, member in self.estimators_.items()}
+        model.__dict__.update(estimators_=members)
         return model
 
     def forecast(self, until: int, *, scenario: Scenario | None = None) -> Any:

@@ -14,6 +14,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState
+from skdemog.accounts import ObservedData
 from skdemog.base import (
     BaseForecaster,
     Rows,
@@ -34,9 +35,8 @@ from skdemog.compose._scenario import Scenario, check_scenario
 from skdemog.compose._stand_ins import part_for
 from skdemog.compose._variance import variance_shares
 from skdemog.compose._wiring import adjustments, assumptions, convergence, plan_of
-from skdemog.families import Record
 from skdemog.projection import (
-    Feed,
+    ComponentAdapter,
     Output,
     Plan,
     RegisterError,
@@ -323,18 +323,18 @@ class CohortComponentForecaster(BaseForecaster):
 
     def _fit(self, frame: pd.DataFrame) -> None:
         check_options(self)
-        n_draws, record = self._requested_draws(), kept_for(frame, partial(Record, frame))
-        grid, parts = record.stock_grid, self._given_parts()
-        steps(record.ages, self.step, self.graduate)  # refuses a wrong step before any sampling
+        n_draws, data = self._requested_draws(), kept_for(frame, partial(ObservedData, frame))
+        grid, parts = data.stock_grid, self._given_parts()
+        steps(data.ages, self.step, self.graduate)  # refuses a wrong step before any sampling
         self.grid_ = replace(grid, periods=tuple(range(grid.periods[0], grid.periods[-1] + 1)))
 
         for role, part in parts.items():
             parts[role] = hand_down(self, part, getattr(self, f"{role}_", None))
             assign_role(parts[role], role, frame, cohorts=self.cohort_correction is not False)
-        parts = fit_parts(parts, record, self.memory, self.n_jobs)
+        parts = fit_parts(parts, data, self.memory, self.n_jobs)
         self.mortality_, self.fertility_, self.migration_ = (parts[role] for role in COMPONENTS)
         sex_ratio = parts.get("sex_ratio_at_birth", self.sex_ratio_at_birth)
-        self.sex_ratio_at_birth_ = record.sex_ratio if sex_ratio is None else sex_ratio
+        self.sex_ratio_at_birth_ = data.sex_ratio if sex_ratio is None else sex_ratio
         combine_diagnostics(self, parts.values())
         most = max(part.n_draws_ for part in parts.values())
         use_own = self.n_draws is not None or (most == 1 and self.demographic_noise is True)
@@ -342,17 +342,17 @@ class CohortComponentForecaster(BaseForecaster):
 
         single_years = any(part.needs.single_years for part in parts.values())
         graduate = (single_years or None) if self.graduate is None else self.graduate
-        self.step_, self.width_ = steps(record.ages, self.step, graduate)
-        migration = Feed.of("migration", self.migration_, self.grid_, self.n_draws_)
+        self.step_, self.width_ = steps(data.ages, self.step, graduate)
+        migration = ComponentAdapter.of("migration", self.migration_, self.grid_, self.n_draws_)
         start = migration.for_population(migration.needs.start)
         if start is None and single_years:
-            start = record.people[-1]
-        held = record.observed, record.jump_off, record.group_quarters
-        self.stock_ = Stock(grid, *held, start, record.planned_quarters)
+            start = data.people[-1]
+        held = data.observed, data.jump_off, data.group_quarters
+        self.stock_ = Stock(grid, *held, start, data.planned_quarters)
         self.cohort_correction_ = self.register_error_ = None
         check_parts(plan_of(self))
-        self.cohort_correction_, self.register_error_ = adjustments(self, record)
-        self.sources_ = sources(parts, record)
+        self.cohort_correction_, self.register_error_ = adjustments(self, data)
+        self.sources_ = sources(parts, data)
 
     def _prepare(
         self, until: int, scenario: Scenario | None, total: Total | None = None
@@ -364,8 +364,8 @@ class CohortComponentForecaster(BaseForecaster):
         periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
         if total is not None and self.graduate is None and years_within_steps(total, plan, periods):
             plan = plan_of(self, width=1)
-        if scenario is not None and (steering := scenario._steering(self.grid_)):
-            plan = steering.prepared(plan, years[-1])
+        if scenario is not None and (calibration := scenario._calibration(self.grid_)):
+            plan = calibration.prepared(plan, years[-1])
         return plan, periods
 
     def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -14,8 +14,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
 from skdemog._version import __version__
+from skdemog.accounts import ObservedData, spans
 from skdemog.base import BaseForecaster, as_call, kept_for
-from skdemog.families import Record, balance, past_fertility, past_mortality, spans
+from skdemog.families import balance, past_fertility, past_mortality
 from skdemog.fertility import SmoothFertility
 from skdemog.frames import KEYS
 from skdemog.inference import NUTS
@@ -26,7 +27,10 @@ from skdemog.projection import ROLES
 _MOST_APART = 0.9  # of a cell in group quarters, so that its events keep an exposure
 COMPONENTS = ("mortality", "fertility", "migration")
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
-_PAST = {"mortality": past_mortality, "fertility": past_fertility}
+_PAST: dict[str, Callable[[ObservedData], object]] = {
+    "mortality": past_mortality,
+    "fertility": past_fertility,
+}
 
 
 def default_parts() -> dict[str, BaseForecaster]:
@@ -48,23 +52,23 @@ def assign_role(part: BaseForecaster, role: str, frame: pd.DataFrame, cohorts: b
 
 
 def fit_parts(
-    parts: dict[str, BaseForecaster], record: Record, memory: Any, n_jobs: int | None
+    parts: dict[str, BaseForecaster], data: ObservedData, memory: Any, n_jobs: int | None
 ) -> dict[str, BaseForecaster]:
     """Fit each part, after all have had the chance to refuse their data."""
-    # In a search, a part that an earlier candidate has fitted to this record is in its slot.
+    # In a search, a part that an earlier candidate has fitted to these data is in its slot.
     slots: dict[str, list[BaseForecaster]] = {
-        role: kept_for((id(record), role, part), list) for role, part in parts.items()
+        role: kept_for((id(data), role, part), list) for role, part in parts.items()
     }
     new = {role: part for role, part in parts.items() if not slots[role]}
     quick = {role: part for role, part in new.items() if part._reads_accounts}
     slow = {role: part for role, part in new.items() if role not in quick}
-    frames = {role: _frame_for(role, record.frame) for role in slow}
+    frames = {role: _frame_for(role, data.frame) for role in slow}
     for role in quick:
-        record.derived(_PAST.get(role, balance))
+        _PAST.get(role, balance)(data)
     for role in list(slow)[1:]:
         _rehearse(slow[role], frames[role])
     done = _fit_all(slow, frames, memory, n_jobs) if slow else {}
-    done |= {role: part.fit(record) for role, part in quick.items()}
+    done |= {role: part.fit(data) for role, part in quick.items()}
     for role, part in done.items():
         slots[role].append(part)
     return {role: slot[0] for role, slot in slots.items()}
@@ -146,23 +150,23 @@ def describe(model: BaseForecaster) -> str:
     return as_call(model, hidden=("random_state", "n_draws"), width=math.inf)
 
 
-def sources(parts: Mapping[str, BaseForecaster], record: Record) -> pd.DataFrame:
+def sources(parts: Mapping[str, BaseForecaster], data: ObservedData) -> pd.DataFrame:
     """For the stocks and each component: the data, the method, and what was assumed or left."""
-    years = np.compress(np.isfinite(record.observed).any(axis=(0, 1, 2)), record.stock_grid.periods)
-    single = set(np.diff(record.ages)) == {1}
+    years = np.compress(np.isfinite(data.observed).any(axis=(0, 1, 2)), data.stock_grid.periods)
+    single = set(np.diff(data.ages)) == {1}
     rows = {
         "population": {
-            "data": f"population in {len(record.ages)} age groups, {spans(years)}",
+            "data": f"population in {len(data.ages)} age groups, {spans(years)}",
             "method": "single ages as given" if single else "groups divided into single ages",
-            "passed_over": "; ".join(record.notes.get("population", ())),
+            "passed_over": "; ".join(data.notes.get("population", ())),
         }
     }
     for role in COMPONENTS:
         part = parts[role]
         given = part.needs.given
-        data = f"{part.target_}, {spans(np.array(part.grid_.periods))}"
+        used = f"{part.target_}, {spans(np.array(part.grid_.periods))}"
         chosen = {
-            "data": "none" if given else data,
+            "data": "none" if given else used,
             "method": describe(part),
             "assumed": f"the given {part.target_}" * given,
         }

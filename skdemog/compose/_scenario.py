@@ -12,7 +12,7 @@ from skdemog._utils import check_option
 from skdemog.base import as_call
 from skdemog.demography import E0_RANGE, MOST_CHILDREN
 from skdemog.frames import KEYS, TOTAL, Grid, as_pandas, check_keys, positions, refuse_rows
-from skdemog.projection import Course, Steering
+from skdemog.projection import ScenarioCalibration, TargetPath
 
 __all__ = ["Scenario"]
 
@@ -79,21 +79,21 @@ class Scenario:
         shown = (f"{name}={as_call(value)}" for name, value in self._given().items())
         return f"Scenario({', '.join(shown)})"
 
-    def _steering(self, grid: Grid) -> Steering | None:
+    def _calibration(self, grid: Grid) -> ScenarioCalibration | None:
         """Its paths on a population's regions and sexes; ``None`` if it changes nothing."""
         check_option("certain", self.certain, (True, False))
-        courses = {
-            name: _course(name, v, grid) for name, v in self._given().items() if name != "certain"
+        paths = {
+            name: _target_path(name, v, grid)
+            for name, v in self._given().items()
+            if name != "certain"
         }
-        if not courses:
+        if not paths:
             return None
-        targets = {role: courses[name] for name, role in _TARGETS.items() if name in courses}
+        targets = {role: paths[name] for name, role in _TARGETS.items() if name in paths}
         factors = {
-            name.removesuffix("_factor"): c
-            for name, c in courses.items()
-            if name.endswith("_factor")
+            name.removesuffix("_factor"): c for name, c in paths.items() if name.endswith("_factor")
         }
-        return Steering(targets, factors, courses.get("extra_migration"), self.certain)
+        return ScenarioCalibration(targets, factors, paths.get("extra_migration"), self.certain)
 
     def _for_region(self, region: str, grid: Grid, share: float) -> "Scenario":
         """What it means for one region that is projected alone, and has that `share` of the people.
@@ -103,7 +103,7 @@ class Scenario:
         """
         own: dict[str, Any] = {}
         for name, given in self._given().items():
-            if name == "certain" or not _course(name, given, grid).years:
+            if name == "certain" or not _target_path(name, given, grid).years:
                 continue
             keys, values = _table(name, given, grid.periods[-1] + 1)
             everywhere = (keys["region"] == TOTAL).all()
@@ -143,9 +143,9 @@ def _table(name: str, given: Any, first: int) -> tuple[pd.DataFrame, np.ndarray]
     return check_keys(given if "period" in given else given.assign(period=first)), values
 
 
-def _course(name: str, given: Any, grid: Grid) -> Course:
+def _target_path(name: str, given: Any, grid: Grid) -> TargetPath:
     if name in _TARGETS and isinstance(given, str) and given == "constant":
-        return Course((), np.empty((0, 0, 0)))
+        return TargetPath((), np.empty((0, 0, 0)))
     jump_off = grid.periods[-1]
     keys, values = _table(name, given, jump_off + 1)
     low, high, unit = _RANGES.get(name, _FACTOR)
@@ -180,4 +180,4 @@ def _course(name: str, given: Any, grid: Grid) -> Course:
     years, year = np.unique(keys["period"], return_inverse=True)
     array = np.full((len(years), n_regions, n_sexes), np.nan)
     array[year, region, sex] = values
-    return Course(tuple(years.tolist()), array)
+    return TargetPath(tuple(years.tolist()), array)

@@ -6,11 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skdemog.accounts import ObservedData
 from skdemog.base import BaseForecaster, stream
 from skdemog.compose._parts import describe
 from skdemog.compose._scenario import Scenario
-from skdemog.families import Record, census_breaks, realised_rates
-from skdemog.projection import Adjustment, CohortCorrection, Feed, Plan, RegisterError, calibrate
+from skdemog.families import census_breaks, realised_rates
+from skdemog.projection import (
+    Adjustment,
+    CohortCorrection,
+    ComponentAdapter,
+    Plan,
+    RegisterError,
+    calibrate,
+)
 
 if TYPE_CHECKING:
     from skdemog.compose._forecaster import CohortComponentForecaster
@@ -21,14 +29,17 @@ _STATUS = ("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences
 def plan_of(model: "CohortComponentForecaster", width: int | None = None) -> Plan:
     """Match the parts to the population, refusing those that do not fit it."""
     stock, parts, width = model.stock_, model.named_steps, width or model.width_
-    feeds = {role: Feed.of(role, part, model.grid_, model.n_draws_) for role, part in parts.items()}
+    components = {
+        role: ComponentAdapter.of(role, part, model.grid_, model.n_draws_)
+        for role, part in parts.items()
+    }
     ages = range(0, stock.ages[-1] + 1, width)
     if stock.single_ages is not None and width == 1:
         ages = range(stock.single_ages.shape[-1])
     chance = int(model.demographic_noise is True)
-    if model.demographic_noise == "auto" and any(f.needs.single_years for f in feeds.values()):
+    if model.demographic_noise == "auto" and any(f.needs.single_years for f in components.values()):
         chance = len(ages)
-    migration_age = feeds["migration"].needs.migration_age
+    migration_age = components["migration"].needs.migration_age
     if migration_age and width > model.migration_.grid_.step:
         migration_age = "move"  # within a longer step, the age at a year's end is nearer to that
     correction, register = model.cohort_correction_, model.register_error_
@@ -36,10 +47,10 @@ def plan_of(model: "CohortComponentForecaster", width: int | None = None) -> Pla
     ratio = model.sex_ratio_at_birth_
     return Plan(
         stock,
-        feeds["mortality"],
-        feeds["fertility"],
-        feeds["migration"],
-        sex_ratio=feeds["sex_ratio_at_birth"] if isinstance(ratio, BaseForecaster) else ratio,
+        components["mortality"],
+        components["fertility"],
+        components["migration"],
+        sex_ratio=components["sex_ratio_at_birth"] if isinstance(ratio, BaseForecaster) else ratio,
         ages=ages,
         timing=model.timing,
         migration_age=model.migration_age or migration_age,
@@ -52,7 +63,7 @@ def plan_of(model: "CohortComponentForecaster", width: int | None = None) -> Pla
 
 
 def adjustments(
-    model: "CohortComponentForecaster", record: Record
+    model: "CohortComponentForecaster", data: ObservedData
 ) -> tuple[object, RegisterError | None]:
     """The cohort correction and the register error that the settings ask for and the data show."""
     needs = model.migration_.needs
@@ -61,9 +72,9 @@ def adjustments(
     register = suited if isinstance(model.register_error, str) else model.register_error
     if not (correct or register):
         return None, None
-    breaks = census_breaks(record)
+    breaks = census_breaks(data)
     replay = not learns and (correct or (breaks and register is True))
-    rates = realised_rates(record) if replay else None
+    rates = realised_rates(data) if replay else None
     correction, error = calibrate(plan_of(model), breaks, rates, correct, register)
     return needs.cohort_pattern if learns else correction, error
 

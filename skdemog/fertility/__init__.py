@@ -1,5 +1,6 @@
 """Models of fertility."""
 
+from skdemog.families import FertilityHyperparameters
 from skdemog.fertility._converging import ConvergingPattern
 from skdemog.fertility._default import SmoothFertility
 from skdemog.fertility._direct import DirectFertility
@@ -15,6 +16,7 @@ __all__ = [
     "ConvergingPattern",
     "DirectFertility",
     "DirichletPattern",
+    "FertilityHyperparameters",
     "IndirectFertility",
     "PrincipalComponentFertility",
     "ScaledTFR",

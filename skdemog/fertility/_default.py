@@ -6,16 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import FERTILE_AGES, ObservedData
 from skdemog.base import POSITIVE, PriorSpec
 from skdemog.demography import group_widths, membership
-from skdemog.families import FERTILE_AGES, Dynamics, Record, SmoothRates, past_fertility
+from skdemog.families import FertilityHyperparameters, SmoothRates, past_fertility
 from skdemog.priors import LogNormal, Normal
 
 __all__ = ["SmoothFertility"]
 
 _UNIT = 2.5  # about the root of the number of age groups, for a response of unit length
-_REPLACEMENT = 2.1  # children per woman
-_TREND_YEARS = 10  # over which the change of the mothers' ages is measured
 
 
 class SmoothFertility(SmoothRates):
@@ -34,6 +33,15 @@ class SmoothFertility(SmoothRates):
     ----------
     exclude_periods : collection of int, optional
         Years that are to say nothing of the level.
+    history_years : int, default=35
+        How many years before the last stock are used. Three counts of the population always are.
+    volatility : float, default=1
+        A factor on the standard deviation of every future shock.
+    persistence : float, default=1
+        A factor on the half-life of the level's departure from its long-run value, of its
+        trends, and of the departures of ages and regions.
+    hyperparameters : FertilityHyperparameters, optional
+        The other constants of the model, which are reached as ``hyperparameters__<name>``.
     drift_prior : Prior, default=Normal(0, 0.005)
         The mean step of :math:`\kappa` times 2.5, which is the unit of `DirectFertility`.
     period_scale_prior : Prior, default=LogNormal(-3.5, 0.5)
@@ -65,9 +73,9 @@ class SmoothFertility(SmoothRates):
 
     _target = "births"
     _quantity = "asfr"
-    _dynamics = Dynamics(
-        _UNIT, slope_keep=0.7, drift_keep=0.97, level_keep=0.965, shape_keep=0.93, highest=10
-    )
+    _unit = _UNIT
+    _hyperparameters = FertilityHyperparameters
+    hyperparameters_: FertilityHyperparameters
     _priors: ClassVar[dict[str, PriorSpec]] = {
         "drift_prior": PriorSpec(Normal(0, 0.005)),
         "period_scale_prior": PriorSpec(LogNormal(-3.5, 0.5), POSITIVE),
@@ -75,40 +83,49 @@ class SmoothFertility(SmoothRates):
         "noise_scale_prior": PriorSpec(LogNormal(-5.3, 0.5), POSITIVE),
     }
 
-    def _learn(self, record: Record) -> None:
-        past, (_, n_regions, _, n_ages) = record.derived(past_fertility), record.people.shape
+    def _learn(self, data: ObservedData) -> None:
+        hyper, (_, n_regions, _, n_ages) = self.hyperparameters_, data.people.shape
+        past = past_fertility(data, hyper)
         ages = past.ages if past.ages and len(past.ages) > 1 else tuple(range(*FERTILE_AGES, 5))
-        self.grid_ = replace(record.grid, sexes=record.grid.sexes[:1], ages=ages)
+        self.grid_ = replace(data.grid, sexes=data.grid.sexes[:1], ages=ages)
         into = membership(ages, range(n_ages))
         into[int(ages[-1] + group_widths(ages)[-1]) :] = 0
-        trend = _timing_trend(past.national, np.flatnonzero(np.isfinite(past.error)))
-        self._fit_rates(
-            record,
-            past,
-            np.ones((n_regions, n_ages)),
-            into,
-            trend,
-            _goal(past.national.sum(axis=1), record),
+        seen = np.flatnonzero(np.isfinite(past.error))
+        trend = _timing_trend(past.national, seen, round(hyper.timing_years))
+        self._fit_rates(data, past, np.ones((n_regions, n_ages)), into, trend, hyper.highest)
+        tfr = past.national.sum(axis=1) * (2 if data.grid.sexes == ("total",) else 1)
+        self.surface_ = replace(
+            self.surface_, long_run_level=_long_run_level(tfr, hyper.replacement)
         )
         assumed = list(past.assumed)
-        if record.grid.sexes == ("total",):
+        if data.grid.sexes == ("total",):
             assumed.append(
                 "half are women: rates are per person, and children per woman twice that"
             )
         method = "SmoothFertility: level and timing apart, with each region's own"
-        self._note_sources(record, ("births", "asfr", "tfr"), method, past.used, assumed)
+        self._note_sources(data, ("births", "asfr", "tfr"), method, past.used, assumed)
+
+    def _reversion(self, level: FloatArray, ahead: int) -> FloatArray:
+        hyper = self.hyperparameters_
+        closed = 1 - hyper.level_persistence  # the share of the gap, in a year
+        # The target itself moves down no faster than a fertility transition does.
+        lowest = -hyper.fastest_fall * (ahead + 1 / max(closed, 1e-9))
+        return closed * (max(self.surface_.long_run_level, lowest) - level)
+
+    def _trend(self, ahead: int) -> FloatArray:
+        return self.surface_.trend * self.hyperparameters_.timing_persistence**ahead
 
 
-def _goal(tfr: FloatArray, record: Record) -> float:
+def _long_run_level(tfr: FloatArray, replacement: float) -> float:
     """Fertility returns to its mean of the years below replacement, or else falls to that."""
-    tfr = np.log(tfr * (2 if record.grid.sexes == ("total",) else 1))
-    low = tfr[tfr < np.log(_REPLACEMENT)]
-    return float((low.mean() if low.size else np.log(_REPLACEMENT)) - tfr[-1])
+    tfr = np.log(tfr)
+    low = tfr[tfr < np.log(replacement)]
+    return float((low.mean() if low.size else np.log(replacement)) - tfr[-1])
 
 
-def _timing_trend(rates: FloatArray, seen: np.ndarray) -> FloatArray:
+def _timing_trend(rates: FloatArray, seen: np.ndarray, years: int) -> FloatArray:
     """The yearly tilt of the log rates that raises the mothers' mean age as it has lately risen."""
     age, shares = np.arange(rates.shape[1]), rates / rates.sum(axis=1, keepdims=True)
     mean, last = shares @ age, seen[-1] if seen.size else 0
-    shift = (mean[last] - mean[max(last - _TREND_YEARS, 0)]) / _TREND_YEARS
+    shift = (mean[last] - mean[max(last - years, 0)]) / years
     return shift * (age - mean[-1]) / (shares[-1] @ (age - mean[-1]) ** 2)

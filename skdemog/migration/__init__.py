@@ -7,15 +7,21 @@ from skdemog.migration._residual import cohort_residual
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import DirichletSchedule
 from skdemog.migration._shared_shock import SharedShockMigration
+from skdemog.migration.cohorts._hyperparameters import (
+    MigrationHyperparameters,
+    UnobservedComponents,
+)
 from skdemog.migration.cohorts._model import CohortMigration
 
 __all__ = [
     "CohortMigration",
     "DirichletSchedule",
     "FlowDifference",
+    "MigrationHyperparameters",
     "NetMigrationAR1",
     "PrincipalComponentMigration",
     "RogersCastro",
     "SharedShockMigration",
+    "UnobservedComponents",
     "cohort_residual",
 ]

@@ -14,8 +14,9 @@ import pandas as pd
 from scipy import linalg
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import one_older
 from skdemog.demography import membership
-from skdemog.families import interpolate, one_older
+from skdemog.families import interpolate
 
 _MOST_YEARS = 20  # over which an age pattern is taken to last
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.families import Record, balance
+from skdemog.accounts import ObservedData
+from skdemog.families import balance
 from skdemog.frames import TOTAL, Grid, on_grid, positions
 from skdemog.migration._columns import latest_population
 from skdemog.migration._gross import GrossFlows, Turnover
@@ -45,17 +46,17 @@ class PastFlows:
     @classmethod
     def implied(cls, frame: pd.DataFrame, grid: Grid) -> "PastFlows | None":
         """What births and deaths leave unexplained outside group quarters; None from one stock."""
-        record = Record(frame)
-        usable = record.exposed[:-1] & (record.redrawn[1:] == 0)
+        data = ObservedData(frame)
+        usable = data.exposed[:-1] & (data.redrawn[1:] == 0)
         if not usable.any():
             return None
-        closed = record.derived(balance).closed[1:]
-        net = np.where(usable[..., None, None], record.people[1:] - closed, np.nan)
-        rows = positions(record.grid.regions, pd.Series(grid.regions))
+        closed = balance(data).closed[1:]
+        net = np.where(usable[..., None, None], data.people[1:] - closed, np.nan)
+        rows = positions(data.grid.regions, pd.Series(grid.regions))
 
         def regrid(values: FloatArray, absent: float) -> FloatArray:
             values = np.add.reduceat(values[-_YEARS:], grid.ages or (), axis=-1)
-            if grid.sexes != record.grid.sexes:
+            if grid.sexes != data.grid.sexes:
                 values = values.sum(axis=2, keepdims=True).repeat(len(grid.sexes), axis=2)
             return np.moveaxis(np.where(rows[:, None, None] < 0, absent, values[:, rows]), 0, -1)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from skdemog._utils import FloatArray, check_option
+from skdemog.accounts import one_older
 from skdemog.demography import (
     containing,
     graduate,
@@ -16,7 +17,7 @@ from skdemog.demography import (
     sex_shares,
     triangle_survival,
 )
-from skdemog.families import counts_or_rates, observed_rates, one_older
+from skdemog.families import counts_or_rates, observed_rates
 from skdemog.frames import KEYS, SPAN, Grid, Panel, check_frame, on_grid, to_panel
 from skdemog.inference import one_blas_thread
 from skdemog.migration._ageing import within_groups, without_cohort_waves

@@ -1,5 +1,6 @@
 """Models of mortality."""
 
+from skdemog.families import MortalityHyperparameters
 from skdemog.mortality._default import SmoothMortality
 from skdemog.mortality._from_life_expectancy import FromLifeExpectancy
 from skdemog.mortality._gains import LifeExpectancyGains
@@ -16,6 +17,7 @@ __all__ = [
     "JumpLeeCarter",
     "LeeCarter",
     "LifeExpectancyGains",
+    "MortalityHyperparameters",
     "PrincipalComponentMortality",
     "RenshawHaberman",
     "ShiftedLifeExpectancy",

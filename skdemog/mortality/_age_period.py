@@ -12,7 +12,7 @@ from skdemog.frames import Panel
 from skdemog.inference import Laplace, Problem, Sampler
 from skdemog.mortality._design import age_period_problem, cohort_offsets
 from skdemog.mortality._regional import ModalPrior, RegionalPrior, SparsePrior
-from skdemog.mortality._smooth import MANY_AGES, SmoothAges
+from skdemog.mortality._smooth_ages import MANY_AGES, SmoothAges
 from skdemog.priors import Beta, HalfStudentT, Normal, Prior
 from skdemog.spatial import adjacency_matrix
 

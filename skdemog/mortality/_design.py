@@ -11,7 +11,7 @@ from skdemog.frames import Grid
 from skdemog.inference import Problem
 from skdemog.mortality._crude import CrudeTerms, by_cohort, centred, crude_terms, row_precisions
 from skdemog.mortality._regional import RegionalPrior
-from skdemog.mortality._smooth import SmoothAges, free_levels
+from skdemog.mortality._smooth_ages import SmoothAges, free_levels
 
 _SCALES = ("period_scale_raw", "age_scale", "cohort_scale_raw", "noise_scale_raw")
 _DENSE_REGIONS = 200  # beyond, a dense metric costs more than the steps that it saves

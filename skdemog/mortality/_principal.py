@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import USUAL_DECLINE
 from skdemog.families import (
-    USUAL_DECLINE,
     Drift,
     PrincipalRateForecaster,
     exposure_of,

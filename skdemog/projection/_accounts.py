@@ -95,7 +95,7 @@ class Accounts:
             asfr: Any = 0.0
             while run.year < period:
                 share = min(1.0, (period - run.year) / plan.width)  # below 1 if `until` cuts a step
-                before = run.households.copy() if share < 1 else None
+                before = run.household_population.copy() if share < 1 else None
                 run.advance(
                     Ledger(
                         now["births"],
@@ -110,7 +110,9 @@ class Accounts:
                 for name, rows, change in plan.adjust(run) if plan.adjust else ():
                     self._book(now, name, share * change, rows)
                 if before is not None:
-                    run.households = (1 - share) * before + share * run.households
+                    run.household_population = (
+                        1 - share
+                    ) * before + share * run.household_population
                 if (year := min(run.year, period)) in self.targets:
                     self._book(now, "adjustment", benchmark(run, *self.targets[year], year))
                 weight = share * plan.width / (period - start)

@@ -77,13 +77,13 @@ def _from_forecast(total: Forecast, plan: Plan) -> dict[int, Target]:
 
 
 def benchmark(run: Run, persons: FloatArray, ages: Sequence[int], year: int) -> FloatArray:
-    """Scale the households of a run so that all residents add up, and return the change."""
+    """Scale a run's household population so that all residents add up, and return the change."""
     plan = run.plan
     over = (-3,) if persons.shape[2] > 1 else (-3, -2)
     households, fixed = (
         transform(counts.sum(axis=over, keepdims=True), membership(ages, own))
         for counts, own in [
-            (run.households, plan.ages),
+            (run.household_population, plan.ages),
             (plan.stock.quarters(year), plan.stock.ages),
         ]
     )
@@ -93,6 +93,9 @@ def benchmark(run: Run, persons: FloatArray, ages: Sequence[int], year: int) -> 
             f"total cannot be met in {year}: it is below the residents of group quarters, or asks "
             "for people where there are none to scale. Check it, or give it for wider groups."
         )
-    change = run.households * (ratio(wanted, households, 1.0) - 1)[..., containing(ages, plan.ages)]
-    run.households += change
+    change = (
+        run.household_population
+        * (ratio(wanted, households, 1.0) - 1)[..., containing(ages, plan.ages)]
+    )
+    run.household_population += change
     return change

@@ -42,19 +42,19 @@ def calibrate(
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """The change that both make to the households at the end of each computed step."""
+    """The change that both make to the household population at the end of each computed step."""
 
     correction: CohortCorrection | None
     register: RegisterError | None
 
     def __call__(self, run: Run) -> list[tuple[str, Any, FloatArray]]:
         """Change the run, and return the account, the draws and the persons of each change."""
-        plan, households, stock = run.plan, run.households, run.plan.stock
+        plan, people, stock = run.plan, run.household_population, run.plan.stock
         changes: list[tuple[str, Any, FloatArray]] = []
         if self.correction is not None:
-            change = np.maximum(self.correction.change(run), -households)
-            change *= plan.steering.factor("migration", run).clip(max=1) if plan.steering else 1
-            households += change
+            change = np.maximum(self.correction.change(run), -people)
+            change *= plan.scenario.factor("migration", run).clip(max=1) if plan.scenario else 1
+            people += change
             changes.append(("net_migration", slice(None), change))
         if self.register is not None:
             if run.censuses is None:
@@ -67,7 +67,7 @@ class Adjustment:
                 held, relative = self.register.draw(first, years, stock.jump_off.shape, rng)
                 if held.size:
                     held += rows.start
-                    change = households[held] * relative[..., containing(stock.ages, plan.ages)]
-                    households[held] += change
+                    change = people[held] * relative[..., containing(stock.ages, plan.ages)]
+                    people[held] += change
                     changes.append(("adjustment", held, change))
         return changes

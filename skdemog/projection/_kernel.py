@@ -10,7 +10,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, compiled
 from skdemog.demography import survival
-from skdemog.projection._chance import scatter_births, scatter_deaths
+from skdemog.projection._demographic_noise import scatter_births, scatter_deaths
 
 SCRATCH = 14
 

@@ -10,12 +10,12 @@ import numpy as np
 from skdemog._utils import FloatArray
 from skdemog.base import chunk_size
 from skdemog.demography import graduate
-from skdemog.projection._feeds import Feed
+from skdemog.projection._adapter import ComponentAdapter
 from skdemog.projection._stock import Stock
 
 if TYPE_CHECKING:
     from skdemog.projection._calibration import Adjustment
-    from skdemog.projection._steering import Steering
+    from skdemog.projection._scenario import ScenarioCalibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +31,16 @@ class Plan:
     rng : callable
         Gives the generator for a name and any integers.
     adjust : Adjustment or None
-    steering : Steering or None
+    scenario : ScenarioCalibration or None
     other : str or None
         "chance" or "adjustment", to give that source of randomness other numbers.
     """
 
     stock: Stock
-    mortality: Feed
-    fertility: Feed
-    migration: Feed
-    sex_ratio: Feed | float
+    mortality: ComponentAdapter
+    fertility: ComponentAdapter
+    migration: ComponentAdapter
+    sex_ratio: ComponentAdapter | float
     ages: range
     timing: str
     migration_age: str | None
@@ -49,7 +49,7 @@ class Plan:
     chance: int
     rng: Callable[..., np.random.Generator]
     adjust: "Adjustment | None" = None
-    steering: "Steering | None" = None
+    scenario: "ScenarioCalibration | None" = None
     other: str | None = None
 
     @property
@@ -59,17 +59,17 @@ class Plan:
     @property
     def draws_apart(self) -> bool:
         """Whether a block of draws costs only its share."""
-        return all(feed.draws_apart for feed in self._feeds)
+        return all(component.draws_apart for component in self.components)
 
     @property
     def in_chunks(self) -> bool:
         """Whether a part simulates one chunk of draws at a time."""
-        return any(feed.in_chunks for feed in self._feeds)
+        return any(component.in_chunks for component in self.components)
 
     @property
-    def _feeds(self) -> list[Feed]:
-        feeds = self.mortality, self.fertility, self.migration, self.sex_ratio
-        return [feed for feed in feeds if isinstance(feed, Feed)]
+    def components(self) -> list[ComponentAdapter]:
+        components = self.mortality, self.fertility, self.migration, self.sex_ratio
+        return [component for component in components if isinstance(component, ComponentAdapter)]
 
     @property
     def chunk(self) -> int:

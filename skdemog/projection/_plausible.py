@@ -24,8 +24,8 @@ def check_parts(plan: Plan) -> None:
     """Check the rates of the first year, so that a mistake shows at the fit."""
     year, draws = plan.stock.year + 1, range(min(plan.n_draws, _DRAWS))
     mx, asfr = (
-        np.median(next(feed.rates([year], draws)), axis=0)
-        for feed in (plan.mortality, plan.fertility)
+        np.median(next(component.rates([year], draws)), axis=0)
+        for component in (plan.mortality, plan.fertility)
     )
     check_rates(plan, mx, plan.mortality.ages, asfr, plan.fertility.ages, year)
 

@@ -20,7 +20,7 @@ from skdemog.demography import (
     sex_shares,
 )
 from skdemog.projection import _kernel
-from skdemog.projection._feeds import Feed
+from skdemog.projection._adapter import ComponentAdapter
 from skdemog.projection._kernel import Ledger, Rates, Rules
 from skdemog.projection._plan import Plan
 
@@ -34,7 +34,7 @@ class Run:
 
     Attributes
     ----------
-    households : ndarray of shape (draw, region, sex, age)
+    household_population : ndarray of shape (draw, region, sex, age)
         The population outside group quarters at the end of `year`, on the plan's ages.
     mx, asfr : ndarray
         The rates of the last step, on the parts' own ages.
@@ -48,9 +48,11 @@ class Run:
         self, plan: Plan, draws: range, until: int, mapper: Callable[..., Any] = map
     ) -> None:
         self.plan, self.draws, self.year, self._map = plan, draws, plan.stock.year, mapper
-        self.households = np.repeat(plan.start[None], len(draws), axis=0)
+        self.household_population = np.repeat(plan.start[None], len(draws), axis=0)
         size = (
-            max(_CELLS // plan.start.size, 1) if self.households.size > 2 * _CELLS else len(draws)
+            max(_CELLS // plan.start.size, 1)
+            if self.household_population.size > 2 * _CELLS
+            else len(draws)
         )
         self._pieces = [slice(i, i + size) for i in range(0, len(draws), size)]
         years = range(self.year + 1, until + (self.year - until) % plan.width + 1)
@@ -61,11 +63,11 @@ class Run:
         self._flows = plan.migration.flows(years, draws, plan.ages)
         self._sex_ratio: Iterator[FloatArray] = (
             plan.sex_ratio.rates(years, draws)
-            if isinstance(plan.sex_ratio, Feed)
+            if isinstance(plan.sex_ratio, ComponentAdapter)
             else iter([np.full((1, 1, 1, 1), plan.sex_ratio)] * len(years))
         )
         self._bounds = group_bounds(plan.ages, plan.stock.ages)
-        self._luck = plan.streams("chance", draws) if plan.chance else []
+        self._noise_streams = plan.streams("chance", draws) if plan.chance else []
         self._rules = Rules(
             float(plan.width),
             flow_shares(plan.timing, plan.migration_age),
@@ -79,7 +81,7 @@ class Run:
         """Return everyone in the age groups of the data, in `zeros` if they are given."""
         stock = self.plan.stock
         people = np.zeros((len(self.draws), *stock.jump_off.shape)) if zeros is None else zeros
-        _kernel.add_groups(self.households, self._bounds, people)
+        _kernel.add_groups(self.household_population, self._bounds, people)
         if (quarters := stock.quarters(year or self.year)).any():
             people += quarters
         return people
@@ -89,9 +91,9 @@ class Run:
         plan = self.plan
         self.year += plan.width
         self.mx, self.asfr, sex_ratio = map(self._mean, (self._mx, self._asfr, self._sex_ratio))
-        if plan.steering:
-            self.mx = plan.steering.rates("mortality", self.mx, self)
-            self.asfr = plan.steering.rates("fertility", self.asfr, self)
+        if plan.scenario:
+            self.mx = plan.scenario.rates("mortality", self.mx, self)
+            self.asfr = plan.scenario.rates("fertility", self.asfr, self)
         children = sex_shares(sex_ratio[..., 0, 0], plan.stock.grid.sexes)
         # At the end of a step, migration rates apply to those left after births and deaths.
         net = None if plan.timing == "end" else self._net_migration()
@@ -102,7 +104,7 @@ class Run:
     def _step(
         self, children: FloatArray, net: FloatArray | None, levels: Any, ledger: Ledger, rows: slice
     ) -> None:
-        people = self.households[rows]
+        people = self.household_population[rows]
         _kernel.advance(
             people,
             self._death_rates(_rows(self.mx, rows), people),
@@ -119,7 +121,7 @@ class Run:
     def _migrate(self, net: FloatArray, ledger: Ledger, rows: slice) -> None:
         flow = self._by_age(net, rows)
         _kernel.migrate(
-            self.households[rows],
+            self.household_population[rows],
             flow,
             self._rules,
             _ledger_rows(ledger, rows),
@@ -127,30 +129,32 @@ class Run:
         )
 
     def _death_rates(self, mx: FloatArray, people: FloatArray) -> Rates:
-        feed, ages = self.plan.mortality, self.plan.ages
-        if _has_own_split(feed, ages):
-            return _rates(mx, feed.groups, feed.within_groups)
-        if feed.ages == tuple(ages):
+        component, ages = self.plan.mortality, self.plan.ages
+        if _has_own_split(component, ages):
+            return _rates(mx, component.groups, component.within_groups)
+        if component.ages == tuple(ages):
             return _rates(mx)
-        if len(feed.ages) < len(ages) and all(age in ages for age in feed.ages):
-            shape = mortality_shape(mx, np.array(feed.ages, float), np.array(ages, float))
-            return _rates(mx, containing(feed.ages, ages), shape, rescale=True)
+        if len(component.ages) < len(ages) and all(age in ages for age in component.ages):
+            shape = mortality_shape(mx, np.array(component.ages, float), np.array(ages, float))
+            return _rates(mx, containing(component.ages, ages), shape, rescale=True)
         sexes = self.plan.stock.grid.sexes
-        return _rates(graduate_mortality(mx, feed.ages, ages, weights=people, sex=sexes))
+        return _rates(graduate_mortality(mx, component.ages, ages, weights=people, sex=sexes))
 
     def _birth_rates(self, asfr: FloatArray) -> Rates:
-        feed, ages = self.plan.fertility, self.plan.ages
-        if _has_own_split(feed, ages):
-            return _rates(asfr, feed.groups, feed.within_groups)
-        if ages.step == 1 and feed.ages == tuple(ages[feed.ages[0] : feed.ages[-1] + 1]):
-            return _rates(asfr)._replace(first=feed.ages[0])
-        return _rates(graduate_fertility(asfr, feed.ages, ages))
+        component, ages = self.plan.fertility, self.plan.ages
+        if _has_own_split(component, ages):
+            return _rates(asfr, component.groups, component.within_groups)
+        if ages.step == 1 and component.ages == tuple(
+            ages[component.ages[0] : component.ages[-1] + 1]
+        ):
+            return _rates(asfr)._replace(first=component.ages[0])
+        return _rates(graduate_fertility(asfr, component.ages, ages))
 
     def _levels(self) -> Any:
         """The random numbers of this step's deaths and births."""
-        band, (_, *cells, n_ages) = self._rules.band, self.households.shape
+        band, (_, *cells, n_ages) = self._rules.band, self.household_population.shape
         levels = np.empty((len(self.draws), *cells, 2, band and n_ages // band + 2), np.uint16)
-        for rows, rng in self._luck:
+        for rows, rng in self._noise_streams:
             levels[rows] = random_levels(rng, levels[rows].shape)
         return levels
 
@@ -159,12 +163,12 @@ class Run:
         return next(yearly) if width == 1 else _total(islice(yearly, width)) / width
 
     def _net_migration(self) -> FloatArray:
-        flows = (flow(self.households) for flow in islice(self._flows, self.plan.width))
+        flows = (flow(self.household_population) for flow in islice(self._flows, self.plan.width))
         net = next(flows) if self.plan.width == 1 else _total(flows)
-        return self.plan.steering.migration(net, self) if self.plan.steering else net
+        return self.plan.scenario.migration(net, self) if self.plan.scenario else net
 
     def _by_age(self, net: FloatArray, rows: slice) -> FloatArray:
-        ages, weights = self.plan.migration.ages, self.households[rows]
+        ages, weights = self.plan.migration.ages, self.household_population[rows]
         return plain(graduate(net[rows], ages, self.plan.ages, signed=True, weights=weights))
 
 
@@ -173,8 +177,8 @@ def group_bounds(ages: range, groups: Sequence[int]) -> IntArray:
     return np.array([0, *(age // ages.step for age in groups[1:]), len(ages)], np.intp)
 
 
-def _has_own_split(feed: Feed, ages: range) -> bool:
-    return feed.within_groups is not None and ages == range(feed.within_groups.shape[-1])
+def _has_own_split(component: ComponentAdapter, ages: range) -> bool:
+    return component.within_groups is not None and ages == range(component.within_groups.shape[-1])
 
 
 def _rates(

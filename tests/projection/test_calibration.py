@@ -6,11 +6,12 @@ import pytest
 import xarray as xr
 
 from skdemog import CohortComponentForecaster, Forecast
+from skdemog.accounts import ObservedData
 from skdemog.baselines import FrozenRates
 from skdemog.compose import Fixed
 from skdemog.compose._wiring import plan_of
 from skdemog.datasets import make_population
-from skdemog.families import Record, census_breaks, realised_rates
+from skdemog.families import census_breaks, realised_rates
 from skdemog.frames import check_frame
 from skdemog.metrics import evaluate
 from skdemog.migration import CohortMigration, FlowDifference
@@ -168,11 +169,11 @@ def test_a_hindcast_leaves_out_each_region_s_share_of_a_census():
     swings = Fixed(Forecast(draws.rename("net_migration")))
 
     def errors(data, known):
-        record = Record(check_frame(data.frame[data.frame["period"] <= 2019]))
-        breaks = census_breaks(record) if known else {}
+        data = ObservedData(check_frame(data.frame[data.frame["period"] <= 2019]))
+        breaks = census_breaks(data) if known else {}
         model = CohortComponentForecaster(*2 * [FrozenRates()], FlowDifference(swings), n_draws=50)
-        plan = plan_of(model.set_params(random_state=0).fit(record.frame))
-        return Hindcast.of(plan, realised_rates(record), breaks).error[-1]
+        plan = plan_of(model.set_params(random_state=0).fit(data.frame))
+        return Hindcast.of(plan, realised_rates(data), breaks).error[-1]
 
     clean = errors(CLEAN, known=True)
     with_it, without = (

@@ -18,7 +18,7 @@ from skdemog.demography import (
     sex_shares,
 )
 from skdemog.projection import _kernel
-from skdemog.projection._chance import count
+from skdemog.projection._demographic_noise import count
 from skdemog.projection._kernel import Ledger, Rates, Rules
 
 MALE = {"female": 0.0, "male": 1.0, "total": 0.5}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from skdemog._utils import FloatArray
+from skdemog.families import State, innovate, predict, update
 
 # Prior medians of the yearly step of a level and of its slope. The slope's size and persistence
 # follow total fertility in the low-fertility countries of WPP, 1985-2015.
@@ -44,18 +45,15 @@ def _filter(
     # The table was fitted through the middle of the walk, which therefore starts off centre.
     start = step * np.repeat([n_periods / 3, 1 / (1 - PERSISTENCE**2)], n)
     start[:n, :n] += step[n:, n:] * n_periods / 3 / (1 - PERSISTENCE) ** 2 + diffuse * np.eye(n)
-    covariance, mean = np.tile(start, (n_series, 1, 1)), np.zeros((n_series, 2 * n, 1))
+    state = State(np.zeros((n_series, 1, 2 * n)), np.tile(start, (n_series, 1, 1)))
     means, deviance = np.empty((n_series, 2 * n, n_periods)), 0.0
     for t in range(n_periods):
-        mean, covariance = transition @ mean, transition @ covariance @ transition.T + step
-        noise = np.eye(n) * (variance[:, :, t, None] + np.exp(2 * theta[3]))
-        spread, surprise = covariance[:, :n, :n] + noise, ratio[:, :, t, None] - mean[:, :n]
-        solved = np.linalg.solve(spread, np.concatenate([surprise, covariance[:, :n]], axis=2))
-        deviance += np.linalg.slogdet(spread)[1].sum() + np.sum(surprise * solved[..., :1])
-        mean = mean + covariance[..., :n] @ solved[..., :1]
-        covariance = covariance - covariance[..., :n] @ solved[..., 1:]
-        means[:, :, t] = mean[..., 0]
-    return float(deviance), means, covariance
+        state = predict(state, transition, step)
+        error = np.eye(n) * (variance[:, :, t, None] + np.exp(2 * theta[3]))
+        innovation = innovate(state, np.eye(n, 2 * n), ratio[:, None, :, t], error)
+        state, deviance = update(state, innovation), deviance + innovation.deviance.sum()
+        means[:, :, t] = state.mean[:, 0]
+    return float(deviance), means, state.covariance
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ import numpy as np
 
 from skdemog._utils import FloatArray, IntArray, compiled
 
-_MOST_LEAVE = 0.6  # of a cohort in one year; what is over leaves from the other ages
-
 
 def net_migration(population: FloatArray, **terms: Any) -> FloatArray:
     """Net migrants by ``(draw, region, sex, age at the end of the year)``; see `_fill`."""
@@ -27,15 +25,16 @@ def _fill(
     rates: FloatArray,
     common: tuple[FloatArray, FloatArray],
     own: tuple[FloatArray, FloatArray],
-    spread: FloatArray,
+    scale: FloatArray,
     total: FloatArray,
-    levels: IntArray,
+    uniforms: IntArray,
     normal: FloatArray,
     cohorts: FloatArray,
     survival: FloatArray,
     moves: FloatArray,
-    returning: FloatArray,
-    chance: FloatArray,
+    outflow: FloatArray,
+    variance: FloatArray,
+    highest_outflow: float,
 ) -> None:
     """Fill in `net`, with `scratch` and `size` as working space.
 
@@ -47,16 +46,18 @@ def _fill(
         The expected rates of the sexes' sum and contrast, on a region's share of all regions'
         cohort.
     common, own : pairs of ndarray of shape (draw, age) and (draw, region, age)
-        Their errors in all regions, and in each; `spread` scales the latter by region and age.
+        Their errors in all regions, and in each; `scale` scales the latter by region and age.
     total : ndarray of shape (draw, region)
         The rate of all ages together, which the result meets.
-    levels, normal : ndarray
-        An index into the `normal` quantiles for each cell, for the `chance` of single moves.
+    uniforms, normal : ndarray
+        An index into the `normal` quantiles for each cell, for the noise of single moves.
     cohorts : ndarray of shape (draw, region, age)
         People per inhabitant whom the start had at the wrong age; empty after the first year.
     survival, moves : ndarray of shape (sex, age) and (age,)
-    returning, chance : ndarray of shape (region,)
+    outflow, variance : ndarray of shape (region,)
         Times `moves`: the share of a cohort's excess that leaves, and the variance per person.
+    highest_outflow : float
+        The largest share of a cohort that leaves; the rest leaves from the other ages.
     """
     n_draws, n_regions, n_sexes, n_ages = population.shape
     share, movers, tilt, part = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -86,18 +87,18 @@ def _fill(
                 tilt[s, a] = 2 * (1 - 2 * s) * (1 - part[s, a])
         for r in range(n_regions):
             _advance(population[d, r], survival, cohort)
-            persons, noise, flows, added = size[r], np.sqrt(chance[r] * size[r]), net[d, r], 0.0
+            persons, noise, flows, added = size[r], np.sqrt(variance[r] * size[r]), net[d, r], 0.0
             for s in range(n_sexes):
                 for a in range(n_ages):
-                    white[a] = normal[levels[d, r, s, a]]
+                    white[a] = normal[uniforms[d, r, s, a]]
                 for a in range(n_ages):
-                    both = rates[0, r, a] + common[0][d, a] + spread[r, a] * own[0][d, r, a]
-                    apart = rates[1, r, a] + common[1][d, a] + spread[r, a] * own[1][d, r, a]
+                    both = rates[0, r, a] + common[0][d, a] + scale[r, a] * own[0][d, r, a]
+                    contrast = rates[1, r, a] + common[1][d, a] + scale[r, a] * own[1][d, r, a]
                     usual = persons * share[s, a]
                     flows[s, a] = (
-                        usual * (both + tilt[s, a] * apart)
-                        - returning[r] * moves[a] * (cohort[s, a] - usual)
-                        + noise * spread[r, a] * root[s, a] * white[a]
+                        usual * (both + tilt[s, a] * contrast)
+                        - outflow[r] * moves[a] * (cohort[s, a] - usual)
+                        + noise * scale[r, a] * root[s, a] * white[a]
                     )
                     added += flows[s, a]
                 if len(cohorts):
@@ -107,14 +108,17 @@ def _fill(
             missing, over, room = (total[d, r] * persons - added) / moving, 0.0, 1e-12
             for s in range(n_sexes):
                 for a in range(n_ages):
-                    wanted, most = flows[s, a] + missing * movers[s, a], _MOST_LEAVE * cohort[s, a]
+                    wanted, most = (
+                        flows[s, a] + missing * movers[s, a],
+                        highest_outflow * cohort[s, a],
+                    )
                     flows[s, a] = max(wanted, -most)
                     over += flows[s, a] - wanted
                     room += flows[s, a] + most
             over = min(over / room, 1.0)
             for s in range(n_sexes if over > 0 else 0):
                 for a in range(n_ages):
-                    flows[s, a] -= over * (flows[s, a] + _MOST_LEAVE * cohort[s, a])
+                    flows[s, a] -= over * (flows[s, a] + highest_outflow * cohort[s, a])
 
 
 @compiled

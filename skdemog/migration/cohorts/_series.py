@@ -1,36 +1,111 @@
 """Dividing a panel's migration by age into the series that are filtered."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import BoolArray, FloatArray, IntArray
+from skdemog.accounts import ObservedData
 from skdemog.demography import membership, ratio
-from skdemog.families import Record, balance
-from skdemog.migration.cohorts import _settings as settings
-from skdemog.migration.cohorts._ages import AgeSeries, Setting
-from skdemog.migration.cohorts._history import History
+from skdemog.families import balance
+from skdemog.migration.cohorts._hyperparameters import (
+    MigrationHyperparameters,
+    UnobservedComponents,
+)
+from skdemog.migration.cohorts._residuals import Residuals
+
+# Stocks count as rounded to one of these units if all are multiples of it, and there are enough.
+_ROUNDING_UNITS, _FEWEST_CELLS = (3, 5, 10, 50, 100, 1000), 20
+_CLASSES_IN_DECADE = 2  # size classes for each factor of ten in the population
 
 
-def setting_of(record: Record, history: History, cohorts: bool) -> Setting:
-    """What all series share. Without `cohorts`, no stock teaches anything of migration."""
-    accounts, n_ages = record.derived(balance), history.closed.shape[-1]
-    everyone = history.closed.sum(axis=(1, 2)) + 1e-6
-    counts = record.jump_off[record.jump_off > 0]
-    unit = max(
-        (u for u in (3, 5, 10, 50, 100, 1000) if counts.size > 20 and not (counts % u).any()),
-        default=0,
-    )
-    return Setting(
-        everyone / everyone.sum(axis=1, keepdims=True),
-        accounts.survival,
-        membership(record.ages, range(n_ages)),
-        np.zeros((n_ages, 0)) if history.flow_groups is None else history.flow_groups,
-        history.counted,
-        history.rebased | (not cohorts),
-        1 - accounts.counted_births,
-        len(record.grid.sexes) * unit**2 / 12,
-    )
+@dataclass(frozen=True, eq=False)
+class SharedInputs:
+    """What the system matrices of all series are built from. Arrays have the year first.
+
+    Attributes
+    ----------
+    share, survival : ndarray of shape (year, age)
+        Of all regions together, by age at the end of the year.
+    groups, flow_groups : ndarray of shape (age, group)
+        The age groups of the stocks, and of the recorded flows.
+    counted, rebased : ndarray of shape (year,)
+        The years with stocks, and those whose stocks say little of migration.
+    uncounted_births : ndarray of shape (year,)
+        The share of the regions whose births were not counted.
+    rounding : float
+        The variance that rounding gives an age group, in persons.
+    """
+
+    hyper: MigrationHyperparameters
+    share: FloatArray
+    survival: FloatArray
+    groups: FloatArray
+    flow_groups: FloatArray
+    counted: BoolArray
+    rebased: BoolArray
+    uncounted_births: FloatArray
+    rounding: float
+
+    @classmethod
+    def of(
+        cls, data: ObservedData, past: Residuals, hyper: MigrationHyperparameters, cohorts: bool
+    ) -> "SharedInputs":
+        """Without `cohorts`, no stock teaches anything of migration."""
+        accounts, n_ages = balance(data), past.closed.shape[-1]
+        everyone = past.closed.sum(axis=(1, 2)) + 1e-6
+        counts = data.jump_off[data.jump_off > 0]
+        units = [
+            u for u in _ROUNDING_UNITS if counts.size > _FEWEST_CELLS and not (counts % u).any()
+        ]
+        return cls(
+            hyper=hyper,
+            share=everyone / everyone.sum(axis=1, keepdims=True),
+            survival=accounts.survival,
+            groups=membership(data.ages, range(n_ages)),
+            flow_groups=np.zeros((n_ages, 0)) if past.flow_groups is None else past.flow_groups,
+            counted=past.counted,
+            rebased=past.rebased | (not cohorts),
+            uncounted_births=1 - accounts.counted_births,
+            rounding=len(data.grid.sexes) * max(units, default=0) ** 2 / 12,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class AgeSeries:
+    """Series that share their covariances, in shares of their regions' populations.
+
+    Attributes
+    ----------
+    positions : ndarray of shape (series,)
+        Their places among the regions; the whole has the one place 0.
+    moved, excess : ndarray of shape (year, series, age)
+        What the graduated stock holds beyond the closed population; and what that holds beyond
+        its share of all regions'.
+    flows : ndarray of shape (year, series, group)
+        Recorded net migration, NaN where there is none.
+    size, turnover : float
+        Their typical number of inhabitants, and of out-migrants a year per inhabitant.
+    weight : ndarray of shape (year, age)
+        The people to whom a pattern's rates apply.
+    first : int
+        The position of the year of their first stock.
+    whole, between_sexes : bool
+        Whether it is that of all regions, and a contrast of the sexes rather than their sum.
+    """
+
+    positions: IntArray
+    moved: FloatArray
+    excess: FloatArray
+    flows: FloatArray
+    size: float
+    turnover: float
+    weight: FloatArray
+    components: UnobservedComponents
+    first: int
+    whole: bool
+    between_sexes: bool
 
 
 def female_share(closed: FloatArray) -> FloatArray:
@@ -39,69 +114,51 @@ def female_share(closed: FloatArray) -> FloatArray:
     return ratio(everyone[..., 0, :], everyone.sum(axis=-2), 1 / closed.shape[-2])
 
 
-def all_series(history: History, setting: Setting) -> Iterator[tuple[IntArray, AgeSeries]]:
-    """The whole, then the regions' departures from it by size; each with its regions.
+def all_series(past: Residuals, shared: SharedInputs) -> Iterator[AgeSeries]:
+    """The whole, then the regions' departures from it in classes of size.
 
     The sexes' sum comes first. Their contrast is what women have beyond their share of the sum.
     """
-    size, women = history.size[..., None], female_share(history.closed)[:, None]
-    n_sexes = history.closed.shape[2]
-    flows = np.zeros((*size.shape[:2], n_sexes, 0)) if history.flows is None else history.flows
-    present = (np.arange(len(size))[:, None] > history.first)[..., None] | (
-        history.first == history.first.min()
-    )[:, None]
-    classes = np.column_stack([np.round(2 * np.log10(history.size[-1])), history.first])
+    hyper, size, women = shared.hyper, past.size[..., None], female_share(past.closed)[:, None]
+    n_years, n_regions, n_sexes, _ = past.closed.shape
+    flows = np.zeros((n_years, n_regions, n_sexes, 0)) if past.flows is None else past.flows
+    present = (np.arange(n_years)[:, None] > past.first) | (past.first == past.first.min())
+    everyone = (size * present[..., None]).sum(axis=1, keepdims=True)
+    classes = np.column_stack([np.round(_CLASSES_IN_DECADE * np.log10(past.size[-1])), past.first])
     for between_sexes in (False, True)[:n_sexes]:
         moved, closed = (
             values[:, :, 0] - women * values.sum(axis=2) if between_sexes else values.sum(axis=2)
-            for values in (history.moved, history.closed)
+            for values in (past.moved, past.closed)
         )
-        recorded = flows.sum(axis=2) * (np.nan if between_sexes else 1)
-        weight = setting.share * (2 * women * (1 - women))[:, 0] if between_sexes else setting.share
-        gap = settings.SEX_GAP if between_sexes else 1
-        everyone = (size * present).sum(axis=1, keepdims=True)
-        whole = [
-            (v * present).sum(axis=1, keepdims=True) / everyone for v in (moved, closed, recorded)
-        ]
-        turnover = (
-            float(history.turnover.mean()) if size.shape[1] == 1 else settings.NATIONAL_TURNOVER
+        arrays = moved, closed, flows.sum(axis=2) * (np.nan if between_sexes else 1)
+        weight = shared.share * (2 * women * (1 - women))[:, 0] if between_sexes else shared.share
+        whole = [(v * present[..., None]).sum(axis=1, keepdims=True) / everyone for v in arrays]
+        yield AgeSeries(
+            positions=np.arange(1),
+            moved=whole[0],
+            excess=0 * whole[1],
+            flows=whole[2],
+            size=float(everyone[-1].item()),
+            turnover=float(past.turnover[0]) if n_regions == 1 else hyper.national_turnover,
+            weight=weight,
+            components=hyper.national_ages,
+            first=int(past.first.min()),
+            whole=True,
+            between_sexes=between_sexes,
         )
-        yield (
-            np.arange(0),
-            AgeSeries(
-                whole[0],
-                0 * whole[1],
-                whole[2],
-                float(everyone[-1].item()),
-                turnover,
-                gap,
-                weight,
-                settings.NATIONAL_AGES,
-                int(history.first.min()),
-                True,
-                between_sexes,
-            ),
-        )
-        for key in np.unique(classes, axis=0) if size.shape[1] > 1 else ():
+        for key in np.unique(classes, axis=0) if n_regions > 1 else ():
             own = np.flatnonzero((classes == key).all(axis=1))
-            typical = float(np.exp(np.log(history.size[-1, own]).mean()))
-            own_moved, excess, own_flows = (
-                v[:, own] / size[:, own] - w
-                for v, w in zip((moved, closed, recorded), whole, strict=True)
-            )
-            yield (
-                own,
-                AgeSeries(
-                    own_moved,
-                    excess,
-                    own_flows,
-                    typical,
-                    float(history.turnover[own].mean()),
-                    gap,
-                    weight,
-                    settings.REGIONAL_AGES,
-                    int(key[1]),
-                    False,
-                    between_sexes,
-                ),
+            departures = [v[:, own] / size[:, own] - w for v, w in zip(arrays, whole, strict=True)]
+            yield AgeSeries(
+                positions=own,
+                moved=departures[0],
+                excess=departures[1],
+                flows=departures[2],
+                size=float(np.exp(np.log(past.size[-1, own]).mean())),
+                turnover=float(past.turnover[own].mean()),
+                weight=weight,
+                components=hyper.regional_ages,
+                first=int(key[1]),
+                whole=False,
+                between_sexes=between_sexes,
             )

@@ -95,9 +95,9 @@ class CohortCorrection:
 
     def change(self, run: Run) -> FloatArray:
         """The persons to add to each cell of the run after its last step."""
-        plan, households, year = run.plan, run.households, run.year
+        plan, people, year = run.plan, run.household_population, run.year
         ages, n_steps = plan.stock.ages, self.span // plan.width
-        noise = np.empty((len(households), *self.mean.shape))
+        noise = np.empty((len(people), *self.mean.shape))
         streams = (plan.streams("adjustment", run.draws, "cohorts", key) for key in (year, 0))
         for (rows, rng), (_, lasting) in zip(*streams, strict=True):
             n = len(noise[rows])
@@ -113,7 +113,7 @@ class CohortCorrection:
         per_step[..., -1] = mean[..., -1] / n_steps
 
         # Losses and errors shrink with the cohort, so that a dwindling one is not emptied.
-        left = np.minimum((households + 1) / (graduate(self.size, ages, plan.ages) + 1), 1)
+        left = np.minimum((people + 1) / (graduate(self.size, ages, plan.ages) + 1), 1)
         change = graduate(noise, ages, plan.ages, signed=True) * np.sqrt(left)
         change += np.where(per_step < 0, per_step * left, per_step)
         return change

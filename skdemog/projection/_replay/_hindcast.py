@@ -9,7 +9,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.demography import ratio
-from skdemog.projection._feeds import Feed
+from skdemog.projection._adapter import ComponentAdapter
 from skdemog.projection._plan import Plan
 from skdemog.projection._run import Run
 from skdemog.projection._stock import Stock
@@ -20,7 +20,7 @@ _DRAWS = 100
 
 @dataclass(frozen=True, eq=False)
 class _Replay:
-    """Stands in for a `Feed`, so that overlapping windows share one simulation of each year."""
+    """Stands in for a component, so that overlapping windows share one simulation of each year."""
 
     ages: tuple[int, ...]
     by_year: Mapping[int, Any]
@@ -86,7 +86,7 @@ class Hindcast:
             "migration": (plan.migration.ages, dict(zip(years, flows, strict=True))),
         }
         parts: dict[str, Any] = {role: _Replay(*values) for role, values in replayed.items()}
-        if isinstance(plan.sex_ratio, Feed):
+        if isinstance(plan.sex_ratio, ComponentAdapter):
             parts["sex_ratio"] = float(
                 next(plan.sex_ratio.rates([stock.year], range(plan.n_draws))).mean()
             )

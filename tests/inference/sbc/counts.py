@@ -10,7 +10,7 @@ from skdemog.fertility._pattern_design import stan_data
 from skdemog.inference import Problem
 from skdemog.mortality import _design
 from skdemog.mortality._regional import ModalPrior, SparsePrior
-from skdemog.mortality._smooth import SmoothAges
+from skdemog.mortality._smooth_ages import SmoothAges
 from skdemog.priors import Beta, Gamma, LogNormal, Normal
 from skdemog.spatial import adjacency_matrix, structured_covariance
 from tests.inference.sbc.harness import Priors, with_data

@@ -37,7 +37,7 @@ def rate_index(rng):
     seen = ~np.isin(np.arange(T), [0, 4])  # the first value is the centre of the level's prior
     index = seen * rng.normal(level, np.hypot(truth["noise_scale"], 0.01))
     data = {"T": T, "index": index, "error": np.full(T, 0.01), "seen": seen.astype(int)}
-    data |= {"start_error": 0.1, "unit": unit, "slope_keep": keep}
+    data |= {"start_error": 0.1, "unit": unit, "slope_persistence": keep}
     truth.update(level=level[-1], slope=slope[-1])
     return Problem("rate_index", data | priors.data()), truth
 

@@ -1,6 +1,6 @@
 """The chance in counts of births and deaths, in compiled code.
 
-Counts are drawn by inversion, each from one random number. A scenario therefore meets the same luck
+Counts are drawn by inversion, each from one random number. A scenario therefore has the same noise
 as its baseline, which rejection sampling would not give.
 """
 

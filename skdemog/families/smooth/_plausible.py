@@ -5,16 +5,14 @@ import warnings
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import ObservedData, Table
 from skdemog.demography import E0_RANGE, MOST_CHILDREN, ratio
-from skdemog.families.history._record import Record
-from skdemog.families.history._surface import Sums
-from skdemog.families.history._tables import Table
+from skdemog.families.smooth._surface import Sums
 
 # Deaths against the standard's: the plague years of history stay below the upper bound.
 _DEATHS_RANGE, _USUAL_DEATHS = (0.15, 40.0), 3.5
 # Births against those that the youngest stock implies.
 _BIRTHS_RANGE, _USUAL_BIRTHS = (0.25, 3.5), (0.6, 1.7)
-_MOST_MOVE = 0.3  # of a typical region in a typical year, net
 _EVIDENCE = 30  # expected events, below which chance explains any ratio
 
 
@@ -32,14 +30,18 @@ def _cause(name: str, factor: float) -> str:
 
 
 def _outlier(
-    table: Table, found: FloatArray, usual: FloatArray, bounds: tuple[float, float], record: Record
+    table: Table,
+    found: FloatArray,
+    usual: FloatArray,
+    bounds: tuple[float, float],
+    data: ObservedData,
 ) -> tuple[float, str] | None:
     """The ratio and name of the whole, the year or the region whose events are out of bounds."""
-    usual = np.where(record.exposed.any(axis=1, keepdims=True), usual, 0)
+    usual = np.where(data.exposed.any(axis=1, keepdims=True), usual, 0)
     found = np.where(usual > 0, found, 0)
-    regions = ("total",) if table.national else record.grid.regions
+    regions = ("total",) if table.national else data.grid.regions
     for axis, labels in (
-        (1, [f" of {year}" for year in record.grid.periods]),
+        (1, [f" of {year}" for year in data.grid.periods]),
         (0, [f" of region={region!r}" for region in regions]),
         (None, [""]),
     ):
@@ -63,14 +65,14 @@ def _check_range(table: Table, low: float, high: float, unit: str) -> None:
         )
 
 
-def check_deaths(table: Table, sums: Sums | None, standard: FloatArray, record: Record) -> None:
+def check_deaths(table: Table, sums: Sums | None, standard: FloatArray, data: ObservedData) -> None:
     """Refuse mortality that is impossible, and warn of a level that is merely rare."""
     if sums is None:
         return _check_range(table, *E0_RANGE, "years")
     found, usual = np.nansum(sums.events, axis=2), sums.expected(standard[:, None]).sum(axis=2)
     if table.national and table.name == "deaths":
         return None  # the nation may be larger than these regions
-    if outlier := _outlier(table, found, usual, _DEATHS_RANGE, record):
+    if outlier := _outlier(table, found, usual, _DEATHS_RANGE, data):
         raise ValueError(
             f"{table.name}{outlier[1]} are {outlier[0]:.3g} times those of a standard life table "
             f"for this population, which is not humanly possible. {_cause(table.name, outlier[0])}"
@@ -96,7 +98,7 @@ def check_mothers(table: Table) -> tuple[int, ...] | None:
 
 
 def check_births(
-    table: Table, sums: Sums, children: Sums, standard: FloatArray, record: Record
+    table: Table, sums: Sums, children: Sums, standard: FloatArray, data: ObservedData
 ) -> None:
     """Refuse fertility that is impossible, and warn if the youngest stock contradicts it."""
     if table.name == "tfr":
@@ -112,8 +114,8 @@ def check_births(
         level.mean() if table.national else level
     )
     found = np.nansum(sums.events, axis=2)
-    impossible = _outlier(table, found, usual, _BIRTHS_RANGE, record)
-    if outlier := impossible or _outlier(table, found, usual, _USUAL_BIRTHS, record):
+    impossible = _outlier(table, found, usual, _BIRTHS_RANGE, data)
+    if outlier := impossible or _outlier(table, found, usual, _USUAL_BIRTHS, data):
         message = (
             f"{table.name}{outlier[1]} are {outlier[0]:.3g} times what the youngest age group of "
             f"the population implies. {_cause(table.name, outlier[0])}"
@@ -121,13 +123,3 @@ def check_births(
         if impossible:
             raise ValueError(message)
         warnings.warn(message, stacklevel=2)
-
-
-def check_migration(net: FloatArray, size: FloatArray) -> None:
-    """Refuse ``(year, region)`` net migration that would empty or flood most regions."""
-    seen = np.isfinite(net) & (size > 1)
-    if seen.any() and (typical := np.median(np.abs(net[seen]) / size[seen])) > _MOST_MOVE:
-        raise ValueError(
-            f"net_migration is typically {typical:.0%} of a region's population in a year, which "
-            "is not possible. Give both in persons, and a net_migration_rate per person."
-        )

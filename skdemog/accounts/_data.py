@@ -1,7 +1,7 @@
 """Everything that a frame says of a population, read once into arrays."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, latest
-from skdemog.base import Checked
-from skdemog.families.history import _settings as settings
-from skdemog.families.history._single_ages import single_ages
-from skdemog.families.history._standards import USUAL_SEX_RATIO
-from skdemog.families.history._tables import (
+from skdemog.accounts._single_ages import single_ages
+from skdemog.accounts._standards import USUAL_SEX_RATIO
+from skdemog.accounts._tables import (
     Table,
     for_sexes,
     of_mothers,
@@ -22,6 +20,7 @@ from skdemog.families.history._tables import (
     spans,
     yearly_rows,
 )
+from skdemog.base import Checked
 from skdemog.frames import (
     Grid,
     boundary_changes,
@@ -33,6 +32,11 @@ from skdemog.frames import (
 
 T = TypeVar("T")
 
+HISTORY_YEARS = 35  # how far back the models look; older years say next to nothing of the next ones
+_PRIOR_CHILDREN = (
+    1000  # the usual sex ratio counts for this many births, so it decides in a village
+)
+_MOST_EMPTY = 0.25  # the share of a region's cells that may be empty in a year that counts as known
 _FRACTIONAL = 1000  # people in a region, below whom fractions suggest another unit
 _FERTILITY = ("births", "asfr", "tfr")
 _COLUMNS = (
@@ -46,7 +50,7 @@ _COLUMNS = (
 )
 
 
-class Record(Checked):
+class ObservedData(Checked):
     """The stocks of a checked frame, and its other columns on the same regions and years.
 
     Attributes
@@ -61,9 +65,10 @@ class Record(Checked):
         By column, what was passed over.
     """
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, history_years: int = HISTORY_YEARS) -> None:
+        self.history_years = history_years
         self.frame, self.notes = frame, dict[str, list[str]]()
-        self._derived: dict[Callable[..., Any], Any] = {}
+        self._derived: dict[Hashable, Any] = {}
         panel = to_panel(frame, "population", also=["group_quarters"])
         grid, observed, residents = panel.grid, panel["population"], panel["group_quarters"]
         if grid.ages is None or len(grid.ages) < 2 or grid.ages[0] != 0:
@@ -86,11 +91,15 @@ class Record(Checked):
         self._residents = _residents(frame, grid, residents[kept])
         self.group_quarters = np.minimum(self._residents[..., -1], self.jump_off)
 
-    def derived(self, function: Callable[["Record"], T]) -> T:
-        """``function(self)``, computed once for all the models that share this record."""
-        if function not in self._derived:
-            self._derived[function] = function(self)
-        return self._derived[function]
+    def derived(self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """``function(self, *arguments)``, computed once for all the models that share the data."""
+        if (key := (function, *arguments)) not in self._derived:
+            self._derived[key] = function(self, *arguments)
+        return self._derived[key]
+
+    def over(self, history_years: int) -> "ObservedData":
+        """The same data, looking back that many years."""
+        return self if history_years == self.history_years else self.derived(_over, history_years)
 
     def pass_over(self, name: str, note: str) -> None:
         """Note why something in a column was not used."""
@@ -111,19 +120,20 @@ class Record(Checked):
         stocks = self.stock_grid.periods
         first = min([stocks[0], *(r["period"].min() for r in self._rows.values() if len(r))])
         counted = np.compress(np.isfinite(self.observed).any(axis=(0, 1, 2)), stocks)
-        first = max(
-            first, min([stocks[-1] - settings.YEARS, *counted[-3:-2]])
-        )  # three censuses at least
+        # The window reaches back to three counts at least, as it must for censuses.
+        first = max(first, min([stocks[-1] - self.history_years, *counted[-3:-2]]))
         return replace(self.stock_grid, periods=tuple(range(first, stocks[-1] + 1)))
 
     @cached_property
     def _stocks(self) -> tuple[FloatArray, BoolArray]:
-        """Households by year, with a few empty cells filled in, and where they count as known."""
+        """The household population by year, with a few gaps filled, and where it is known."""
         years = np.array(self.stock_grid.periods) - self.grid.periods[0]
-        households = np.maximum(self.observed - self._residents, 0)
+        people = np.maximum(self.observed - self._residents, 0)
         stocks = np.full((len(self.grid.periods), *self.jump_off.shape), np.nan)
-        stocks[years[years >= 0]] = np.moveaxis(households, -1, 0)[years >= 0]
-        known = (np.isnan(stocks).mean(axis=(2, 3)) < 0.25) & (np.nansum(stocks, axis=(2, 3)) > 0)
+        stocks[years[years >= 0]] = np.moveaxis(people, -1, 0)[years >= 0]
+        known = (np.isnan(stocks).mean(axis=(2, 3)) < _MOST_EMPTY) & (
+            np.nansum(stocks, axis=(2, 3)) > 0
+        )
         stocks[-1], known[-1] = self.jump_off - self.group_quarters, True
         if np.isnan(stocks[known]).any():
             table = pd.DataFrame(stocks.reshape(len(stocks), -1))
@@ -177,7 +187,7 @@ class Record(Checked):
         if (later := np.unique(rows["period"][rows["period"] > years[-1]])).size:
             self.pass_over(name, f"{name} of {spans(later)}: after the last stock")
         if (older := np.unique(rows["period"][rows["period"] < years[0]])).size:
-            self.pass_over(name, f"{name} of {spans(older)}: over {settings.YEARS} years old")
+            self.pass_over(name, f"{name} of {spans(older)}: over {self.history_years} years old")
         return read_tables(rows, name, self.grid)
 
     def tables(self, name: str) -> list[Table]:
@@ -214,9 +224,15 @@ class Record(Checked):
         if not children and len(self.stock_grid.sexes) == 2:
             children = [self.observed[:, :, :1].transpose(3, 0, 1, 2)]
         pairs = np.moveaxis(children[0], 2, -1).reshape(-1, 2) if children else np.empty((0, 2))
-        prior = settings.PRIOR_CHILDREN * np.array([1, USUAL_SEX_RATIO]) / (1 + USUAL_SEX_RATIO)
+        prior = _PRIOR_CHILDREN * np.array([1, USUAL_SEX_RATIO]) / (1 + USUAL_SEX_RATIO)
         girls, boys = pairs[~np.isnan(pairs).any(axis=1)].sum(axis=0) + prior
         return float(boys / girls)
+
+
+def _over(data: ObservedData, history_years: int) -> ObservedData:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the first reading has given them
+        return ObservedData(data.frame, history_years)
 
 
 def _jump_off(grid: Grid, observed: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Steering a projection's components along given paths, without touching their random numbers."""
+"""Holding a projection's components to a scenario, without touching their random numbers."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -24,7 +24,7 @@ _FEWEST_DRAWS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TargetPath:
     """``(year, region, sex)`` values for some rising `years`, NaN where none is given.
 
     A region or sex axis of length one stands for all together. With no `years`, every region and
@@ -51,7 +51,7 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
+class ScenarioCalibration:
     """For each component a path of its median, a factor, or both; and extra migrants.
 
     A pilot run finds, year by year, the change that takes the median over the draws to its path.
@@ -59,28 +59,28 @@ class Steering:
     values in every draw.
     """
 
-    targets: dict[str, Course]
-    factors: dict[str, Course]
-    extra: Course | None
+    targets: dict[str, TargetPath]
+    factors: dict[str, TargetPath]
+    extra: TargetPath | None
     certain: bool
     found: dict[tuple[str, int], Any] = field(default_factory=dict)
 
     @one_blas_thread()
     def prepared(self, plan: Plan, until: int) -> Plan:
-        """The plan with this steering, after its pilot run."""
-        plan = replace(plan, steering=self)
+        """The plan with this scenario, after its pilot run."""
+        plan = replace(plan, scenario=self)
         if not (self.targets or self.certain):
             return plan
         size = max(_PILOT_CELLS // plan.start.size, _FEWEST_DRAWS)
         draws, year = range(min(-(-size // plan.chunk) * plan.chunk, plan.n_draws)), plan.stock.year
         run = Run(plan, draws, until)
-        for role, course in self.targets.items():
-            feed = getattr(plan, role)
+        for role, given_path in self.targets.items():
+            component = getattr(plan, role)
             if role == "migration":
-                values = next(feed.flows([year], draws, plan.ages))(run.households)
+                values = next(component.flows([year], draws, plan.ages))(run.household_population)
             else:
-                values = next(feed.rates([year], draws))
-            self.found[role, year] = np.median(_indicator(role, values, run, course), axis=0)
+                values = next(component.rates([year], draws))
+            self.found[role, year] = np.median(_indicator(role, values, run, given_path), axis=0)
         while run.year < until:
             run.advance()
             if plan.adjust:
@@ -113,10 +113,10 @@ class Steering:
             central = self._once(("central " + role, run.year), lambda: net.mean(axis=0))
             net = np.broadcast_to(central, net.shape)
         if role in self.targets:
-            course = self.targets[role]
+            given_path = self.targets[role]
 
             def shift() -> FloatArray:
-                now = np.median(_indicator(role, net, run, course), axis=0)
+                now = np.median(_indicator(role, net, run, given_path), axis=0)
                 return np.nan_to_num(width * self._target(role, run) - now)
 
             net = net + _as_movers(self._once((role, run.year), shift), run)
@@ -134,56 +134,63 @@ class Steering:
         return _now(self.targets[role], run, self.found[role, run.plan.stock.year])
 
     def _rate_factor(self, role: str, rates: FloatArray, run: Run) -> FloatArray:
-        course, target, plan = self.targets[role], self._target(role, run), run.plan
-        now = np.median(_indicator(role, rates, run, course), axis=0)
+        given_path, target, plan = self.targets[role], self._target(role, run), run.plan
+        now = np.median(_indicator(role, rates, run, given_path), axis=0)
         target = np.where(np.isnan(target), now, target)
         if role == "fertility":
             return ratio(target, now, 1)[..., None]
-        central, sexes = np.median(_pooled(role, rates, run, course), axis=0), plan.stock.grid.sexes
+        central, sexes = (
+            np.median(_pooled(role, rates, run, given_path), axis=0),
+            plan.stock.grid.sexes,
+        )
         factor = np.ones((*target.shape, 1))
         for _ in range(2):  # the median of the lives is not quite the life of the median rates
-            wanted = target - now + _lives(central * factor, plan, course)
+            wanted = target - now + _lives(central * factor, plan, given_path)
             factor = np.exp(level_for(wanted, central, plan.mortality.ages, sexes))[..., None]
-            now = np.median(_indicator(role, rates * factor, run, course), axis=0)
+            now = np.median(_indicator(role, rates * factor, run, given_path), axis=0)
         return factor
 
 
-def _now(course: Course, run: Run, start: FloatArray | float) -> FloatArray:
-    return course.at(range(run.year - run.plan.width + 1, run.year + 1), run.plan.stock.year, start)
+def _now(given_path: TargetPath, run: Run, start: FloatArray | float) -> FloatArray:
+    return given_path.at(
+        range(run.year - run.plan.width + 1, run.year + 1), run.plan.stock.year, start
+    )
 
 
-def _together(course: Course) -> tuple[int, ...]:
-    """The axes of a ``(..., region, sex)`` array that a course does not tell apart."""
-    return tuple(axis for axis in (-2, -1) if course.years and course.values.shape[axis] == 1)
+def _together(given_path: TargetPath) -> tuple[int, ...]:
+    """The axes of a ``(..., region, sex)`` array that a path does not tell apart."""
+    return tuple(
+        axis for axis in (-2, -1) if given_path.years and given_path.values.shape[axis] == 1
+    )
 
 
-def _pooled(role: str, rates: FloatArray, run: Run, course: Course) -> FloatArray:
-    """The rates of all regions together, if the course is for those."""
-    if -2 not in _together(course):
+def _pooled(role: str, rates: FloatArray, run: Run, given_path: TargetPath) -> FloatArray:
+    """The rates of all regions together, if the path is for those."""
+    if -2 not in _together(given_path):
         return rates
-    plan, feed = run.plan, getattr(run.plan, role)
+    plan, component = run.plan, getattr(run.plan, role)
     # As in a result's `aggregate`, rates that are reported as one group share its weight.
-    ages = feed.ages if role == "fertility" else feed.part.grid_.ages or (0,)
+    ages = component.ages if role == "fertility" else component.part.grid_.ages or (0,)
     group, end = containing(ages, plan.ages), ages[-1] + group_widths(ages)[-1]
     group[np.array(plan.ages) >= (end if role == "fertility" else np.inf)] = -1
-    members = group[:, None] == containing(ages, feed.ages)
-    weights = run.households[:, :, : rates.shape[2]] @ members
-    weights = weights + 1e-9 * run.households.sum(axis=(2, 3), keepdims=True) + 1e-12
+    members = group[:, None] == containing(ages, component.ages)
+    weights = run.household_population[:, :, : rates.shape[2]] @ members
+    weights = weights + 1e-9 * run.household_population.sum(axis=(2, 3), keepdims=True) + 1e-12
     return np.sum(rates * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
 
 
-def _lives(mx: FloatArray, plan: Plan, course: Course) -> FloatArray:
+def _lives(mx: FloatArray, plan: Plan, given_path: TargetPath) -> FloatArray:
     lives = life_expectancy(mx, plan.mortality.ages, sex=plan.stock.grid.sexes)
-    return lives.mean(axis=-1, keepdims=True) if -1 in _together(course) else lives
+    return lives.mean(axis=-1, keepdims=True) if -1 in _together(given_path) else lives
 
 
-def _indicator(role: str, values: FloatArray, run: Run, course: Course) -> FloatArray:
-    """``(draw, region, sex)`` e0, tfr or net migration, pooled as the course is."""
+def _indicator(role: str, values: FloatArray, run: Run, given_path: TargetPath) -> FloatArray:
+    """``(draw, region, sex)`` e0, tfr or net migration, pooled as the given_path is."""
     if role == "migration":
-        return values.sum(axis=-1).sum(axis=_together(course), keepdims=True)
-    rates = _pooled(role, values, run, course)
+        return values.sum(axis=-1).sum(axis=_together(given_path), keepdims=True)
+    rates = _pooled(role, values, run, given_path)
     if role == "mortality":
-        return _lives(rates, run.plan, course)
+        return _lives(rates, run.plan, given_path)
     return rates @ group_widths(run.plan.fertility.ages)
 
 

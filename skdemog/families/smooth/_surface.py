@@ -8,8 +8,14 @@ from scipy import linalg
 
 from skdemog._utils import FloatArray
 from skdemog.demography import ratio
-from skdemog.families.history import _settings as settings
-from skdemog.families.history._settings import Shape
+from skdemog.families.smooth._hyperparameters import (
+    RateHyperparameters,
+)
+from skdemog.families.smooth._shapes import Shape
+
+_MOST_STEPS, _TOLERANCE = 50, 1e-3  # Fisher scoring stops when no log rate changes by more
+_PATTERN_STEPS, _LONGEST_STEP = 4, 2  # for the regions' patterns, in prior standard deviations
+_PATTERN_YEARS = 15  # the discount leaves older years next to no weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +37,11 @@ class Sums:
 
 
 def fit_surface(
-    data: Sequence[Sums], standard: FloatArray, shape: Shape, regional: FloatArray | float = 1.0
+    sources: Sequence[Sums],
+    standard: FloatArray,
+    shape: Shape,
+    hyper: RateHyperparameters,
+    regional: FloatArray | float = 1.0,
 ) -> tuple[FloatArray, FloatArray]:
     """The most probable ``(year, cell)`` rates of all regions together, by Fisher scoring.
 
@@ -40,17 +50,19 @@ def fit_surface(
     n_years = len(standard)
     basis = np.column_stack([shape.level, shape.national])
     # The walks start from their last year, for which the standard was chosen.
-    apart = np.minimum.outer(*2 * [np.arange(n_years)[::-1]])
+    lag = np.minimum.outer(*2 * [np.arange(n_years)[::-1]])
     first = np.diag(np.arange(basis.shape[1]) == 0)
-    prior = np.kron(np.linalg.inv(settings.LEVEL**2 + settings.LEVEL_STEP**2 * apart), first)
-    prior += np.kron(np.linalg.inv(1 + shape.step**2 * apart), np.eye(len(first)) - first)
+    prior = np.kron(np.linalg.inv(hyper.level_sd**2 + hyper.level_step_sd**2 * lag), first)
+    prior += np.kron(np.linalg.inv(1 + hyper.pattern_step_sd**2 * lag), np.eye(len(first)) - first)
     pooled = []
-    for sums in data:
+    for sums in sources:
         seen = np.isfinite(sums.events).swapaxes(1, 2).astype(float)
         at_risk = (seen @ (sums.exposure * regional)) * sums.members.T
-        pooled.append((np.nansum(sums.events, axis=1), at_risk, sums.error))
+        pooled.append(
+            (np.nansum(sums.events, axis=1), at_risk, np.hypot(hyper.misfit_sd, sums.error))
+        )
     weights = np.zeros((n_years, basis.shape[1]))
-    for _ in range(50):
+    for _ in range(_MOST_STEPS):
         rates = standard * np.exp(weights @ basis.T)
         score, information = np.zeros(weights.shape), np.zeros((n_years, *first.shape))
         for events, at_risk, error in pooled:
@@ -61,7 +73,7 @@ def fit_surface(
         step = step.reshape(weights.shape)
         largest = np.abs(step @ basis.T)[standard > 0].max()
         weights += step / max(largest, 1)
-        if largest < 1e-3:
+        if largest < _TOLERANCE:
             break
     n_terms = shape.national.shape[1]
     covariance = linalg.cho_solve(factor, np.eye(len(prior))[:, -n_terms:])[-n_terms:]
@@ -74,13 +86,13 @@ def _scoring(
     """Score and information from ``(year, k)`` events and their ``(year, k, cell)`` means."""
     mean = expected.sum(axis=-1)
     slope = ratio(expected @ basis, mean[..., None])
-    trust = 1 / (1 + (settings.MISFIT**2 + error**2) * mean)
-    weighted = (slope * (trust * mean)[..., None]).swapaxes(1, 2)
-    return np.einsum("tk,tkb->tb", trust * (events - mean), slope), weighted @ slope
+    weight = 1 / (1 + error**2 * mean)
+    weighted = (slope * (weight * mean)[..., None]).swapaxes(1, 2)
+    return np.einsum("tk,tkb->tb", weight * (events - mean), slope), weighted @ slope
 
 
 def fit_patterns(
-    data: Sequence[Sums], rates: FloatArray, basis: FloatArray, n_regions: int
+    sources: Sequence[Sums], rates: FloatArray, basis: FloatArray, n_regions: int, discount: float
 ) -> tuple[FloatArray, FloatArray]:
     """Each region's ``(region, term)`` weights of `basis`, and their standard deviations.
 
@@ -88,23 +100,25 @@ def fit_patterns(
     """
     weights = np.zeros((n_regions, basis.shape[1]))
     precision = np.tile(np.eye(basis.shape[1]), (n_regions, 1, 1))
-    detailed = [sums for sums in data if sums.members.shape[1] > 1]
+    detailed = [sums for sums in sources if sums.members.shape[1] > 1]
     years = np.flatnonzero(
         np.any([np.isfinite(s.events).any(axis=(1, 2)) for s in detailed], axis=0)
     )
-    for _ in range(4 if n_regions > 1 and years.size else 0):
+    for _ in range(_PATTERN_STEPS if n_regions > 1 and years.size else 0):
         score, precision = -weights, np.tile(np.eye(basis.shape[1]), (n_regions, 1, 1))
         pattern = np.exp(weights @ basis.T)
         for sums in detailed:
-            for t in years[-15:]:
+            for t in years[-_PATTERN_YEARS:]:
                 cells = sums.exposure[t] * rates[t] * pattern
                 mean = np.where(np.isnan(sums.events[t]), 0, cells @ sums.members)
                 slope = np.stack([(cells * term) @ sums.members for term in basis.T], axis=-1)
                 slope, share = ratio(slope, mean[..., None]), ratio(mean, mean.sum(1)[:, None])
                 slope -= np.einsum("rk,rkb->rb", share, slope)[:, None]
-                events = settings.PATTERN_FADING ** (years[-1] - t) * np.nan_to_num(sums.events[t])
+                events = discount ** (years[-1] - t) * np.nan_to_num(sums.events[t])
                 score = score + np.einsum("rk,rkb->rb", events, slope)
                 weighted = slope * (events.sum(axis=1)[:, None] * share)[..., None]
                 precision += weighted.swapaxes(1, 2) @ slope
-        weights = weights + np.linalg.solve(precision, score[..., None])[..., 0].clip(-2, 2)
+        weights = weights + np.linalg.solve(precision, score[..., None])[..., 0].clip(
+            -_LONGEST_STEP, _LONGEST_STEP
+        )
     return weights, np.diagonal(precision, axis1=1, axis2=2) ** -0.5 * (n_regions > 1)

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.accounts._standards import OLDEST, standard_mortality
 from skdemog.demography import graduate, ratio
-from skdemog.families.history._standards import OLDEST, standard_mortality
+
+_COHORT_GROWTH = 0.01  # with no earlier stock, each cohort of the open group was this much smaller
+_MORTALITY_RANGE = 0.7, 3  # the open group's mortality may be this many times the standard's
+_OLDEST_TRACED = 90  # reverse survival from higher ages would magnify their random variation
 
 
 def one_older(values: FloatArray) -> FloatArray:
@@ -36,8 +40,8 @@ def single_ages(
         for year in years.tolist():
             now = np.zeros((len(regions), *hazard.shape))
             now[..., : top + 1] = graduate(stocks[year, regions], ages)
-            if before is None:  # earlier cohorts were about 1% smaller for each year
-                oldest = alive[:, top:] * 0.99 ** np.arange(hazard.shape[1] - top)
+            if before is None:
+                oldest = alive[:, top:] * (1 - _COHORT_GROWTH) ** np.arange(hazard.shape[1] - top)
             else:
                 oldest = _survivors(before, year - earlier, hazard, top, now[..., top])
             oldest = oldest + 1e-9 * alive[:, top:]
@@ -62,7 +66,9 @@ def _survivors(
     cohorts, risk, level = cohorts[..., top:], risk[:, top:], np.ones(total.shape)
     for _ in range(3):
         left = cohorts * np.exp(-level[..., None] * risk)
-        level = np.clip(level + ratio(left.sum(-1) - total, (left * risk).sum(-1)), 0.7, 3)
+        level = np.clip(
+            level + ratio(left.sum(-1) - total, (left * risk).sum(-1)), *_MORTALITY_RANGE
+        )
     return cohorts * np.exp(-level[..., None] * risk)
 
 
@@ -72,8 +78,7 @@ def _between(
     """Each cohort's size at birth, as both stocks imply it, weighted by their nearness."""
     age = np.arange(alive.shape[1])
     younger, older = np.maximum(age - since, 0), np.minimum(age + until, age[-1])
-    # Dividing by the survival of the very old would magnify their chance.
-    later = np.where(age < since, 1, (older < 90) * since / (since + until))
+    later = np.where(age < since, 1, (older < _OLDEST_TRACED) * since / (since + until))
     return alive * (
         (1 - later) * (before / alive)[..., younger] + later * (after / alive)[..., older]
     )

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.accounts import ObservedData, Table, spans
 from skdemog.demography import ratio
-from skdemog.families.history import _settings as settings
-from skdemog.families.history._levels import Levels
-from skdemog.families.history._record import Record
-from skdemog.families.history._settings import Shape
-from skdemog.families.history._surface import Sums, fit_patterns, fit_surface
-from skdemog.families.history._tables import Table, spans
+from skdemog.families.smooth._hyperparameters import (
+    RateHyperparameters,
+)
+from skdemog.families.smooth._levels import Levels
+from skdemog.families.smooth._shapes import Shape
+from skdemog.families.smooth._surface import Sums, fit_patterns, fit_surface
 
 # Turns a table into sums, given the ``(year, cell)`` rates as far as they are known.
 Reader = Callable[[Table, FloatArray], Sums]
@@ -28,10 +29,10 @@ class PastRates:
     root : ndarray
         Of the covariance of the weights of ``shape.national`` in the last year.
     pattern, pattern_error : ndarray of shape (region, cell) and (region, term)
-    surprise, error : ndarray of shape (year,)
+    residual, error : ndarray of shape (year,)
         How far each year's own data put the log level from these rates, and the error of that;
         infinite in a year with no data.
-    data : list of Sums
+    sources : list of Sums
         The regional sources, without what the stocks imply.
     ages : tuple of int or None
         Those of the first source that has any.
@@ -44,9 +45,9 @@ class PastRates:
     pattern: FloatArray
     pattern_error: FloatArray
     levels: Levels
-    surprise: FloatArray
+    residual: FloatArray
     error: FloatArray
-    data: list[Sums]
+    sources: list[Sums]
     ages: tuple[int, ...] | None
     used: list[str]
     assumed: list[str]
@@ -58,7 +59,7 @@ class PastRates:
     def realised(self, t: int) -> FloatArray:
         """The rates of a year, scaled to give exactly the events that were counted."""
         rates = self.expected(t)
-        for sums in self.data:
+        for sums in self.sources:
             mean = (sums.exposure[t] * rates) @ sums.members
             factor = np.where(np.isnan(sums.events[t]), 1, ratio(sums.events[t], mean, 1))
             rates = rates * (1 + (factor - 1) @ sums.members.T)
@@ -66,109 +67,128 @@ class PastRates:
 
 
 def best_sources(
-    record: Record, tables: Sequence[Table], covered: BoolArray
+    data: ObservedData, tables: Sequence[Table], covered: BoolArray
 ) -> list[tuple[Table, str]]:
     """Each table where none before it is complete, and its description. Updates `covered`."""
-    years, chosen = np.array(record.grid.periods), []
+    years, chosen = np.array(data.grid.periods), []
     for table in tables:
         held = np.asarray(np.isfinite(table.values).any(axis=(2, 3)))
-        exposed = record.exposed.any(axis=1, keepdims=True) if table.national else record.exposed
+        exposed = data.exposed.any(axis=1, keepdims=True) if table.national else data.exposed
         exposed = np.asarray(exposed | (table.name not in ("deaths", "births")))
         free = exposed & ~covered
         used = (held & free).any(axis=1)
         if (early := held.any(axis=1) & ~exposed.any(axis=1)).any():
-            record.pass_over(table.name, f"{table.name} of {spans(years[early])}: no stock yet")
+            data.pass_over(table.name, f"{table.name} of {spans(years[early])}: no stock yet")
         if (spare := held.any(axis=1) & ~used & ~early).any():
-            described = table.describe(record.grid.periods, spare)
-            record.pass_over(table.name, f"{described}: a more detailed source covers them")
+            described = table.describe(data.grid.periods, spare)
+            data.pass_over(table.name, f"{described}: a more detailed source covers them")
         if used.any():
             own = replace(table, values=np.where(free[..., None, None], table.values, np.nan))
-            chosen.append((own, table.describe(record.grid.periods, used)))
+            chosen.append((own, table.describe(data.grid.periods, used)))
             covered |= own.complete
     return chosen
 
 
 def estimate_rates(
-    record: Record,
+    data: ObservedData,
     tables: Sequence[Table],
     read: Reader,
     standard: FloatArray,
     shape: Shape,
+    hyper: RateHyperparameters,
     implied: Callable[[list[Sums], FloatArray], tuple[Sums, str] | None],
 ) -> PastRates:
     """Fit the national tables about the standard, then the regional ones about the result.
 
     `implied` may add what the stocks say, given the sources so far and the national rates.
     """
-    n_years, n_regions = record.known.shape
+    n_years, n_regions = data.known.shape
     national, regional = (
-        best_sources(
-            record, [t for t in tables if t.national == kind], np.zeros((n_years, n), bool)
-        )
+        best_sources(data, [t for t in tables if t.national == kind], np.zeros((n_years, n), bool))
         for kind, n in ((True, 1), (False, n_regions))
     )
-    rates, root = fit_surface([], standard, shape)
+    rates, root = fit_surface([], standard, shape, hyper)
     outside: list[Sums] = []
     if national:
-        rates, root = fit_surface(outside := [read(t, rates) for t, _ in national], rates, shape)
-    data = [read(table, rates) for table, _ in regional]
+        rates, root = fit_surface(
+            outside := [read(t, rates) for t, _ in national], rates, shape, hyper
+        )
+    sources = [read(table, rates) for table, _ in regional]
     used = [text for _, text in (*regional, *national)]
-    if extra := implied([*data, *outside], rates):
-        data, used = [*data, extra[0]], [*used, extra[1]]
+    if extra := implied([*sources, *outside], rates):
+        sources, used = [*sources, extra[0]], [*used, extra[1]]
     ages = next((table.ages for table, _ in (*regional, *national) if table.ages), None)
-    freedom = settings.NATIONAL_PATTERN if national and ages else 1
-    own = [sums for sums in data if sums.events.shape[1] == n_regions]
+    freedom = hyper.national_pattern_share if national and ages else 1
+    own = [sums for sums in sources if sums.events.shape[1] == n_regions]
     base, local = rates, np.ones((1, n_regions, 1))
     for _ in range(2 if own else 1):  # the whole given the regions, and the regions given the whole
-        if data:
+        if sources:
             rates, root = fit_surface(
-                data, base, replace(shape, national=freedom * shape.national), local if own else 1
+                sources,
+                base,
+                replace(shape, national=freedom * shape.national),
+                hyper,
+                local if own else 1,
             )
-        weights, pattern_error = fit_patterns(own, rates, shape.regional, n_regions)
+        weights, pattern_error = fit_patterns(
+            own, rates, shape.regional, n_regions, hyper.regional_pattern_discount
+        )
         pattern = np.exp(weights @ shape.regional.T)
-        levels = Levels.estimate(*_totals(own, rates[:, None] * pattern, (n_years, n_regions)))
+        levels = Levels.estimate(
+            *_totals(own, rates[:, None] * pattern, (n_years, n_regions)), hyper
+        )
         local = pattern * np.exp(levels.mean)[..., None] if own else local
-    surprise, error = _yearly_level(data or outside, outside, rates[:, None], local)
+    residual, error = _yearly_level(
+        sources or outside, outside, rates[:, None], local, hyper.national_level_sd
+    )
     assumed = ["the standard age pattern"] * (ages is None)
     assumed += ["no known difference between regions"] * (not own and n_regions > 1)
-    regions = pattern, pattern_error, levels
     return PastRates(
-        shape,
-        rates,
-        freedom * root if data else root,
-        *regions,
-        surprise,
-        error,
-        data[: len(regional)],
-        ages,
-        used,
-        assumed,
+        shape=shape,
+        national=rates,
+        root=freedom * root if sources else root,
+        pattern=pattern,
+        pattern_error=pattern_error,
+        levels=levels,
+        residual=residual,
+        error=error,
+        sources=sources[: len(regional)],
+        ages=ages,
+        used=used,
+        assumed=assumed,
     )
 
 
 def _yearly_level(
-    data: list[Sums], outside: list[Sums], rates: FloatArray, local: FloatArray
+    sources: list[Sums],
+    outside: list[Sums],
+    rates: FloatArray,
+    local: FloatArray,
+    national_sd: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Each year's `PastRates.surprise` and error, from its most telling source."""
-    surprise, variance = np.zeros(len(rates)), np.full(len(rates), np.inf)
-    for sums in data:
+    """Each year's `PastRates.residual` and error, from its most telling source."""
+    residual, variance = np.zeros(len(rates)), np.full(len(rates), np.inf)
+    for sums in sources:
         regional = sums.events.shape[1] == local.shape[1]
         mean = sums.expected(rates * local if regional else rates).sum(axis=(1, 2))
-        doubt, events = ratio(1, mean, np.inf) + sums.error**2, np.nansum(sums.events, axis=(1, 2))
-        surprise = np.where(doubt < variance, ratio(events, mean, 1) - 1, surprise)
-        variance = np.minimum(variance, doubt)
+        own_variance, events = (
+            ratio(1, mean, np.inf) + sums.error**2,
+            np.nansum(sums.events, axis=(1, 2)),
+        )
+        residual = np.where(own_variance < variance, ratio(events, mean, 1) - 1, residual)
+        variance = np.minimum(variance, own_variance)
     for sums in outside:  # in the years that only the nation has, its rates give the level
-        doubt = ratio(1, np.nansum(sums.events, axis=(1, 2)), np.inf) + settings.BORROWED**2
-        variance = np.where(np.isinf(variance), doubt, variance)
-    return surprise, np.sqrt(variance)
+        own_variance = ratio(1, np.nansum(sums.events, axis=(1, 2)), np.inf) + national_sd**2
+        variance = np.where(np.isinf(variance), own_variance, variance)
+    return residual, np.sqrt(variance)
 
 
 def _totals(
-    data: Sequence[Sums], rates: FloatArray, shape: tuple[int, int]
+    sources: Sequence[Sums], rates: FloatArray, shape: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
     """Observed and expected events by year and region."""
     events, expected = np.zeros(shape), np.zeros(shape)
-    for sums in data:
+    for sums in sources:
         events += np.nansum(sums.events, axis=2)
         expected += sums.expected(rates).sum(axis=2)
     return events, expected

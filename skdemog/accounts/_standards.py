@@ -1,6 +1,7 @@
 """The age patterns that stand in where the data give none, by single age.
 
-They are round figures, typical of Western Europe about 2015. Data of any kind move them.
+They are round figures, set by judgement to be typical of Western Europe about 2015, and are not
+taken from one published table. Data of any kind move them.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from skdemog._utils import FloatArray
 
 OLDEST = 100  # the open age of the single ages, unless the stocks go higher
 FERTILE_AGES = 15, 50
+POSSIBLE_MOTHERS = 10, 56
 USUAL_SEX_RATIO = 1.05
 STANDARD_YEAR = 2015
 USUAL_DECLINE = 0.017  # of the death rates in a year, which adds two years of life in a decade
@@ -34,18 +36,10 @@ def mortality_response(n_ages: int) -> FloatArray:
 
 
 def standard_fertility(n_ages: int) -> FloatArray:
-    """Rates for 1.7 children a woman, at a mean age of 30 with a standard deviation of 5.5."""
+    """Rates for 1.7 children a woman, at a mean age of 30 with a standard deviation of 5.5.
+
+    The curve is a normal density whose tails are thinned by a quartic term.
+    """
     z = (np.arange(n_ages) + 0.5 - 30) / 5.8
     shape = np.exp(-(z**2) / 2 - np.minimum(z**4, 200) / 60)
     return 1.7 * shape / shape.sum()
-
-
-def smooth_basis(position: FloatArray, n_terms: int) -> FloatArray:
-    """``(age, term)`` curves whose sum, with standard normal weights, has unit variance.
-
-    They are the leading eigenfunctions of a Matérn process with a range of one in `position`.
-    """
-    distance = np.sqrt(3) * np.abs(position[:, None] - position)
-    values, vectors = np.linalg.eigh((1 + distance) * np.exp(-distance))
-    basis = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :n_terms]
-    return basis * np.where(np.cumsum(basis, axis=0)[len(basis) // 20] < 0, -1, 1)

@@ -26,7 +26,7 @@ FERTILE_AGES = (15, 50)
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class ComponentAdapter:
     """A fitted part, with the positions of the population's regions and sexes on its grid.
 
     Each of the `n_draws` trajectories takes one of the part's draws; `offset` pairs them anew.
@@ -42,7 +42,7 @@ class Feed:
     offset: int = 0
 
     @classmethod
-    def of(cls, role: str, part: Part, population: Grid, n_draws: int) -> "Feed":
+    def of(cls, role: str, part: Part, population: Grid, n_draws: int) -> "ComponentAdapter":
         """Match a part to the population, or say why it does not fit."""
         quantities, instead = ROLES[role]
         name, grid = f"{role}={type(part).__name__}", part.grid_

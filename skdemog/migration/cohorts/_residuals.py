@@ -5,14 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.accounts import ObservedData, spans, totals
 from skdemog.demography import membership, ratio, standard_mobility
-from skdemog.families import Record, balance, spans, totals
-from skdemog.migration.cohorts import _settings as settings
+from skdemog.families import balance
+from skdemog.migration.cohorts._hyperparameters import (
+    MigrationHyperparameters,
+    size_factor,
+)
+
+_TURNOVER_RANGE = 0.3, 3  # recorded out-migration may be this many times the usual
 
 
 @dataclass(frozen=True, eq=False)
-class History:
-    """All arrays have the year first.
+class Residuals:
+    """Net migration as the residual of the accounts. All arrays have the year first.
 
     Attributes
     ----------
@@ -46,19 +52,19 @@ class History:
     used: list[str]
 
     @classmethod
-    def of(cls, record: Record) -> "History":
-        accounts, years = record.derived(balance), np.array(record.grid.periods)
-        people, known = record.people, record.known
+    def of(cls, data: ObservedData, hyper: MigrationHyperparameters) -> "Residuals":
+        accounts, years = balance(data), np.array(data.grid.periods)
+        people, known = data.people, data.known
         persons = people.sum(axis=(2, 3))
         size = np.maximum(np.concatenate([persons[:1], persons[:-1]]), 1)
         moved, rebased = people - accounts.closed, np.isin(years, list(accounts.breaks))
         for year, share in accounts.breaks.items():
             moved[year - years[0]] -= np.nan_to_num(share)[:, None, None] * people[year - years[0]]
-        moved -= record.redrawn[..., None, None] * people
+        moved -= data.redrawn[..., None, None] * people
         first = np.where(persons[-1] > 0, known.argmax(axis=0), len(years) - 1)
         compared = np.arange(len(years))[:, None] > first
         residual = np.where(compared, moved.sum(axis=(2, 3)), np.nan)
-        residual[record.redrawn != 0] = np.nan
+        residual[data.redrawn != 0] = np.nan
         counted = (known & (persons > 0)).sum(axis=1) > np.maximum(compared.sum(axis=1), 1) / 2
         net, ends = _by_year(residual, accounts.recorded, counted)
 
@@ -67,23 +73,23 @@ class History:
             if compared.any()
             else []
         )
-        flows, groups = _flows_by_age(record, residual, size, counted, used)
+        flows, groups = _flows_by_age(data, residual, size, hyper.flow_tolerance, used)
         if (recorded := np.isfinite(accounts.recorded).any(axis=1)).any():
             used.append(f"net migration totals, {spans(years[recorded])}")
-        turnover = _turnover(record, size, used)
+        turnover = _turnover(data, size, hyper, used)
         return cls(
-            size,
-            net / size,
-            ends,
-            accounts.closed,
-            moved,
-            counted,
-            rebased,
-            first,
-            turnover,
-            flows,
-            groups,
-            used,
+            size=size,
+            rates=net / size,
+            ends=ends,
+            closed=accounts.closed,
+            moved=moved,
+            counted=counted,
+            rebased=rebased,
+            first=first,
+            turnover=turnover,
+            flows=flows,
+            flow_groups=groups,
+            used=used,
         )
 
     @property
@@ -93,9 +99,9 @@ class History:
         return ratio(np.nansum(self.rates * weights, axis=1), weights.sum(axis=1), np.nan)[:, None]
 
 
-def mobility(share: FloatArray) -> FloatArray:
+def mobility(share: FloatArray, base: float) -> FloatArray:
     """Moves by single age against the mean of a population with those shares."""
-    rates = standard_mobility(np.arange(len(share)) - 0.5) + settings.MOVERS_OF_ANY_AGE
+    rates = standard_mobility(np.arange(len(share)) - 0.5) + base
     return rates / (rates @ share)
 
 
@@ -104,8 +110,8 @@ def _by_year(
 ) -> tuple[FloatArray, BoolArray]:
     """Net migration and the years up to which its sum is known.
 
-    Between two stocks the record only tells the years apart: the stocks decide the sum, so a
-    series that leaves out some moves does no harm.
+    Between two stocks, recorded migration only tells the years apart. The stocks decide the sum, so
+    a series that leaves out some moves does no harm.
     """
     net = np.where(np.isnan(residual), recorded, residual)
     ends = counted | np.isnan(residual).all(axis=1)
@@ -119,25 +125,25 @@ def _by_year(
 
 
 def _flows_by_age(
-    record: Record, residual: FloatArray, size: FloatArray, counted: BoolArray, used: list[str]
+    data: ObservedData, residual: FloatArray, size: FloatArray, tolerance: float, used: list[str]
 ) -> tuple[FloatArray | None, FloatArray | None]:
     """The recorded net migration by age, if it agrees with the stocks' balance."""
-    tables = [t for t in record.tables("net_migration") if t.ages and not t.national]
+    tables = [t for t in data.tables("net_migration") if t.ages and not t.national]
     if not tables:
         return None, None
-    table, n_ages = tables[0], record.people.shape[-1]
-    described = table.describe(record.grid.periods)
+    table, n_ages = tables[0], data.people.shape[-1]
+    described = table.describe(data.grid.periods)
     gap = table.values.sum(axis=(2, 3)) - residual
     audited = np.isfinite(gap)
     bias = np.abs(np.sum(gap, 0, where=audited)).sum() / max(np.sum(size, where=audited), 1)
     ages = table.ages or ()
-    if bias > settings.AGREEMENT or ages[0] > 0 or ages[-1] >= n_ages:
+    if bias > tolerance or ages[0] > 0 or ages[-1] >= n_ages:
         why = (
             f"it misses the stocks' balance by {bias:.1%} a year"
-            if bias > settings.AGREEMENT
+            if bias > tolerance
             else "its ages are not the population's"
         )
-        record.pass_over("net_migration", f"the ages of {described}: {why}")
+        data.pass_over("net_migration", f"the ages of {described}: {why}")
         return None, None
     used.append(described)
     # Half of those who move at an age have a birthday before the year ends.
@@ -145,14 +151,13 @@ def _flows_by_age(
     return table.values, (groups + np.concatenate([groups[:1], groups[:-1]])) / 2
 
 
-def _turnover(record: Record, size: FloatArray, used: list[str]) -> FloatArray:
+def _turnover(
+    data: ObservedData, size: FloatArray, hyper: MigrationHyperparameters, used: list[str]
+) -> FloatArray:
     """Departures per inhabitant: as recorded, or else as usual for a region of that size."""
-    usual = (
-        settings.TURNOVER
-        * (np.clip(size[-1], 1e3, 1e7) / settings.TYPICAL_SIZE) ** -settings.TURNOVER_POWER
-    )
-    left = totals(record.tables("out_migration"), size.shape)
+    usual = hyper.turnover * size_factor(size[-1], hyper.turnover_exponent)
+    left = totals(data.tables("out_migration"), size.shape)
     if not (seen := np.isfinite(left)).any():
         return usual
-    used.append(f"out_migration, {spans(np.compress(seen.any(axis=1), record.grid.periods))}")
-    return usual * np.clip(np.nansum(left) / np.sum(usual * size, where=seen), 0.3, 3)
+    used.append(f"out_migration, {spans(np.compress(seen.any(axis=1), data.grid.periods))}")
+    return usual * np.clip(np.nansum(left) / np.sum(usual * size, where=seen), *_TURNOVER_RANGE)
