@@ -4,6 +4,13 @@ from skdemog.frames._ages import check_labels as check_labels, column_ages as co
 from skdemog.frames._align import read_dates as read_dates, with_flow_years as with_flow_years
 from skdemog.frames._arrays import on_grid as on_grid, spans_on as spans_on
 from skdemog.frames._boundaries import BoundaryChanges, boundary_changes
+from skdemog.frames._bounds import (
+    count_bounds as count_bounds,
+    marked_bounds as marked_bounds,
+    read_mark as read_mark,
+    set_bounds as set_bounds,
+    sum_groups as sum_groups,
+)
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
@@ -41,6 +48,8 @@ from skdemog.frames._parse import (
 )
 from skdemog.frames._rows import check_keys, check_span as check_span, parse_rows as parse_rows
 from skdemog.frames._schema import (
+    BOUND_COLUMNS as BOUND_COLUMNS,
+    BOUNDS as BOUNDS,
     COUNTS as COUNTS,
     KEYS,
     MAX_CELLS,
@@ -53,6 +62,8 @@ from skdemog.frames._schema import (
     describe_row,
     flow_columns as flow_columns,
     refuse_rows as refuse_rows,
+    stated as stated,
+    with_bounds as with_bounds,
 )
 from skdemog.frames._spans import years_covered as years_covered
 from skdemog.frames._subtotals import (

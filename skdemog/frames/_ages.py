@@ -9,7 +9,7 @@ import pandas as pd
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._labels import AgeGroup
 from skdemog.frames._parse import Codes
-from skdemog.frames._schema import INSIDE, refuse_rows, value_columns, warn
+from skdemog.frames._schema import INSIDE, refuse_rows, stated, value_columns, warn
 
 COLLAPSE = "Bring the rows to one age grouping with skdemog.frames.collapse_ages."
 
@@ -37,13 +37,13 @@ def skipped_ages(ages: list[int], inside: Collection[int] = ()) -> list[int]:
 
 def column_ages(frame: pd.DataFrame, name: str) -> list[int]:
     """The lower bounds of a column's age groups, with any group that is empty throughout."""
-    ages = distinct_ages(frame["age"].to_numpy()[frame[name].notna().to_numpy()])
+    ages = distinct_ages(frame["age"].to_numpy()[stated(frame, name)])
     return sorted(ages + skipped_ages(ages, frame.attrs.get(INSIDE, ())))
 
 
 def check_gaps(frame: pd.DataFrame, codes: Codes, name: str, refuse: bool) -> None:
     """Refuse a gap in the ages of a column, or warn of it if models may do without the column."""
-    seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+    seen = stated(frame, name) & ~np.isnan(codes.age)
     ages = distinct_ages(codes.age[seen])
     for age in skipped_ages(ages, frame.attrs.get(INSIDE, ())):
         if not (codes.age == age).any():
@@ -64,7 +64,7 @@ def check_gaps(frame: pd.DataFrame, codes: Codes, name: str, refuse: bool) -> No
 def check_labels(frame: pd.DataFrame, codes: Codes) -> None:
     """Check the groups whose labels state both bounds, and note the wide ones in ``attrs``."""
     for name in value_columns(frame):
-        seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+        seen = stated(frame, name) & ~np.isnan(codes.age)
         pairs = pd.DataFrame({"lower": codes.age[seen], "upper": codes.upper[seen]})
         pairs = pairs.drop_duplicates()
         pairs = pairs[pairs["upper"].notna() | ~pairs["lower"].duplicated(keep=False)]

@@ -9,7 +9,7 @@ from skdemog._utils import IntArray
 from skdemog.frames._labels import parse_period
 from skdemog.frames._parse import parse_column, parse_values
 from skdemog.frames._periods import When, read_periods
-from skdemog.frames._schema import EVENTS, SPAN, STOCKS, flow_columns, warn
+from skdemog.frames._schema import EVENTS, SPAN, STOCKS, flow_columns, warn, with_bounds
 
 # By period, the part of a year by which the events' year ends after the day of the stock.
 Lags = dict[int, float]
@@ -64,7 +64,7 @@ def _file(raw: pd.DataFrame, dates: Dates) -> list[pd.DataFrame]:
     stocks, flows = [name for name in STOCKS if name in raw], flow_columns(raw, exposure=True)
     if stocks and not flows:
         return [raw.assign(period=dates.of("stock"))]
-    table = with_flow_years(raw, dates)
+    table, flows = with_flow_years(raw, dates), with_bounds(raw, flows)
     together = all(when.stock == when.flow for when in dates.labels)
     if not stocks or (together and len({when.flow for when in dates.labels}) == len(dates.labels)):
         return [table]

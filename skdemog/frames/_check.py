@@ -13,9 +13,10 @@ from skdemog.frames._mothers import give_to_women, youngest_mothers
 from skdemog.frames._parse import Codes, Table, known_columns, parse_keys
 from skdemog.frames._regroup import one_grouping, one_labelled_grouping
 from skdemog.frames._rows import check_span, refuse_duplicates
-from skdemog.frames._schema import KEYS, SPAN, ZEROS_SETTLED, value_columns
+from skdemog.frames._schema import KEYS, SPAN, ZEROS_SETTLED, value_columns, with_bounds
 from skdemog.frames._spans import confirm_spans, mark_spans, settle_spans
 from skdemog.frames._spelling import check_spellings
+from skdemog.frames._suppressed import Range, mark_suppressed
 from skdemog.frames._unknown import parse_with_unknown
 from skdemog.frames._zeros import fill_zeros, warn_of_empty_zeros
 
@@ -43,8 +44,9 @@ def check_frame(X: pd.DataFrame) -> pd.DataFrame:
         The same rows in the same order, with a ``RangeIndex``: ``region`` as text, ``sex`` as
         female, male or total, ``age`` as a float (NaN for a total over ages), ``period`` as an
         integer and values as floats. Empty exposures are derived from the stocks. Other columns
-        are dropped, but for ``span``. If values must move to other rows, as stocks of 1 January
-        beside a year's deaths do, or rows of zeros are added, the rows are sorted by their keys.
+        are dropped, but for ``span`` and the bounds of suppressed counts, such as ``deaths_min``.
+        If values must move to other rows, as stocks of 1 January beside a year's deaths do, or
+        rows of zeros are added, the rows are sorted by their keys.
 
     Raises
     ------
@@ -74,11 +76,16 @@ def read_tables(
     regrouping: bool = False,
     unknown_ages: str | None = None,
     absent: str | None = "quiet",
+    suppressed: Range | None = None,
 ) -> Reading:
     """Align, parse and check tables. With ``regrouping``, their age groups are not yet judged."""
     alone = len({name for raw in raws for name in value_columns(raw)} - {"exposure"}) == 1
     raws, lags = align(raws)
-    parsed, spans = settle_spans([parse_with_unknown(raw, unknown_ages) for raw in raws])
+    parsed = [parse_with_unknown(raw, unknown_ages) for raw in raws]
+    if suppressed:
+        for frame, codes in parsed:
+            mark_suppressed(frame, codes, suppressed)
+    parsed, spans = settle_spans(parsed)
     tables = []
     for frame, codes in parsed:
         check_span(frame)
@@ -87,7 +94,7 @@ def read_tables(
             if not np.isnan(codes.upper).all():  # "85+" beside "85-89" is better named an overlap
                 check_labels(frame, codes)
             refuse_duplicates(frame, codes)
-        frame, codes = fill_zeros(frame, codes, absent)
+        frame, codes = fill_zeros(frame, codes, absent, suppressed)
         for name in () if regrouping or frame.attrs.get(ZEROS_SETTLED) else value_columns(frame):
             check_gaps(frame, codes, name, refuse=alone or name == "population")
         tables += youngest_mothers(frame, codes)
@@ -113,4 +120,4 @@ def complete(frame: pd.DataFrame, codes: Codes, lags: Lags) -> pd.DataFrame:
     warn_of_empty_zeros(frame, codes)
     confirm_spans(frame)
     derive_exposure(frame, codes, lags)
-    return frame[[*KEYS, *value_columns(frame), *[SPAN] * (SPAN in frame)]]
+    return frame[[*KEYS, *with_bounds(frame, value_columns(frame)), *[SPAN] * (SPAN in frame)]]

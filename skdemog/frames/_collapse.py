@@ -10,11 +10,21 @@ import pandas as pd
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._ages import distinct_ages, skipped_ages
 from skdemog.frames._align import align
+from skdemog.frames._bounds import count_bounds, set_bounds
 from skdemog.frames._join import join
 from skdemog.frames._labels import parse_age
 from skdemog.frames._parse import Codes, known_columns
 from skdemog.frames._rows import parse_rows, refuse_duplicates
-from skdemog.frames._schema import FERTILITY, INSIDE, KEYS, is_count, refuse_rows, value_columns
+from skdemog.frames._schema import (
+    FERTILITY,
+    INSIDE,
+    KEYS,
+    is_count,
+    refuse_rows,
+    stated,
+    value_columns,
+    with_bounds,
+)
 from skdemog.frames._spans import mark_spans, settle_spans
 from skdemog.frames._subtotals import finest_rows, overlapping_rows
 
@@ -26,9 +36,9 @@ _WIDEST_MOTHERS = 10  # years; a wider group hides when women have their childre
 def collapse_ages(frame: pd.DataFrame, ages: Ages = "common") -> pd.DataFrame:
     """Merge the age groups of one table into wider ones.
 
-    Counts are summed, and are empty where a part is. ``mx`` and ``asfr`` are averaged with the
-    table's exposure or population as weights. Subtotals such as 15-64 give way to their parts.
-    For several tables, use ``combine(..., ages=)``.
+    Counts are summed, and are empty where a part is; the bounds of suppressed counts are added.
+    ``mx`` and ``asfr`` are averaged with the table's exposure or population as weights. Subtotals
+    such as 15-64 give way to their parts. For several tables, use ``combine(..., ages=)``.
 
     Parameters
     ----------
@@ -71,6 +81,7 @@ class _Column:
     starts: BoolArray  # whether one of the series' groups starts at that age
     first: FloatArray  # the ages that each series covers
     end: FloatArray
+    bounds: list[FloatArray]  # the lower and upper ones, if a count is suppressed
 
     def splits(self, age: float) -> BoolArray:
         """The series in which a boundary at ``age`` would cut through a group."""
@@ -88,7 +99,7 @@ def collapse(tables: list[tuple[pd.DataFrame, Codes]], ages: Ages) -> list[pd.Da
         refuse_rows(frame, overlapping_rows(frame, codes), problem, "Correct its label.")
         results.append(frame[frame["age"].isna()])
         aged = frame[frame["age"].notna()]
-        columns += [_column(frame, codes, n) for n in value_columns(aged) if aged[n].notna().any()]
+        columns += [_column(frame, codes, n) for n in value_columns(aged) if stated(aged, n).any()]
     breaks = own = _breaks(columns, ages)
     mothers = [column for column in columns if column.name in FERTILITY]
     if isinstance(ages, str) and any(_blurs(column, breaks) for column in mothers):
@@ -111,7 +122,7 @@ def _blurs(column: _Column, breaks: list[int]) -> bool:
 
 
 def _column(frame: pd.DataFrame, codes: Codes, name: str) -> _Column:
-    seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+    seen = stated(frame, name) & ~np.isnan(codes.age)
     ages = distinct_ages(codes.age[seen])
     empty = distinct_ages(codes.age[np.isin(codes.age, np.unique(codes.upper[seen]))])
     ages = sorted({*ages, *empty, *skipped_ages(ages, frame.attrs.get(INSIDE, ()))})
@@ -145,7 +156,9 @@ def _column(frame: pd.DataFrame, codes: Codes, name: str) -> _Column:
     weight = next((frame[n] for n in ("exposure", "population") if n in frame), None)
     keys = frame[list(KEYS)].iloc[rows[leaders]]
     weights = None if weight is None or is_count(name) else matrix(weight.to_numpy())
-    return _Column(name, keys, lower, matrix(frame[name].to_numpy()), weights, starts, first, end)
+    values, hidden = matrix(frame[name].to_numpy()), with_bounds(frame, [name]) != [name]
+    bounds = [matrix(bound) for bound in count_bounds(frame, name)] if hidden else []
+    return _Column(name, keys, lower, values, weights, starts, first, end, bounds)
 
 
 def _breaks(columns: list[_Column], ages: Ages) -> list[int]:
@@ -191,4 +204,7 @@ def _merge(column: _Column, lower: float, upper: float) -> pd.DataFrame:
             events = np.sum(column.values * column.weights, axis=1, where=parts)
             values = np.where(merged, events / np.sum(column.weights, axis=1, where=parts), values)
     table = column.keys.assign(age=float(lower), **{column.name: np.where(covered, values, np.nan)})
+    if column.bounds:
+        low, high = np.where(covered, np.sum(column.bounds, axis=2, where=parts), np.nan)
+        set_bounds(table, column.name, low, high)
     return table[parts.any(axis=1)]

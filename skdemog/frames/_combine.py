@@ -13,8 +13,9 @@ from skdemog.frames._join import join
 from skdemog.frames._merge import Regions, merge_regions, read_mapping
 from skdemog.frames._mothers import misplaced_fertility
 from skdemog.frames._parse import Codes, Table, as_pandas, known_columns
-from skdemog.frames._schema import TOTAL, VALUES, listed, value_columns, warn
+from skdemog.frames._schema import TOTAL, VALUES, listed, stated, value_columns, warn
 from skdemog.frames._spelling import check_spellings
+from skdemog.frames._suppressed import check_range
 from skdemog.frames._wholes import find_wholes, repeated_whole
 
 _WIDEST = 15  # years; a projection cannot follow cohorts through a wider group of the stocks
@@ -27,6 +28,7 @@ def combine(
     unknown_ages: str | None = None,
     absent: str | None = None,
     aggregates: bool = False,
+    suppressed: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Join tables on their keys into one frame, and derive exposures from stocks.
 
@@ -45,12 +47,15 @@ def combine(
     unknown_ages : {"spread", "drop"}, optional
         Share counts of unknown age out in proportion to the known ages of their region, sex and
         period, or leave them out. By default they are refused.
-    absent : {"zero", "missing"}, optional
+    absent : {"zero", "missing", "suppressed"}, optional
         What a cell with no row in a table of counts is. By default it is zero, with a warning, if
         the table has no zero and its holes lie among counts of one and two; otherwise unobserved.
     aggregates : bool, default=False
         Keep regions that are sums of others as they are. By default the sum of all becomes the
         region ``"total"``, and other sums are left out, with a warning.
+    suppressed : pair of numbers, optional
+        The smallest and largest count that the office hides, such as ``(1, 9)``. Empty births and
+        deaths get these bounds, in the regions, sexes, ages and years that their table covers.
 
     Returns
     -------
@@ -73,7 +78,10 @@ def combine(
     if not frames:
         raise ValueError("combine needs at least one table: combine(population, deaths, births).")
     check_option("unknown_ages", unknown_ages, (None, "spread", "drop"))
-    check_option("absent", absent, (None, "zero", "missing"))
+    check_option("absent", absent, (None, "zero", "missing", "suppressed"))
+    bounds = check_range(suppressed)
+    if absent == "suppressed" and bounds is None:
+        raise ValueError("absent='suppressed' needs their range too, as in suppressed=(1, 9).")
     check_option("aggregates", aggregates, (True, False))
     raws = [known_columns(X) for X in frames]
     for number, (raw, X) in enumerate(zip(raws, frames, strict=True), start=1):
@@ -83,7 +91,11 @@ def combine(
                 f"Rename its values to one of: {', '.join(VALUES)}."
             )
     tables, spans, lags = read_tables(
-        raws, regrouping=ages is not None, unknown_ages=unknown_ages, absent=absent
+        raws,
+        regrouping=ages is not None,
+        unknown_ages=unknown_ages,
+        absent=absent,
+        suppressed=bounds,
     )
     mapping = read_mapping(regions, {region for _, codes in tables for region in codes.regions})
     check_spellings(tables, mapping)
@@ -104,7 +116,7 @@ def combine(
 
 def _without_emptied(frame: pd.DataFrame, codes: Codes) -> Table:
     """Drop the rows that fertility has left for the women's, and sort the relabelled ones."""
-    rows = np.flatnonzero((frame["sex"] != TOTAL) | frame[value_columns(frame)].notna().any(axis=1))
+    rows = np.flatnonzero((frame["sex"] != TOTAL) | stated(frame))
     rows = rows[np.argsort(codes.cells()[rows], kind="stable")]
     return keyed(frame.take(rows).reset_index(drop=True))
 

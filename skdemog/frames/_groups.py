@@ -5,9 +5,18 @@ import pandas as pd
 
 from skdemog.frames._ages import check_labels
 from skdemog.frames._align import align
+from skdemog.frames._bounds import count_bounds, set_bounds
 from skdemog.frames._parse import as_pandas, known_columns
 from skdemog.frames._rows import parse_rows
-from skdemog.frames._schema import COUNTS, GROUP_PREFIX, KEYS, SPAN, refuse_rows, value_columns
+from skdemog.frames._schema import (
+    BOUNDS,
+    COUNTS,
+    GROUP_PREFIX,
+    KEYS,
+    SPAN,
+    refuse_rows,
+    value_columns,
+)
 
 
 def group_columns(frame: pd.DataFrame, column: str) -> dict[str, str]:
@@ -71,6 +80,14 @@ def spread_groups(X: pd.DataFrame, column: str) -> pd.DataFrame:
             frame[name] = flows.sum(axis=1, min_count=1).where(complete).fillna(whole[name])
         else:
             frame[name] = whole[name].fillna(_once(parts, name, column))
+    for name in (name for name, (lower, _) in BOUNDS.items() if lower in rows):
+        bounds = []
+        for bound in count_bounds(rows, name):
+            own = pd.Series(bound[~grouped]).groupby(cell[~grouped]).first().reindex(frame.index)
+            split = pd.DataFrame({name: bound[grouped]}, index=cell[grouped])
+            bounds.append(own.fillna(_once(split, name, column)).to_numpy())
+        frame[name] = frame[name].mask(bounds[0] < bounds[1])
+        set_bounds(frame, name, *bounds)
     for label in flows:
         frame[f"{GROUP_PREFIX}{column}={label}]"] = flows[label]
     if SPAN in rows:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from skdemog.frames._bounds import check_bounds, set_bounds
 from skdemog.frames._parse import parse_keys
 from skdemog.frames._rows import check_span
-from skdemog.frames._schema import INSIDE, KEYS, ZEROS_SETTLED, refuse_rows, value_columns
+from skdemog.frames._schema import BOUNDS, INSIDE, KEYS, ZEROS_SETTLED, refuse_rows, value_columns
 
 
 def join(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -24,6 +25,13 @@ def join(tables: list[pd.DataFrame]) -> pd.DataFrame:
             remedy = f"Drop {name} from one table for those rows."
             refuse_rows(stacked, clash, f"The tables disagree on {name} ({both})", remedy)
         frame[name] = values
+    for name, (lower, upper) in BOUNDS.items():
+        if lower in stacked:  # a count lies within the bounds of every table
+            low, high = np.full((2, len(frame)), np.nan)
+            np.fmax.at(low, row, stacked[lower].to_numpy())
+            np.fmin.at(high, row, stacked[upper].to_numpy())
+            check_bounds(frame, name, low, high)
+            set_bounds(frame, name, low, high)
     if inside := {age for table in tables for age in table.attrs.get(INSIDE, ())}:
         frame.attrs[INSIDE] = sorted(inside)
     if any(table.attrs.get(ZEROS_SETTLED) for table in tables):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.frames._bounds import count_bounds, set_bounds
 from skdemog.frames._exposure import derive_exposure
 from skdemog.frames._join import join
 from skdemog.frames._labels import parse_region
 from skdemog.frames._parse import Codes, parse_keys
-from skdemog.frames._schema import KEYS, SPAN, STOCKS, is_count, listed, value_columns
+from skdemog.frames._schema import BOUNDS, KEYS, SPAN, STOCKS, is_count, listed, value_columns
 from skdemog.frames._spans import mark_spans
 from skdemog.frames._wholes import adds_up
 
@@ -59,6 +60,9 @@ def merge_regions(frame: pd.DataFrame, codes: Codes, mapping: dict[str, str]) ->
     """Add up the counts of the regions with one final name, and average their rates."""
     final = pd.Index([mapping.get(region, region) for region in codes.regions])
     rows = final.duplicated(keep=False)[codes.region]
+    frame = frame.copy()
+    for name in (name for name in BOUNDS if name in frame):  # while all counts are at hand
+        set_bounds(frame, name, *count_bounds(frame, name))
     renamed = frame.assign(region=final.take(codes.region))
     tables = [renamed[~rows]]
     for name, members in frame[rows].groupby(renamed["region"][rows]):
@@ -90,18 +94,22 @@ def _merge(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     merged = frame[list(KEYS)].take(first).assign(region=name)
     for column in value_columns(frame):
         values = matrix(_given_exposure(frame, codes) if column == "exposure" else frame[column])
-        values[twice & ~np.isnan(values[codes.regions == name]).all(axis=0)] = np.nan
-        seen = ~np.isnan(values)
-        needed = _between(np.abs(values) > 0, period) | (active if column not in STOCKS else False)
+        low, high = map(matrix, count_bounds(frame, column)) if column in BOUNDS else (values,) * 2
+        repeated = twice & ~np.isnan(high[codes.regions == name]).all(axis=0)
+        values[repeated] = low[repeated] = high[repeated] = np.nan
+        seen = ~np.isnan(high)
+        needed = _between(np.abs(high) > 0, period) | (active if column not in STOCKS else False)
         # Events filed under a code that has no stock then are those of all who have one.
-        restated = (np.abs(values) > 0) & ~alive & ~_between(stocks > 0, period, after=1)
+        restated = (np.abs(high) > 0) & ~alive & ~_between(stocks > 0, period, after=1)
         restated = seen & np.array([np.isin(period, period[cells]) for cells in restated])
         known = seen.any(axis=0) & (~(needed & ~seen & ~twice).any(axis=0) | restated.any(axis=0))
         if is_count(column):
             total = np.nansum(values, axis=0)
         else:
             total = _average(values, own, overall, f"{column} of {name!r}")
-        merged[column] = np.where(known, total, np.nan)
+        merged[column] = np.where(known & ~(seen & np.isnan(values)).any(axis=0), total, np.nan)
+        if column in BOUNDS:
+            set_bounds(merged, column, *np.where(known, np.nansum([low, high], axis=1), np.nan))
     return merged
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, IntArray
+from skdemog.frames._bounds import read_mark
 from skdemog.frames._labels import (
     parse_age,
     parse_period,
@@ -18,6 +19,7 @@ from skdemog.frames._labels import (
     share_bounds,
 )
 from skdemog.frames._schema import (
+    BOUND_COLUMNS,
     INSIDE,
     KEYS,
     MAX_AGE,
@@ -33,6 +35,7 @@ from skdemog.frames._schema import (
 SUPPRESSED = frozenset(
     ["", ".", "..", "...", ":", "x", "/", "*", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a"]
 )
+_COLUMNS = (*KEYS, *VALUES, *BOUND_COLUMNS, SPAN)
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf)")
 
 
@@ -55,6 +58,10 @@ class Codes:
         """One number for each key; consecutive years differ by one."""
         age = np.nan_to_num(self.age, nan=MAX_AGE + 1).astype(np.int64)
         return ((self.region * len(SEXES) + self.sex) * 256 + age) * 4096 + self.period + 1
+
+    def kinds(self) -> IntArray:
+        """One number each for details, totals over sexes, totals over ages, and totals of both."""
+        return 2 * np.isnan(self.age) + (self.sex == SEXES.index(TOTAL))
 
     def take(self, rows: BoolArray) -> "Codes":
         """The keys of some of the rows."""
@@ -96,7 +103,7 @@ def as_pandas(X: Any) -> pd.DataFrame:
     )
 
 
-def known_columns(table: object, names: Collection[str] = (*KEYS, *VALUES, SPAN)) -> pd.DataFrame:
+def known_columns(table: object, names: Collection[str] = _COLUMNS) -> pd.DataFrame:
     """The columns of a table among ``names``, whatever their case; keys may be in the index."""
     X = as_pandas(table)
     columns: dict[str, Any] = {}
@@ -171,7 +178,7 @@ def parse_values(raw: pd.DataFrame, name: str) -> FloatArray:
         text = plain(cell)
         if text == "-":
             return dash_value(name)
-        if text in SUPPRESSED:
+        if text in SUPPRESSED or read_mark(cell):
             return np.nan
         if not _NUMBER.fullmatch(text):
             raise ValueError(

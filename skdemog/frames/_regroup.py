@@ -17,8 +17,10 @@ from skdemog.frames._schema import (
     SIGNED,
     is_count,
     refuse_rows,
+    stated,
     value_columns,
     warn,
+    with_bounds,
 )
 from skdemog.frames._subtotals import finest_rows, groupings_differ
 
@@ -41,7 +43,7 @@ def one_grouping(frame: pd.DataFrame, codes: Codes) -> Table:
     """Merge the groups of a column where lower bounds alone show that they differ."""
     merged = {}
     for name in value_columns(frame):
-        seen = frame[name].notna().to_numpy() & ~np.isnan(codes.age)
+        seen = stated(frame, name) & ~np.isnan(codes.age)
         ages = distinct_ages(codes.age[seen])
         if len(ages) < 2 or (name == "exposure" and "population" in frame):
             continue
@@ -51,16 +53,16 @@ def one_grouping(frame: pd.DataFrame, codes: Codes) -> Table:
                 remedy = f"{COLLAPSE} If they are unobserved there, add empty rows for them."
                 refuse_rows(frame, split, problem, remedy)
             groups: Ages = "common"
-        elif top := _lower_open_age(frame[name].to_numpy(), codes, seen, name):
+        elif top := _lower_open_age(frame[name].fillna(0).to_numpy(), codes, seen, name):
             groups = [age for age in ages if age <= top]
         else:
             continue
-        rows = frame[name].notna().to_numpy()
-        merged[name] = _merged(frame.loc[rows, [*KEYS, name]], codes.take(rows), [name], groups)
+        rows, columns = stated(frame, name), [*KEYS, *with_bounds(frame, [name])]
+        merged[name] = _merged(frame.loc[rows, columns], codes.take(rows), [name], groups)
     if not merged:
         return frame, codes
-    rest = frame.drop(columns=list(merged))
-    frame = join([rest[rest[value_columns(rest)].notna().any(axis=1)], *merged.values()])
+    rest = frame.drop(columns=with_bounds(frame, list(merged)))
+    frame = join([rest[stated(rest)], *merged.values()])
     return frame, parse_keys(frame)
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames._align import read_dates, with_flow_years
+from skdemog.frames._bounds import check_bounds, marked_bounds, set_bounds
 from skdemog.frames._parse import Codes, Table, known_columns, parse_keys, parse_values
 from skdemog.frames._schema import (
+    BOUNDS,
     KEYS,
     MAX_SPAN,
     MAX_YEARS,
@@ -47,6 +49,8 @@ def parse_rows(raw: pd.DataFrame) -> Table:
         refuse_rows(frame, np.isinf(values), f"{name} is infinite", remedy)
         if name not in SIGNED and not is_group(name) and (negative := values < 0).any():
             refuse_rows(frame, negative, f"{name} is negative ({values[negative][0]:g})", remedy)
+    for name in BOUNDS:
+        _parse_bounds(raw, frame, name)
     if SPAN in raw:
         frame[SPAN] = span = parse_values(raw, SPAN)
         refuse_rows(
@@ -56,6 +60,25 @@ def parse_rows(raw: pd.DataFrame) -> Table:
             "It is the number of years that a row's flows cover; leave it empty for one.",
         )
     return frame, codes
+
+
+def _parse_bounds(raw: pd.DataFrame, frame: pd.DataFrame, name: str) -> None:
+    """Read the bounds of a count from their own columns, or else from the marks in its cells."""
+    given = [column for column in BOUNDS[name] if column in raw]
+    if name not in raw:
+        if given:
+            raise ValueError(
+                f"The frame has {given[0]} but no column {name}. Add that column, empty where the "
+                f"count is suppressed, or drop {' and '.join(given)}."
+            )
+    elif given or raw[name].dtype.kind not in "iuf":
+        bounds = marked_bounds(raw[name], frame[name].to_numpy())
+        for bound, column in zip(bounds, BOUNDS[name], strict=True):
+            if column in given:
+                values = parse_values(raw, column)
+                np.copyto(bound, values, where=~np.isnan(values))
+        check_bounds(frame, name, *bounds)
+        set_bounds(frame, name, *bounds)
 
 
 def refuse_duplicates(frame: pd.DataFrame, codes: Codes) -> None:

@@ -26,6 +26,9 @@ GROUP_PREFIX = "net_migration["  # a part of net migration, as in "net_migration
 STOCKS = ("population", "group_quarters")
 SPAN = "span"  # the number of years that a row's flows cover, where it is not one
 EVENTS = ("deaths", "births")
+# The inclusive bounds of a count that is suppressed, and whose own cell is therefore empty.
+BOUNDS = {name: (f"{name}_min", f"{name}_max") for name in EVENTS}
+BOUND_COLUMNS = tuple(column for pair in BOUNDS.values() for column in pair)
 FERTILITY = ("births", "asfr", "tfr")
 
 TOTAL = "total"
@@ -88,6 +91,19 @@ def refuse_rows(frame: pd.DataFrame, bad: BoolArray, problem: str, remedy: str) 
 def value_columns(frame: pd.DataFrame) -> list[str]:
     """The value columns that a frame has, in their canonical order."""
     return [name for name in VALUES if name in frame] + sorted(filter(is_group, frame.columns))
+
+
+def with_bounds(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Value columns, followed by those of their bounds that a frame has."""
+    return [*names, *(x for name in names for x in BOUNDS.get(name, ()) if x in frame)]
+
+
+def stated(frame: pd.DataFrame, *names: str) -> BoolArray:
+    """The rows that have a value or a suppressed count in the columns, by default in any."""
+    seen = np.zeros(len(frame), dtype=bool)
+    for name in with_bounds(frame, names or value_columns(frame)):
+        seen |= frame[name].notna().to_numpy()
+    return seen
 
 
 def flow_columns(frame: pd.DataFrame, exposure: bool = False) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, IntArray
 from skdemog.frames._arrays import on_grid
+from skdemog.frames._bounds import count_bounds, set_bounds
 from skdemog.frames._grid import regular_periods
 from skdemog.frames._panel import to_panel
 from skdemog.frames._parse import Table, parse_keys
@@ -18,7 +19,9 @@ from skdemog.frames._schema import (
     TOTAL,
     flow_columns,
     is_count,
+    stated,
     warn,
+    with_bounds,
 )
 
 # Five years' births are about as many as the children under five, and five years' deaths at least
@@ -49,7 +52,7 @@ def settle_spans(tables: list[Table]) -> tuple[list[Table], pd.Series | None]:
             "flows over the same periods."
         )
         tables = _as_yearly(tables)
-        spans = _spans(tables, stated=True)
+        spans = _spans(tables, only_stated=True)
     elif not (spans[SPAN] > 1).all():
         spans = spans[(spans[SPAN] > 1) | spans["stated"]]
     return [(_without_span(frame, spans), codes) for frame, codes in tables], _by_place(spans)
@@ -59,17 +62,17 @@ def _by_place(spans: pd.DataFrame) -> pd.Series | None:
     return spans.groupby(_PLACE)[SPAN].max().astype(float) if len(spans) else None
 
 
-def _spans(tables: list[Table], stated: bool = False) -> pd.DataFrame:
+def _spans(tables: list[Table], only_stated: bool = False) -> pd.DataFrame:
     """The distinct spans of each region and period, with a column that has each."""
     found = []
     for frame, _ in tables:
         for name in flow_columns(frame, exposure="population" not in frame and SPAN in frame):
-            rows = frame.loc[frame[name].notna()].reindex(columns=[*_PLACE, SPAN]).drop_duplicates()
+            rows = frame.loc[stated(frame, name)].reindex(columns=[*_PLACE, SPAN]).drop_duplicates()
             years = years_covered(rows["period"].to_numpy(), rows[SPAN].to_numpy())
             found.append(rows.assign(name=name, stated=rows[SPAN].notna(), span=years))
     spans = pd.concat(found) if found else pd.DataFrame(columns=[*_PLACE, SPAN, "name", "stated"])
     spans = spans.sort_values("stated", ascending=False, kind="stable")
-    spans = spans[spans["stated"]] if stated else spans
+    spans = spans[spans["stated"]] if only_stated else spans
     return spans.drop_duplicates([*_PLACE, SPAN], ignore_index=True)
 
 
@@ -88,17 +91,21 @@ def _as_yearly(tables: list[Table]) -> list[Table]:
     for frame, codes in tables:
         frame = frame.copy()
         for name in flow_columns(frame, exposure=SPAN in frame and not set(STOCKS) & set(frame)):
-            rows = frame.loc[frame[name].notna()].reindex(columns=[*KEYS, name, SPAN])
+            columns = with_bounds(frame, [name])
+            rows = frame.loc[stated(frame, name)].reindex(columns=[*KEYS, *columns, SPAN])
             rows[SPAN] = years_covered(rows["period"].to_numpy(), rows[SPAN].to_numpy())
             if len(rows := rows[rows[SPAN] > 1]):
-                frame.loc[rows.index, name] = np.nan
-                rows[name] /= rows[SPAN] if is_count(name) else 1
+                frame.loc[rows.index, columns] = np.nan
+                if name in EVENTS:  # an empty upper bound refers to the sums, not their averages
+                    set_bounds(rows, name, *count_bounds(rows, name))
+                for column in with_bounds(rows, [name]):
+                    rows[column] /= rows[SPAN] if is_count(name) else 1
                 rows = rows.assign(period=rows["period"] + rows[SPAN], span=1.0)
                 averages.append((name, rows, codes.upper[rows.index]))
         kept.append((frame, codes))
     for name, rows, upper in averages:  # a year's own figure beats an average
         years = {
-            p for f, _ in kept[: len(tables)] if name in f for p in f["period"][f[name].notna()]
+            p for f, _ in kept[: len(tables)] if name in f for p in f["period"][stated(f, name)]
         }
         if (new := ~rows["period"].isin(years).to_numpy()).any():
             rows = rows[new].reset_index(drop=True)
@@ -116,7 +123,7 @@ def confirm_spans(frame: pd.DataFrame) -> None:
     """Find out whether unlabelled events of every fifth year are sums over five, in place."""
     if SPAN in frame or "population" not in frame:
         return
-    years = {name: pd.unique(frame["period"][frame[name].notna()]) for name in flow_columns(frame)}
+    years = {name: pd.unique(frame["period"][stated(frame, name)]) for name in flow_columns(frame)}
     fifth = {n for n, p in years.items() if (years_covered(p, np.full(len(p), np.nan)) == 5).any()}
     if not (events := sorted(fifth.intersection(EVENTS))):
         return

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skdemog._utils import BoolArray
 from skdemog.frames._parse import Codes
-from skdemog.frames._schema import value_columns
+from skdemog.frames._schema import stated
 
 Group = tuple[float, float]
 
@@ -32,7 +32,7 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     groups: list[Group] = list(spans)
     series = pd.factorize(codes.series()[aged])[0]
     seen = np.zeros((series.max() + 1, len(groups)), dtype=bool)
-    seen[series, label] = frame[value_columns(frame)].notna().any(axis=1).to_numpy()[aged]
+    seen[series, label] = stated(frame)[aged]
     keep = np.ones_like(seen)
     for i in sorted(range(len(groups)), key=lambda i: (groups[i][0], -groups[i][1])):
         start, end = groups[i]
@@ -58,7 +58,7 @@ def _fills(parts: list[Group], lower: float, upper: float) -> bool:
 
 def overlapping_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray:
     """The observed rows whose age group starts inside another of the same series."""
-    seen = np.flatnonzero(frame[value_columns(frame)].notna().any(axis=1) & ~np.isnan(codes.age))
+    seen = np.flatnonzero(stated(frame) & ~np.isnan(codes.age))
     series = codes.series()
     rows = seen[np.lexsort((codes.age[seen], series[seen]))]
     before, after = rows[:-1], rows[1:]
@@ -69,7 +69,7 @@ def overlapping_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray:
 
 def groupings_differ(frame: pd.DataFrame, codes: Codes) -> bool:
     """Whether observed age groups overlap across series, but in no single one."""
-    seen = frame[value_columns(frame)].notna().any(axis=1).to_numpy() & ~np.isnan(codes.age)
+    seen = stated(frame) & ~np.isnan(codes.age)
     groups = sorted(pd.MultiIndex.from_arrays([codes.age[seen], codes.upper[seen]]).unique())
     overlap = any(first[1] > second[0] for first, second in pairwise(groups))
     return overlap and not overlapping_rows(frame, codes).any()

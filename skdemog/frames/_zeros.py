@@ -11,15 +11,16 @@ from skdemog.frames._ages import distinct_ages, skipped_ages
 from skdemog.frames._join import join
 from skdemog.frames._parse import Codes, Table, parse_keys
 from skdemog.frames._schema import (
+    BOUNDS,
     INSIDE,
     KEYS,
     MAX_CELLS,
     SEXES,
     SIGNED,
-    TOTAL,
     ZEROS_SETTLED,
     describe_row,
     is_count,
+    stated,
     value_columns,
     warn,
 )
@@ -49,31 +50,49 @@ class _Holes:
         )
 
 
-def fill_zeros(frame: pd.DataFrame, codes: Codes, absent: str | None) -> Table:
+def fill_zeros(
+    frame: pd.DataFrame,
+    codes: Codes,
+    absent: str | None,
+    suppressed: tuple[float, float] | None = None,
+) -> Table:
     """Add the rows of zeros that a table of counts has left out.
 
-    ``absent`` is ``"zero"``, ``"missing"``, ``None`` to let the data decide and say what they
-    leave open, or ``"quiet"`` to let them decide.
+    ``absent`` is ``"zero"``, ``"missing"``, ``"suppressed"`` for births and deaths within those
+    bounds, ``None`` to let the data decide and say what they leave open, or ``"quiet"`` to let
+    them decide.
     """
-    names = [name for name in value_columns(frame) if frame[name].notna().any()]
-    if absent in ("zero", "missing"):
+    names = [name for name in value_columns(frame) if stated(frame, name).any()]
+    may_hide = suppressed is not None and set(names) <= set(BOUNDS)
+    absent = None if absent == "suppressed" and not may_hide else absent
+    told = absent in ("zero", "suppressed")
+    if told or absent == "missing":
         frame.attrs[ZEROS_SETTLED] = True
     elif frame.attrs.get(ZEROS_SETTLED):
         return frame, codes
     if absent == "missing" or not names or not all(map(is_count, names)) or "exposure" in names:
         return frame, codes
     size = np.fmax.reduce([np.abs(frame[name].to_numpy()) for name in names])
-    if absent != "zero" and (size == 0).any():
+    if not told and not may_hide and (size == 0).any():
         return frame, codes
     added, what = [], " and ".join(names)
     for kind, holes in _find(frame, codes, size, names, listed=np.ones(len(size), dtype=bool)):
-        if absent == "zero" or holes.confirmed:
-            rows = holes.rows(holes.absent if absent == "zero" else holes.likely_zero)
+        if told or (holes.confirmed and not may_hide):
+            rows = holes.rows(holes.absent if told else holes.likely_zero)
             for name in names:  # a column may cover fewer years or sexes than its table
-                held = frame.loc[kind & frame[name].notna(), ["sex", "period"]].drop_duplicates()
+                held = frame.loc[kind & stated(frame, name), ["sex", "period"]].drop_duplicates()
                 covered = rows["period"].isin(held["period"]) & rows["sex"].isin(held["sex"])
-                rows[name] = np.where(covered, 0.0, np.nan)
+                cells = {name: 0.0}
+                if suppressed and absent == "suppressed":
+                    cells = {name: np.nan, **dict(zip(BOUNDS[name], suppressed, strict=True))}
+                rows = rows.assign(**{k: np.where(covered, v, np.nan) for k, v in cells.items()})
             added += [rows] if len(rows) else []
+        elif may_hide and holes.all.any():
+            warn(
+                f"The table of {what} has no row for {holes.all.sum():,} cells, first "
+                f"{describe_row(holes.rows(holes.all), 0)}. They are taken as unobserved. Say what "
+                "they are with combine(..., absent='suppressed'), 'zero' or 'missing'."
+            )
         elif absent is None and holes.all.any():
             warn(
                 f"The table of {what} has not one zero, and no row for {holes.all.sum():,} cells, "
@@ -82,7 +101,7 @@ def fill_zeros(frame: pd.DataFrame, codes: Codes, absent: str | None) -> Table:
             )
     if not added or not pd.Index(codes.cells()).is_unique:
         return frame, codes
-    if absent != "zero":
+    if not told:
         warn(
             f"The table of {what} has not one zero, and no row for {sum(map(len, added)):,} cells "
             f"in which few are to be expected, first {describe_row(added[0], 0)}. They are read "
@@ -98,7 +117,7 @@ def warn_of_empty_zeros(frame: pd.DataFrame, codes: Codes) -> None:
         size = np.abs(frame[name].to_numpy())
         if name == "exposure" or np.nanmin(size, initial=np.inf) not in range(1, _SMALLEST + 1):
             continue
-        for _, holes in _find(frame, codes, size, [name], listed=~np.isnan(size)):
+        for _, holes in _find(frame, codes, size, [name], listed=stated(frame, name)):
             count = holes.likely_zero.sum()
             if holes.confirmed and count >= max(_MANY, _SHARE * holes.all.size):
                 warn(
@@ -113,7 +132,7 @@ def _find(
     frame: pd.DataFrame, codes: Codes, size: FloatArray, names: list[str], listed: BoolArray
 ) -> Iterator[tuple[BoolArray, _Holes]]:
     """The holes among the ``listed`` rows, for totals and details over ages and sexes apart."""
-    kinds = 2 * np.isnan(codes.age) + (codes.sex == SEXES.index(TOTAL))
+    kinds = codes.kinds()
     for kind in (listed & (kinds == k) for k in np.flatnonzero(np.bincount(kinds[listed]))):
         own, values = codes.take(kind), size[kind]
         ages = distinct_ages(own.age)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.frames import RATES, SUPPRESSED, dash_value, plain
+from skdemog.frames import RATES, SUPPRESSED, dash_value, plain, read_mark
 
 _FORMS = {
     mark: re.compile(
@@ -62,7 +62,8 @@ class _Column:
     def __init__(self, name: str, cells: pd.Series) -> None:
         self.name, self.lines = name, cells.index
         self.codes, self.cells = pd.factorize(cells.to_numpy(dtype=object), use_na_sentinel=False)
-        self.readings = [readings(cell) for cell in self.cells]
+        # A range such as 1-9 is a suppressed count here, though elsewhere it is an age group.
+        self.readings = [readings(x) or readings("" if read_mark(x) else x) for x in self.cells]
         self.evidence: dict[str, int] = {}  # the first cell that only this mark can read
         for i, options in enumerate(self.readings):
             if not options:

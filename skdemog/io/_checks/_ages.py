@@ -32,7 +32,7 @@ def drop_crossing(table: Table) -> Table:
     ]
     rows = table.rows
     series = [rows[key].to_numpy() for key in table.keys if key != "age"] or (lambda _: 0)
-    seen, dropped = rows[table.values].notna().any(axis=1), np.zeros(len(rows), dtype=bool)
+    seen, dropped = rows[table.numbers].notna().any(axis=1), np.zeros(len(rows), dtype=bool)
     for label in crossing:
         start, end = groups[label]
         beside = [

@@ -35,7 +35,7 @@ def to_frame(
     if not len(table.rows):
         raise ValueError("It has a header but no rows of data.")
     if not office.keeps_columns:  # a city that is also a state may stand twice under one name
-        table = table.with_rows(table.rows[[*table.keys, *table.values]].drop_duplicates())
+        table = table.with_rows(table.rows[[*table.keys, *table.numbers]].drop_duplicates())
     table = spread_rates(drop_crossing(table))
     rows, aside = _set_aside(table)
     frame, codes = parse_rows(rows)
@@ -61,7 +61,7 @@ def to_frame(
     frame = frame[[name for name in frame if name in table.rows]].reset_index(drop=True)
     if table.spans:
         frame.insert(
-            len(table.keys) + len(table.values),
+            len(frame.columns.difference(table.others)),
             SPAN,
             frame["period"].map(table.spans).astype(float),
         )

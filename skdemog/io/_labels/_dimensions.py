@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import COUNTS, KEYS, TOTAL, describe_row, plain
+from skdemog.frames import COUNTS, KEYS, TOTAL, describe_row, plain, sum_groups
 from skdemog.io._cells import each, holds
 from skdemog.io._labels._dates import FLOWS, MONTH, in_a_year
 from skdemog.io._labels._keys import MERGED, meaning
@@ -53,7 +53,7 @@ def choose_dimensions(table: Table, request: Request, office: Office) -> tuple[T
     else:
         months = [name for name in rest if name not in found and _is_months(rows[name].unique())]
         parts += [name for name in months if set(table.values) <= FLOWS]
-        rows = rows[[*table.keys, *parts, *table.values, *rows.columns.intersection(["unit"])]]
+        rows = rows[[*table.keys, *parts, *table.numbers, *rows.columns.intersection(["unit"])]]
     return table.with_rows(rows), parts
 
 
@@ -127,7 +127,7 @@ def add_parts(table: Table, parts: list[str], request: Request) -> Table:
             f"Two rows have the same labels, first at {describe_row(rows, int(repeated.argmax()))}"
             ". Remove one."
         )
-    sums = rows[values].groupby(group).sum().mask(rows[values].isna().groupby(group).any())
+    sums = sum_groups(rows, values, group)
     for name in parts:
         if name not in request.select:
             sums = sums.mask(_short_years(rows, name, group), axis=0)

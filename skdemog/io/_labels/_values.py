@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import COUNTS, VALUES, plain, refuse_rows
+from skdemog.frames import BOUNDS, COUNTS, VALUES, marked_bounds, plain, refuse_rows, set_bounds
 from skdemog.io._cells import each, holds, read_numbers
 from skdemog.io._layout import Table, is_unnamed, splitting
 from skdemog.io._messages import some
@@ -104,14 +104,20 @@ def _spread(table: Table, dimension: str, measures: dict[str, str]) -> Table:
 
 def to_numbers(table: Table, request: Request) -> Table:
     """Read the cells of the value columns, and apply their units."""
-    numbers = read_numbers(table.rows[table.values], request.decimal, table.delimiter)
-    for name in numbers:
+    numbers = read_numbers(table.rows[table.numbers], request.decimal, table.delimiter)
+    bounds = {}
+    for name in table.values:
         factor = np.asarray(request.unit(name) or _factor(table, name), dtype=float)
+        if name in BOUNDS and BOUNDS[name][0] not in numbers:
+            low, high = marked_bounds(table.rows[name], numbers[name])
+            bounds[name] = np.where(factor > 1, 0, low), (high + 1) * factor - 1
         if (factor != 1).any():  # 1.001 thousands are 1001 people, not a hair less
             numbers[name] = np.where(
                 factor > 1, (numbers[name] * factor).round(6), numbers[name] / (1 / factor)
             )
     rows = table.rows.assign(**numbers)
+    for name, (low, high) in bounds.items():
+        set_bounds(rows, name, low, high)
     if UNIT in rows and any(
         _factor_of(unit, n) != 1 for unit in rows[UNIT].unique() for n in numbers
     ):

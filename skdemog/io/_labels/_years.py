@@ -34,7 +34,7 @@ def to_years(table: Table, request: Request, office: Office) -> Table:
     of_stock = {x: when.stock - (shift and when.date is None) for x, when in whens.items()}
     of_flow = {x: when.flow for x, when in whens.items()}
     stocks = [name for name in table.values if name in STOCKS]
-    flows = [name for name in table.values if name not in STOCKS]
+    flows = [name for name in table.numbers if name not in STOCKS]
 
     def filed(years: dict[Any, int]) -> pd.DataFrame:
         return rows.assign(period=each(rows["period"], lambda label: years.get(label, label)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from skdemog.frames import KEYS, VALUES
+from skdemog.frames import BOUND_COLUMNS, KEYS, VALUES, with_bounds
 from skdemog.io._words import UNIT, VALUE
 
 
@@ -35,9 +35,14 @@ class Table:
         return [name for name in (*VALUES, VALUE) if name in self.rows]
 
     @property
+    def numbers(self) -> list[str]:
+        """The columns of numbers, and the bounds of those that are suppressed."""
+        return with_bounds(self.rows, self.values)
+
+    @property
     def others(self) -> list[str]:
         """The columns that are neither keys nor values."""
-        return [name for name in self.rows if name not in (*KEYS, *VALUES, VALUE)]
+        return [name for name in self.rows if name not in (*KEYS, *VALUES, VALUE, *BOUND_COLUMNS)]
 
     def with_rows(self, rows: pd.DataFrame) -> "Table":
         """Other rows under the same titles."""
