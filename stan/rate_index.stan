@@ -9,6 +9,7 @@ data {
   vector[T] index;
   vector<lower=0>[T] error;
   array[T] int<lower=0, upper=1> seen;
+  real start;
   real<lower=0> start_error;
   real<lower=0> unit;
   real<lower=0, upper=1> slope_persistence;
@@ -30,7 +31,7 @@ transformed parameters {
   real slope;  // beyond the drift
   real density_raw = 0;
   {
-    real m = index[1];
+    real m = start;
     real s = 0;
     real mm = square(start_error);
     real ms = 0;

@@ -2,14 +2,30 @@
 
 from skdemog.accounts._balance import Balance as Balance, balance_of as balance_of
 from skdemog.accounts._data import HISTORY_YEARS as HISTORY_YEARS, ObservedData as ObservedData
+from skdemog.accounts._events import (
+    implied_births as implied_births,
+    measured_births as measured_births,
+    measured_deaths as measured_deaths,
+    standard_births as standard_births,
+    standard_deaths as standard_deaths,
+)
+from skdemog.accounts._findings import (
+    DataWarning as DataWarning,
+    Finding as Finding,
+    Findings as Findings,
+    RefusedDataError as RefusedDataError,
+    as_table as as_table,
+    warn_of as warn_of,
+)
 from skdemog.accounts._single_ages import one_older as one_older
 from skdemog.accounts._standards import (
     FERTILE_AGES as FERTILE_AGES,
     POSSIBLE_MOTHERS as POSSIBLE_MOTHERS,
-    STANDARD_YEAR as STANDARD_YEAR,
     USUAL_DECLINE as USUAL_DECLINE,
     mortality_response as mortality_response,
-    standard_fertility as standard_fertility,
-    standard_mortality as standard_mortality,
 )
+from skdemog.accounts._sums import Sums as Sums
 from skdemog.accounts._tables import Table as Table, spans as spans, totals as totals
+from skdemog.accounts.errors._robust import median as median
+from skdemog.accounts.errors._shocks import Shocks as Shocks, find_shocks as find_shocks
+from skdemog.accounts.errors._units import check_persons as check_persons

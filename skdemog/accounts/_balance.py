@@ -1,14 +1,16 @@
 """The balance of each year: what births and deaths leave unexplained, and the breaks in it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from skdemog._utils import FloatArray
+from skdemog._utils import BoolArray, FloatArray
 from skdemog.accounts._data import ObservedData
 from skdemog.accounts._single_ages import one_older
 from skdemog.accounts._tables import totals
+from skdemog.accounts.errors._robust import local_median, robust_sd
+from skdemog.accounts.errors._units import check_migration
 from skdemog.demography import ratio, sex_shares, triangle_survival
 
 # A year is a break if the regions' errors of closure, whatever their sign, add up to more than a
@@ -16,10 +18,19 @@ from skdemog.demography import ratio, sex_shares, triangle_survival
 _SMALLEST_BREAK, _TIMES_USUAL = 0.002, 4
 # Recorded migration can show a break only if it usually explains this share of the residual.
 _LEAST_EXPLAINED = 0.5
-_MOST_MOVE = 0.3  # net migration in a typical region and year, as a share of its population
+_WRONG_SCORE = 6.0  # usual errors of closure, beyond which one region's recorded migration is wrong
 _HIGHEST_RATE = 2  # a death rate above this would empty a cohort in the Lexis triangles
 
-Rates = Callable[[int], FloatArray]  # the ``(region, cell)`` rates of the year at a position
+
+class PastEvents(Protocol):
+    """Births or deaths as they are estimated to have happened."""
+
+    @property
+    def counted(self) -> BoolArray:
+        """By year and region, whether a table gives them."""
+
+    def realised(self, t: int) -> FloatArray:
+        """The ``(region, cell)`` rates of the year at that position."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,35 +41,42 @@ class Balance:
     ----------
     closed : ndarray of shape (year, region, sex, age)
         Who would have been there at the end of a year if nobody had moved in it.
+    moved : ndarray of shape (year, region, sex, age)
+        What the stock holds beyond that, and beyond the region's correction by a census.
     survival : ndarray of shape (year, age)
         Of all regions, by age at the end of the year.
     recorded : ndarray of shape (year, region)
-        Net migration as the frame gives it.
-    counted_births : ndarray of shape (year,)
-        The share of the regions whose births were counted.
+        Net migration as the frame gives it, where the stocks do not contradict it.
+    counted_births, traced_births : ndarray of shape (year, region)
+        Where the births were counted; and where, between distant stocks, they are traced back from
+        the later one, so that it shows no migration of their cohorts.
     breaks : dict
         For each year in which the stocks were rebased, each region's relative change by that.
     """
 
     closed: FloatArray
+    moved: FloatArray
     survival: FloatArray
     recorded: FloatArray
-    counted_births: FloatArray
+    counted_births: BoolArray
+    traced_births: BoolArray
     breaks: dict[int, FloatArray]
 
 
-def balance_of(data: ObservedData, mortality: Rates, fertility: Rates) -> Balance:
+def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents) -> Balance:
     """Advance each year's stocks by the births and deaths that happened."""
     people, sexes, women = data.people, data.grid.sexes, data.exposure[:, :, 0]
     closed, survival = people.copy(), np.ones((len(people), people.shape[-1]))
     ages = np.arange(people.shape[-1], dtype=float)
+    paired = np.vstack([np.zeros_like(data.known[:1]), data.known[1:] & data.known[:-1]])
+    traced = ~paired & ~fertility.counted
     for t in range(1, len(people)):
-        mx = mortality(t).reshape(people.shape[1:])
+        mx = mortality.realised(t).reshape(people.shape[1:])
         reach, stay = triangle_survival(np.minimum(mx, _HIGHEST_RATE), ages, 1.0, sexes, "death")
-        born = np.sum(fertility(t) * women[t], axis=-1)
-        cohorts = one_older(people[t - 1])
+        born = np.sum(fertility.realised(t) * women[t], axis=-1)
+        cohorts = one_older(data.before[t])
         cohorts[..., 0] = born[:, None] * sex_shares(data.sex_ratio, sexes)
-        left = people[t - 1] * reach
+        left = data.before[t] * reach
         closed[t] = np.concatenate([cohorts[..., :1], left[..., :-1]], axis=-1) * stay
         closed[t, ..., -1] += left[..., -1]
         # The cohorts lose exactly the deaths of the year.
@@ -66,14 +84,15 @@ def balance_of(data: ObservedData, mortality: Rates, fertility: Rates) -> Balanc
         factor = ratio(np.sum(mx * data.exposure[t], axis=(1, 2)), lost.sum(axis=(1, 2)))
         closed[t] = np.maximum(cohorts - lost * factor[:, None, None], 0)
         survival[t] = ratio(closed[t].sum(axis=(0, 1)), cohorts.sum(axis=(0, 1)), 1)
-    recorded = recorded_migration(data)
-    size = people.sum(axis=(2, 3))
-    residual = size - closed.sum(axis=(2, 3))
-    gap = residual - recorded
-    gap[0] = gap[data.redrawn != 0] = np.nan
-    gap[1:][~(data.known[1:] & data.known[:-1])] = np.nan
-    counted = np.isfinite(totals(data.tables("births"), size.shape)).mean(axis=1)
-    return Balance(closed, survival, recorded, counted, _breaks(data, gap, residual, size))
+        closed[t, traced[t], :, 0] = people[t, traced[t], :, 0]
+    moved, size = people - closed, np.maximum(people.sum(axis=(2, 3)), 1)
+    residual = np.where(paired & (data.shifts == 1), moved.sum(axis=(2, 3)), np.nan)
+    recorded = _without_wrong_years(data, recorded_migration(data), residual, size)
+    breaks = _breaks(data, residual - recorded, residual, size)
+    for year, share in breaks.items():
+        t = year - data.grid.periods[0]
+        moved[t] -= np.nan_to_num(share)[:, None, None] * people[t]
+    return Balance(closed, moved, survival, recorded, fertility.counted, traced, breaks)
 
 
 def recorded_migration(data: ObservedData) -> FloatArray:
@@ -83,8 +102,37 @@ def recorded_migration(data: ObservedData) -> FloatArray:
     for table in data.tables("net_migration_rate"):
         if table.ages is None and not table.national:
             net = np.where(np.isnan(net), table.values.mean(axis=(2, 3)) * size, net)
-    _check_migration(net, size)
+    check_migration(net, size, data.findings)
     return net
+
+
+def _without_wrong_years(
+    data: ObservedData, recorded: FloatArray, residual: FloatArray, size: FloatArray
+) -> FloatArray:
+    """Set recorded migration aside where it breaks with the stocks, and they go on as usual."""
+    gap = (residual - recorded) / size
+    gap -= local_median(gap)
+    own, stocks = (np.abs(x / size - local_median(x / size)) for x in (recorded, residual))
+    large = np.abs(gap) > np.fmax(_WRONG_SCORE * robust_sd(gap), _SMALLEST_BREAK)
+    blamed = own > 2 * stocks
+    # A census moves most regions at once, so one verdict holds for a year with many large gaps.
+    whole = np.nansum(own * size, axis=1) > 2 * np.nansum(stocks * size, axis=1)
+    many = np.sum(large * size, axis=1) > size.sum(axis=1) / 4
+    wrong = np.where(many[:, None], whole[:, None], large & blamed) & np.isfinite(gap)
+    for t in np.flatnonzero(wrong.any(axis=1)):
+        for r in [slice(None)] if many[t] else np.flatnonzero(wrong[t]):
+            region, year = None if many[t] else data.grid.regions[r], data.grid.periods[t]
+            data.findings.add(
+                "net_migration",
+                "outlying year",
+                f"net_migration of {year}{'' if many[t] else f' in region={region!r}'} is "
+                f"{np.nansum(recorded[t, r]):,.0f}, but the stocks imply {np.nansum(residual[t, r]):,.0f}.",
+                "It is set aside, and the stocks are used.",
+                region=region,
+                period=year,
+                serious=many[t],
+            )
+    return np.where(wrong, np.nan, recorded)
 
 
 def _breaks(
@@ -100,17 +148,16 @@ def _breaks(
         note = f"net migration misses the stocks' balance by {usual:.2%} a year: it shows no census"
         data.pass_over("net_migration", note)
         return {}
-    return {
-        data.grid.periods[t]: gap[t] / np.maximum(size[t], 1)
-        for t in np.flatnonzero(share > max(_SMALLEST_BREAK, _TIMES_USUAL * usual))
-    }
-
-
-def _check_migration(net: FloatArray, size: FloatArray) -> None:
-    """Refuse ``(year, region)`` net migration that would empty or flood most regions."""
-    seen = np.isfinite(net) & (size > 1)
-    if seen.any() and (typical := np.median(np.abs(net[seen]) / size[seen])) > _MOST_MOVE:
-        raise ValueError(
-            f"net_migration is typically {typical:.0%} of a region's population in a year, which "
-            "is not possible. Give both in persons, and a net_migration_rate per person."
+    breaks = {}
+    for t in np.flatnonzero(share > max(_SMALLEST_BREAK, _TIMES_USUAL * usual)):
+        breaks[year := data.grid.periods[t]] = gap[t] / size[t]
+        data.findings.add(
+            "population",
+            "census break",
+            f"In {year} the regions' stocks miss their births, deaths and net migration by "
+            f"{share[t]:.1%} of the population, against {usual:.2%} in a usual year.",
+            "The gap is not learnt as migration, and gives the size of future census corrections.",
+            period=year,
+            serious=False,
         )
+    return breaks

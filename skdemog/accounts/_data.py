@@ -1,6 +1,5 @@
 """Everything that a frame says of a population, read once into arrays."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from skdemog._utils import BoolArray, FloatArray, latest
+from skdemog._utils import BoolArray, FloatArray
+from skdemog.accounts._findings import Findings
+from skdemog.accounts._jump_off import check_totals, jump_off_of, residents_of
 from skdemog.accounts._single_ages import single_ages
 from skdemog.accounts._standards import USUAL_SEX_RATIO
 from skdemog.accounts._tables import (
@@ -20,11 +21,13 @@ from skdemog.accounts._tables import (
     spans,
     yearly_rows,
 )
+from skdemog.accounts.errors._stocks import level_shifts, without_heaping, without_wrong_cells
+from skdemog.accounts.errors._suppression import with_evident_bounds
 from skdemog.base import Checked
 from skdemog.frames import (
+    BOUNDS,
     Grid,
     boundary_changes,
-    describe_cells,
     on_grid,
     to_panel,
     with_net_migration,
@@ -37,7 +40,6 @@ _PRIOR_CHILDREN = (
     1000  # the usual sex ratio counts for this many births, so it decides in a village
 )
 _MOST_EMPTY = 0.25  # the share of a region's cells that may be empty in a year that counts as known
-_FRACTIONAL = 1000  # people in a region, below whom fractions suggest another unit
 _FERTILITY = ("births", "asfr", "tfr")
 _COLUMNS = (
     "deaths",
@@ -59,14 +61,17 @@ class ObservedData(Checked):
         The regions that exist at the jump-off, and every period of the stocks.
     observed : ndarray of shape (region, sex, age, period)
     jump_off, group_quarters : ndarray of shape (region, sex, age)
+        As they are given; `start` is the former with its errors corrected.
     grid : Grid
         Every calendar year that the models look back on. Other arrays have the year first.
     notes : dict of list of str
         By column, what was passed over.
+    findings : Findings
+        What is wrong with the tables, as far as they have been read.
     """
 
     def __init__(self, frame: pd.DataFrame, history_years: int = HISTORY_YEARS) -> None:
-        self.history_years = history_years
+        self.history_years, self.findings = history_years, Findings()
         self.frame, self.notes = frame, dict[str, list[str]]()
         self._derived: dict[Hashable, Any] = {}
         panel = to_panel(frame, "population", also=["group_quarters"])
@@ -83,12 +88,14 @@ class ObservedData(Checked):
         kept = np.isfinite(observed[..., -1]).any(axis=(1, 2)) | changes.exists[:, -1]
         if changes.message:
             left_out = " Those with no stock in the last year are left out." * (not kept.all())
-            warnings.warn(changes.message + left_out, stacklevel=4)
+            action = "No jump that this explains is learnt as migration." + left_out
+            self.findings.add("population", "boundary change", changes.message, action)
             self.pass_over("population", changes.message.partition(". To ")[0] + left_out.lower())
         self.stock_grid = grid = replace(grid, regions=tuple(np.compress(kept, grid.regions)))
         self.observed, self._borders = observed[kept], changes.factors[kept]
-        self.jump_off = _jump_off(grid, self.observed)
-        self._residents = _residents(frame, grid, residents[kept])
+        self.jump_off = jump_off_of(grid, self.observed, self.findings)
+        check_totals(frame, grid, self.observed, self.findings)
+        self._residents = residents_of(frame, grid, residents[kept])
         self.group_quarters = np.minimum(self._residents[..., -1], self.jump_off)
 
     def derived(self, function: Callable[..., T], *arguments: Hashable) -> T:
@@ -126,7 +133,7 @@ class ObservedData(Checked):
 
     @cached_property
     def _stocks(self) -> tuple[FloatArray, BoolArray]:
-        """The household population by year, with a few gaps filled, and where it is known."""
+        """The household population by year, corrected and with gaps filled, and where it is known."""
         years = np.array(self.stock_grid.periods) - self.grid.periods[0]
         people = np.maximum(self.observed - self._residents, 0)
         stocks = np.full((len(self.grid.periods), *self.jump_off.shape), np.nan)
@@ -138,7 +145,13 @@ class ObservedData(Checked):
         if np.isnan(stocks[known]).any():
             table = pd.DataFrame(stocks.reshape(len(stocks), -1))
             stocks = table.interpolate(limit_direction="both").to_numpy().reshape(stocks.shape)
-        return stocks, known
+        stocks = without_wrong_cells(stocks, known, self.grid, self.findings)
+        return without_heaping(stocks, known, self.grid, self.findings), known
+
+    @property
+    def start(self) -> FloatArray:
+        """The last stock, with wrong cells and age heaping corrected."""
+        return self._stocks[0][-1] + self.group_quarters
 
     @property
     def known(self) -> BoolArray:
@@ -167,17 +180,22 @@ class ObservedData(Checked):
         return self._people[1]
 
     @cached_property
-    def redrawn(self) -> FloatArray:
-        """By year and region, the relative change that is owed to a new border."""
+    def shifts(self) -> FloatArray:
+        """By year and region, the factor by which the level jumped, as with a new border."""
         years = np.array(self.stock_grid.periods) - self.grid.periods[0]
-        change = np.zeros(self.known.shape)
-        change[years[years >= 0]] = 1 - 1 / self._borders.T[years >= 0]
-        return change
+        borders, (stocks, known) = np.ones(self.known.shape), self._stocks
+        borders[years[years >= 0]] = self._borders.T[years >= 0]
+        return level_shifts(stocks.sum(axis=(2, 3)), known, borders, self.grid, self.findings)
+
+    @cached_property
+    def before(self) -> FloatArray:
+        """The stocks by single age at the start of each year, at the level of its end."""
+        return np.concatenate([self.people[:1], self.people[:-1]]) * self.shifts[..., None, None]
 
     @cached_property
     def exposure(self) -> FloatArray:
         """Person-years by single age."""
-        return (np.concatenate([self.people[:1], self.people[:-1]]) + self.people) / 2 + 1e-6
+        return (self.before + self.people) / 2 + 1e-6
 
     def raw_tables(self, name: str) -> list[Table]:
         """A column's tables with the sexes as the frame has them."""
@@ -188,7 +206,8 @@ class ObservedData(Checked):
             self.pass_over(name, f"{name} of {spans(later)}: after the last stock")
         if (older := np.unique(rows["period"][rows["period"] < years[0]])).size:
             self.pass_over(name, f"{name} of {spans(older)}: over {self.history_years} years old")
-        return read_tables(rows, name, self.grid)
+        tables = read_tables(rows, name, self.grid)
+        return [with_evident_bounds(t, self.findings) for t in tables] if name in BOUNDS else tables
 
     def tables(self, name: str) -> list[Table]:
         """A column's tables for this population, the most detailed first."""
@@ -230,47 +249,6 @@ class ObservedData(Checked):
 
 
 def _over(data: ObservedData, history_years: int) -> ObservedData:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the first reading has given them
-        return ObservedData(data.frame, history_years)
-
-
-def _jump_off(grid: Grid, observed: FloatArray) -> FloatArray:
-    jump_off = latest(observed)
-    if (never := np.isnan(jump_off)).any():
-        raise ValueError(
-            f"population is never observed in {describe_cells(grid, never)}. "
-            f"Give it for {grid.periods[-1]}, as 0 if nobody lives there."
-        )
-    if (stale := np.isnan(observed[..., -1])).any():
-        warnings.warn(
-            f"population is empty in {grid.periods[-1]}, where the projection starts, in "
-            f"{describe_cells(grid, stale)}. Their latest earlier values are used. Fill them "
-            f"in, or fit on the years before {grid.periods[-1]}.",
-            stacklevel=5,
-        )
-    if (jump_off % 1 > 0).mean() > 0.5 and np.median(jump_off.sum(axis=(1, 2))) < _FRACTIONAL:
-        warnings.warn(
-            f"population is fractional, and a typical region has under {_FRACTIONAL:,} people. If "
-            "it is in thousands, multiply it by 1,000: chance gives so few people wide intervals.",
-            stacklevel=5,
-        )
-    return jump_off
-
-
-def _residents(frame: pd.DataFrame, grid: Grid, by_period: FloatArray) -> FloatArray:
-    """Residents of group quarters in every period: the latest count, or else the first."""
-    past = (
-        frame["group_quarters"][frame["period"] <= grid.periods[-1]]
-        if "group_quarters" in frame
-        else None
-    )
-    if past is None or not past.any():
-        return np.broadcast_to(0.0, by_period.shape)
-    if np.isnan(by_period).all():
-        raise ValueError(
-            "group_quarters matches no cell of population. Give it by the same regions, sexes "
-            f"and ages, for a year from {grid.periods[0]} to {grid.periods[-1]}."
-        )
-    table = pd.DataFrame(by_period.reshape(-1, by_period.shape[-1]).T)
-    return table.ffill().bfill().fillna(0).to_numpy().T.reshape(by_period.shape)
+    other = ObservedData(data.frame, history_years)
+    other.findings = data.findings
+    return other

@@ -1,5 +1,6 @@
 """A column of the frame as arrays, one for each level of detail at which it is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,14 +8,26 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.frames import COUNTS, KEYS, SPAN, TOTAL, Grid, column_ages, positions
+from skdemog.frames import (
+    BOUNDS,
+    COUNTS,
+    KEYS,
+    SPAN,
+    TOTAL,
+    Grid,
+    column_ages,
+    count_bounds,
+    positions,
+    with_bounds,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """``(year, region, sex, age)`` values of one year each, NaN where unobserved.
 
-    A national table has one region, and `ages` is ``None`` for totals over ages.
+    A national table has one region, and `ages` is ``None`` for totals over ages. If some counts are
+    suppressed, `bounds` holds the smallest and the largest possible value of every cell.
     """
 
     name: str
@@ -22,15 +35,26 @@ class Table:
     sexes: tuple[str, ...]
     ages: tuple[int, ...] | None
     values: FloatArray
+    bounds: FloatArray | None = None
+
+    @property
+    def stated(self) -> BoolArray:
+        """Where there is a value or a suppressed count."""
+        return np.isfinite(self.values if self.bounds is None else self.bounds[0])
 
     @property
     def complete(self) -> BoolArray:
-        """By year and region, whether every cell is observed."""
-        return np.asarray(np.isfinite(self.values).all(axis=(2, 3)))
+        """By year and region, whether every cell is stated."""
+        return np.asarray(self.stated.all(axis=(2, 3)))
+
+    def mapped(self, function: Callable[[FloatArray], FloatArray], **changes: Any) -> "Table":
+        """The table with `function` applied to its values and to each of its bounds."""
+        bounds = None if self.bounds is None else np.array([*map(function, self.bounds)])
+        return replace(self, values=function(self.values), bounds=bounds, **changes)
 
     def describe(self, years: tuple[int, ...], used: Any = None) -> str:
         """The table and its `used` years in words."""
-        used = np.isfinite(self.values).any(axis=(1, 2, 3)) if used is None else used
+        used = self.stated.any(axis=(1, 2, 3)) if used is None else used
         keys = ["sex"] * (len(self.sexes) > 1) + ["age"] * (self.ages is not None)
         detail = f" by {' and '.join(keys)}" if keys else " as totals" * (self.name in COUNTS)
         return f"{'national ' * self.national}{self.name}{detail}, {spans(np.array(years)[used])}"
@@ -44,7 +68,12 @@ def spans(years: np.ndarray) -> str:
 
 def yearly_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """The observed rows of a column; one for several years becomes one for each of them."""
-    rows = frame.loc[frame[name].notna(), frame.columns.intersection([*KEYS, name, SPAN])]
+    rows = frame[frame.columns.intersection([*KEYS, name, SPAN])]
+    values = [name]
+    if name in BOUNDS and BOUNDS[name][0] in frame:
+        values += BOUNDS[name]
+        rows = rows.assign(**dict(zip(BOUNDS[name], count_bounds(frame, name), strict=True)))
+    rows = rows[rows[values[-1]].notna()]
     span = rows.pop(SPAN) if SPAN in rows else pd.Series(np.nan, rows.index)
     years = np.unique(rows["period"])
     # Every fifth year means five-year periods; for deaths and births the frame has settled that.
@@ -55,8 +84,8 @@ def yearly_rows(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     each = np.repeat(np.arange(len(rows)), span)
     offset = np.arange(len(each)) - np.repeat(np.cumsum(span) - span, span) + (span[each] > 1)
     rows = rows.iloc[each]
-    values = rows[name] / (span[each] if name in COUNTS else 1)
-    return rows.assign(period=rows["period"] + offset, **{name: values})
+    yearly = {column: rows[column] / (span[each] if name in COUNTS else 1) for column in values}
+    return rows.assign(period=rows["period"] + offset, **yearly)
 
 
 def read_tables(rows: pd.DataFrame, name: str, grid: Grid) -> list[Table]:
@@ -74,31 +103,46 @@ def read_tables(rows: pd.DataFrame, name: str, grid: Grid) -> list[Table]:
         ages = None if code & 2 else tuple(column_ages(part, name))
         sexes = (TOTAL,) if code & 1 else ("female", "male")
         n_regions = 1 if code & 4 else len(grid.regions)
-        values = np.full((len(grid.periods), n_regions, len(sexes), len(ages or (0,))), np.nan)
+        columns = with_bounds(part, [name]) if part[name].isna().any() else [name]
+        values = np.full(
+            (len(columns), len(grid.periods), n_regions, len(sexes), len(ages or (0,))), np.nan
+        )
         age = 0 if ages is None else np.searchsorted(ages, part["age"])
-        values[year[own], region[own], sex[own].clip(0), age] = part[name]
-        tables.append(Table(name, bool(code & 4), sexes, ages, values))
+        values[:, year[own], region[own], sex[own].clip(0), age] = part[columns].to_numpy().T
+        tables.append(
+            Table(
+                name,
+                bool(code & 4),
+                sexes,
+                ages,
+                values[0],
+                values[1:] if len(columns) > 1 else None,
+            )
+        )
     return tables
 
 
 def for_sexes(table: Table, sexes: tuple[str, ...]) -> Table | None:
     """The table for a population of those sexes, or ``None`` if it cannot be told from it."""
     if sexes == ("female",):
-        women = replace(table, sexes=sexes, values=table.values[:, :, :1])
+        women = table.mapped(lambda values: values[:, :, :1], sexes=sexes)
         return None if table.sexes == (TOTAL,) else women
     if sexes == (TOTAL,) != table.sexes:
         join = np.sum if table.name in COUNTS else np.mean
-        return replace(table, sexes=sexes, values=join(table.values, axis=2, keepdims=True))
+        return table.mapped(lambda values: join(values, axis=2, keepdims=True), sexes=sexes)
     return table
 
 
 def of_mothers(table: Table) -> Table:
     """Births or fertility as the mothers' own, adding up children given by their sex."""
-    values = table.values[:, :, :1]
-    if table.name == "births" and np.nansum(boys := table.values[:, :, 1:]) > 0:
-        by_sex = np.nansum(boys, axis=(1, 2, 3), keepdims=True) > 0  # in other years, all are there
-        values = values + np.where(by_sex, boys, 0)
-    return replace(table, sexes=("female",), values=values)
+    most = table.values if table.bounds is None else table.bounds[0]
+    # In a year with no births to men, the women's rows hold all of them.
+    by_sex = np.nansum(most[:, :, 1:], axis=(1, 2, 3), keepdims=True) > 0
+    by_sex &= table.name == "births"
+    return table.mapped(
+        lambda values: np.where(by_sex, values.sum(axis=2, keepdims=True), values[:, :, :1]),
+        sexes=("female",),
+    )
 
 
 def totals(tables: list[Table], shape: tuple[int, int]) -> FloatArray:

@@ -47,7 +47,7 @@ class PastFlows:
     def implied(cls, frame: pd.DataFrame, grid: Grid) -> "PastFlows | None":
         """What births and deaths leave unexplained outside group quarters; None from one stock."""
         data = ObservedData(frame)
-        usable = data.exposed[:-1] & (data.redrawn[1:] == 0)
+        usable = data.exposed[:-1] & (data.shifts[1:] == 1)
         if not usable.any():
             return None
         closed = balance(data).closed[1:]

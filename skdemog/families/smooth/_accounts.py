@@ -13,7 +13,7 @@ def balance(data: ObservedData) -> Balance:
 
 
 def _balance(data: ObservedData) -> Balance:
-    return balance_of(data, past_mortality(data).realised, past_fertility(data).realised)
+    return balance_of(data, past_mortality(data), past_fertility(data))
 
 
 def census_breaks(data: ObservedData) -> dict[int, FloatArray]:

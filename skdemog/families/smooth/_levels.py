@@ -12,6 +12,7 @@ from skdemog.families.smooth._hyperparameters import (
 
 _MOST_REGIONS = 400  # a sample of this size is enough to estimate the three standard deviations
 _PRIOR_EVENTS = 10  # a region's mean level is drawn towards the whole's by this many events
+_DEGREES = 10  # of the innovations' Student's t, so that one outlying year moves a level little
 _GRID = np.linspace(-3, 3, 7)  # prior standard deviations, over which the three are averaged
 
 
@@ -68,7 +69,11 @@ def _filter(
     state, states, deviance = State(0 * spread, spread), [], np.zeros(1)
     for value, known in zip(seen[..., None, None], information[..., None, None], strict=True):
         innovation = innovate(state, np.ones((1, 1)), value, noise + 1 / known)
-        deviance = deviance + innovation.deviance[..., 0]
-        states.append(update(state, innovation))
+        squared = innovation.distance[..., None]
+        spread = np.log(innovation.covariance) + (_DEGREES + 1) * np.log1p(squared / _DEGREES)
+        deviance = deviance + spread[..., 0, 0]
+        states.append(
+            update(state, innovation, np.minimum((_DEGREES + 1) / (_DEGREES + squared), 1))
+        )
         state = predict(states[-1], transition, step)
     return states, deviance

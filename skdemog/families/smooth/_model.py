@@ -68,11 +68,12 @@ class SmoothRates(AccountsModel, SampledForecaster):
         """Sample the level, and lay the rates out on ``grid_``; see `in_groups`."""
         hyper, n_draws = self.hyperparameters_, self._requested_draws()
         error = np.where(self._excluded(data), np.inf, past.error)
-        seen = np.isfinite(error)
+        seen, level = np.isfinite(error), log_level(past, weights)
         self._resolve_priors({})
         values = {
             "T": len(error),
-            "index": log_level(past, weights) + past.residual,
+            "index": level + past.residual,
+            "start": level[0],
             "error": np.where(seen, error, 0),
             "seen": seen.astype(int),
             "start_error": hyper.unknown_level_sd,

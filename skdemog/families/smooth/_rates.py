@@ -2,21 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.accounts import ObservedData, Table, spans
+from skdemog.accounts import ObservedData, Sums, Table, spans
 from skdemog.demography import ratio
 from skdemog.families.smooth._hyperparameters import (
     RateHyperparameters,
 )
 from skdemog.families.smooth._levels import Levels
 from skdemog.families.smooth._shapes import Shape
-from skdemog.families.smooth._surface import Sums, fit_patterns, fit_surface
+from skdemog.families.smooth._surface import fit_patterns, fit_surface
 
 # Turns a table into sums, given the ``(year, cell)`` rates as far as they are known.
 Reader = Callable[[Table, FloatArray], Sums]
+
+_ROUNDS, _ROUNDS_WITH_BOUNDS = (
+    2,
+    4,
+)  # of the whole given the regions, and the regions given the whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,14 @@ class PastRates:
     used: list[str]
     assumed: list[str]
 
+    @property
+    def counted(self) -> BoolArray:
+        """By year and region, whether a table gives the events."""
+        none = np.zeros(self.levels.mean.shape, bool)
+        return np.asarray(
+            np.any([none, *(np.isfinite(s.events).any(axis=2) for s in self.sources)], axis=0)
+        )
+
     def expected(self, t: int) -> FloatArray:
         """The smooth ``(region, cell)`` rates of a year."""
         return self.national[t] * self.pattern * np.exp(self.levels.mean[t, :, None])
@@ -72,7 +86,7 @@ def best_sources(
     """Each table where none before it is complete, and its description. Updates `covered`."""
     years, chosen = np.array(data.grid.periods), []
     for table in tables:
-        held = np.asarray(np.isfinite(table.values).any(axis=(2, 3)))
+        held = np.asarray(table.stated.any(axis=(2, 3)))
         exposed = data.exposed.any(axis=1, keepdims=True) if table.national else data.exposed
         exposed = np.asarray(exposed | (table.name not in ("deaths", "births")))
         free = exposed & ~covered
@@ -83,10 +97,14 @@ def best_sources(
             described = table.describe(data.grid.periods, spare)
             data.pass_over(table.name, f"{described}: a more detailed source covers them")
         if used.any():
-            own = replace(table, values=np.where(free[..., None, None], table.values, np.nan))
+            own = table.mapped(partial(_only, free))
             chosen.append((own, table.describe(data.grid.periods, used)))
             covered |= own.complete
     return chosen
+
+
+def _only(kept: BoolArray, values: FloatArray) -> FloatArray:
+    return np.where(kept[..., None, None], values, np.nan)
 
 
 def estimate_rates(
@@ -97,31 +115,36 @@ def estimate_rates(
     shape: Shape,
     hyper: RateHyperparameters,
     implied: Callable[[list[Sums], FloatArray], tuple[Sums, str] | None],
+    skipped: BoolArray,
 ) -> PastRates:
     """Fit the national tables about the standard, then the regional ones about the result.
 
-    `implied` may add what the stocks say, given the sources so far and the national rates.
+    `implied` may add what the stocks say, given the sources so far and the national rates. The
+    `skipped` years, and the exceptional events of any source, say nothing of the rates.
     """
     n_years, n_regions = data.known.shape
     national, regional = (
         best_sources(data, [t for t in tables if t.national == kind], np.zeros((n_years, n), bool))
         for kind, n in ((True, 1), (False, n_regions))
     )
+
+    def ordinary(sums: Sums) -> Sums:
+        return sums.without((skipped[:, None] | sums.exceptional)[..., None])
+
     rates, root = fit_surface([], standard, shape, hyper)
-    outside: list[Sums] = []
-    if national:
-        rates, root = fit_surface(
-            outside := [read(t, rates) for t, _ in national], rates, shape, hyper
-        )
-    sources = [read(table, rates) for table, _ in regional]
-    used = [text for _, text in (*regional, *national)]
+    outside = [ordinary(read(table, rates)) for table, _ in national]
+    if outside:
+        rates, root = fit_surface(outside, rates, shape, hyper)
+    happened = [read(table, rates) for table, _ in regional]
+    sources, used = [*map(ordinary, happened)], [text for _, text in (*regional, *national)]
     if extra := implied([*sources, *outside], rates):
-        sources, used = [*sources, extra[0]], [*used, extra[1]]
+        sources, used = [*sources, ordinary(extra[0])], [*used, extra[1]]
     ages = next((table.ages for table, _ in (*regional, *national) if table.ages), None)
     freedom = hyper.national_pattern_share if national and ages else 1
     own = [sums for sums in sources if sums.events.shape[1] == n_regions]
+    bounded = any(sums.bounds is not None for sums in own)
     base, local = rates, np.ones((1, n_regions, 1))
-    for _ in range(2 if own else 1):  # the whole given the regions, and the regions given the whole
+    for _ in range(_ROUNDS_WITH_BOUNDS if bounded else _ROUNDS if own else 1):
         if sources:
             rates, root = fit_surface(
                 sources,
@@ -138,6 +161,8 @@ def estimate_rates(
             *_totals(own, rates[:, None] * pattern, (n_years, n_regions)), hyper
         )
         local = pattern * np.exp(levels.mean)[..., None] if own else local
+        if bounded:
+            sources = own = [sums.given(sums.mean(rates[:, None] * local)) for sums in sources]
     residual, error = _yearly_level(
         sources or outside, outside, rates[:, None], local, hyper.national_level_sd
     )
@@ -152,7 +177,9 @@ def estimate_rates(
         levels=levels,
         residual=residual,
         error=error,
-        sources=sources[: len(regional)],
+        sources=[sums.given(sums.mean(rates[:, None] * local)) for sums in happened]
+        if bounded
+        else happened,
         ages=ages,
         used=used,
         assumed=assumed,

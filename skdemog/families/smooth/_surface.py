@@ -1,12 +1,12 @@
 """Smooth rates by year, region, sex and single age, from observed sums of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import Sums
 from skdemog.demography import ratio
 from skdemog.families.smooth._hyperparameters import (
     RateHyperparameters,
@@ -16,24 +16,6 @@ from skdemog.families.smooth._shapes import Shape
 _MOST_STEPS, _TOLERANCE = 50, 1e-3  # Fisher scoring stops when no log rate changes by more
 _PATTERN_STEPS, _LONGEST_STEP = 4, 2  # for the regions' patterns, in prior standard deviations
 _PATTERN_YEARS = 15  # the discount leaves older years next to no weight
-
-
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """``(year, region, k)`` events, Poisson about ``(exposure * rates) @ members``.
-
-    `exposure` is ``(year, region, cell)`` and `members` ``(cell, k)``, where cells are the sexes
-    by the single ages. `error` is the relative error that the events have besides.
-    """
-
-    events: FloatArray
-    exposure: FloatArray
-    members: FloatArray
-    error: float = 0.0
-
-    def expected(self, rates: FloatArray) -> FloatArray:
-        """The mean of each observed sum, and zero for the others."""
-        return np.where(np.isnan(self.events), 0, (self.exposure * rates) @ self.members)
 
 
 def fit_surface(

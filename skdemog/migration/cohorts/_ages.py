@@ -102,6 +102,9 @@ def _system(
     uncounted = shared.uncounted_births[t]
     noise[0, 0] += unit * share[0] / series.size * max(uncounted, contrast)
     noise[0, 0] += uncounted * (hyper.implied_births_sd * share[0]) ** 2 * (not contrast)
+    noise[0, 0] += (
+        shared.traced_births[t] * (hyper.traced_births_sd * share[0]) ** 2 * (not contrast)
+    )
     if shared.rebased[t]:
         error = hyper.census_sd * share * np.sqrt(unit * (moves + 1) / 2)
         noise[:n, :n] += _correlated(error, _CENSUS_LENGTH)

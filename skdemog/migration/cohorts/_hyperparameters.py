@@ -149,6 +149,7 @@ class MigrationHyperparameters(Parameters):
     sex_contrast: float = number(0.4, _SMALLEST)
     census_sd: float = number(0.02)
     implied_births_sd: float = number(0.02)
+    traced_births_sd: float = number(0.2)
     flow_age_error: float = number(0.1)
     flow_tolerance: float = number(0.002)
     highest_outflow: float = number(0.6, high=1)

@@ -107,18 +107,32 @@ class CohortMigration(AccountsModel):
         check_option("cohorts", self.cohorts, (True, False))
         self.grid_, self.n_draws_ = data.grid, self._requested_draws()
         hyper = self.hyperparameters_
-        past = Residuals.of(data, hyper)
+        past = Residuals.of(data, hyper, self._excluded(data))
         shared, size = SharedInputs.of(data, past, hyper, self.cohorts), past.size[-1]
         whole, everyone = past.national_rates, size.sum(keepdims=True)
         own = 2 * past.turnover / size  # the Poisson variance of arrivals and departures
         common = own if len(size) == 1 else 2 * hyper.national_turnover / everyone
         self.totals_ = [
-            Totals.estimate(whole, past.ends, everyone, common, hyper.national_total, hyper)
+            Totals.estimate(
+                whole,
+                past.national_variance,
+                past.ends,
+                everyone,
+                common,
+                hyper.national_total,
+                hyper,
+            )
         ]
         if len(size) > 1:
             self.totals_.append(
                 Totals.estimate(
-                    past.rates - whole, past.ends, size, own, hyper.regional_total, hyper
+                    past.rates - whole,
+                    past.rate_variance,
+                    past.ends,
+                    size,
+                    own,
+                    hyper.regional_total,
+                    hyper,
                 )
             )
         self.patterns_ = estimate_patterns(past, shared, data.ages)

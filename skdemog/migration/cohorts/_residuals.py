@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.accounts import ObservedData, spans, totals
+from skdemog.accounts import ObservedData, find_shocks, spans, totals
 from skdemog.demography import membership, ratio, standard_mobility
 from skdemog.families import balance
 from skdemog.migration.cohorts._hyperparameters import (
@@ -13,6 +13,7 @@ from skdemog.migration.cohorts._hyperparameters import (
     size_factor,
 )
 
+_LEAST_WEIGHT = 0.5  # a year whose change by age gets a smaller weight counts as a break
 _TURNOVER_RANGE = 0.3, 3  # recorded out-migration may be this many times the usual
 
 
@@ -26,8 +27,10 @@ class Residuals:
         The population at the start of the year.
     rates : ndarray of shape (year, region)
         Net migration per inhabitant, NaN where unknown. Only its sums up to `ends` are observed.
+    rate_variance : ndarray of shape (year, region)
+        That of a rate's error, in a year whose change by age stands out.
     closed, moved : ndarray of shape (year, region, sex, age)
-        The year's closed population, and what the stock holds beyond that and a census correction.
+        The year's closed population, and what the stock holds beyond that and beyond its errors.
     counted, rebased : ndarray of shape (year,)
         Whether the year has stocks, and whether they broke with the year before.
     first : ndarray of shape (region,)
@@ -40,6 +43,7 @@ class Residuals:
 
     size: FloatArray
     rates: FloatArray
+    rate_variance: FloatArray
     ends: BoolArray
     closed: FloatArray
     moved: FloatArray
@@ -52,21 +56,25 @@ class Residuals:
     used: list[str]
 
     @classmethod
-    def of(cls, data: ObservedData, hyper: MigrationHyperparameters) -> "Residuals":
+    def of(
+        cls, data: ObservedData, hyper: MigrationHyperparameters, excluded: BoolArray
+    ) -> "Residuals":
         accounts, years = balance(data), np.array(data.grid.periods)
         people, known = data.people, data.known
         persons = people.sum(axis=(2, 3))
-        size = np.maximum(np.concatenate([persons[:1], persons[:-1]]), 1)
-        moved, rebased = people - accounts.closed, np.isin(years, list(accounts.breaks))
-        for year, share in accounts.breaks.items():
-            moved[year - years[0]] -= np.nan_to_num(share)[:, None, None] * people[year - years[0]]
-        moved -= data.redrawn[..., None, None] * people
+        size, shocks = (
+            np.maximum(data.before.sum(axis=(2, 3)), 1),
+            find_shocks(data, accounts, excluded),
+        )
+        moved, rebased = accounts.moved - shocks.persons, np.isin(years, list(accounts.breaks))
+        rebased |= np.median(shocks.weight, axis=1) < _LEAST_WEIGHT
         first = np.where(persons[-1] > 0, known.argmax(axis=0), len(years) - 1)
         compared = np.arange(len(years))[:, None] > first
         residual = np.where(compared, moved.sum(axis=(2, 3)), np.nan)
-        residual[data.redrawn != 0] = np.nan
+        residual[data.shifts != 1] = np.nan
         counted = (known & (persons > 0)).sum(axis=1) > np.maximum(compared.sum(axis=1), 1) / 2
         net, ends = _by_year(residual, accounts.recorded, counted)
+        net[excluded] = np.nan
 
         used = (
             [f"the change of the cohorts, {spans(years[compared.any(axis=1)])}"]
@@ -74,12 +82,16 @@ class Residuals:
             else []
         )
         flows, groups = _flows_by_age(data, residual, size, hyper.flow_tolerance, used)
+        if flows is not None:  # they are left out with the stocks' shock, or with their own total
+            doubted = (shocks.weight < _LEAST_WEIGHT) | np.isnan(accounts.recorded)
+            flows = np.where(doubted[..., None, None], np.nan, flows)
         if (recorded := np.isfinite(accounts.recorded).any(axis=1)).any():
             used.append(f"net migration totals, {spans(years[recorded])}")
         turnover = _turnover(data, size, hyper, used)
         return cls(
             size=size,
             rates=net / size,
+            rate_variance=shocks.total_variance / size**2,
             ends=ends,
             closed=accounts.closed,
             moved=moved,
@@ -97,6 +109,12 @@ class Residuals:
         """``(year, 1)`` rates of the regions that have one."""
         weights = np.where(np.isnan(self.rates), 0, self.size)
         return ratio(np.nansum(self.rates * weights, axis=1), weights.sum(axis=1), np.nan)[:, None]
+
+    @property
+    def national_variance(self) -> FloatArray:
+        """``(year, 1)`` variances of the errors of those."""
+        shares = self.size / self.size.sum(axis=1, keepdims=True)
+        return np.sum(self.rate_variance * shares**2, axis=1, keepdims=True)
 
 
 def mobility(share: FloatArray, base: float) -> FloatArray:

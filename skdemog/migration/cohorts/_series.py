@@ -32,8 +32,8 @@ class SharedInputs:
         The age groups of the stocks, and of the recorded flows.
     counted, rebased : ndarray of shape (year,)
         The years with stocks, and those whose stocks say little of migration.
-    uncounted_births : ndarray of shape (year,)
-        The share of the regions whose births were not counted.
+    uncounted_births, traced_births : ndarray of shape (year,)
+        The share of the regions whose births were not counted, and are known only from a later stock.
     rounding : float
         The variance that rounding gives an age group, in persons.
     """
@@ -46,6 +46,7 @@ class SharedInputs:
     counted: BoolArray
     rebased: BoolArray
     uncounted_births: FloatArray
+    traced_births: FloatArray
     rounding: float
 
     @classmethod
@@ -67,7 +68,8 @@ class SharedInputs:
             flow_groups=np.zeros((n_ages, 0)) if past.flow_groups is None else past.flow_groups,
             counted=past.counted,
             rebased=past.rebased | (not cohorts),
-            uncounted_births=1 - accounts.counted_births,
+            uncounted_births=1 - accounts.counted_births.mean(axis=1),
+            traced_births=accounts.traced_births.mean(axis=1),
             rounding=len(data.grid.sexes) * max(units, default=0) ** 2 / 12,
         )
 

@@ -20,6 +20,7 @@ _SCALES = np.exp(np.linspace(-1.8, 2.1, 14))
 
 def filter_totals(
     rates: FloatArray,
+    variances: FloatArray,
     ends: BoolArray,
     scale: FloatArray,
     demographic_variance: FloatArray,
@@ -45,14 +46,16 @@ def filter_totals(
         np.zeros(rates.shape[1]),
         hyper.degrees_of_freedom,
     )
-    for rate, end in zip(rates, ends, strict=True):
+    for rate, variance, end in zip(rates, variances, ends, strict=True):
         state, total, density = (
             predict(state, transition, noise),
             total + rate,
             hyper.discount * density,
         )
         if end:
-            innovation = innovate(state, np.eye(3)[2:], total[:, None, None], np.zeros((1, 1)))
+            innovation = innovate(
+                state, np.eye(3)[2:], total[:, None, None], variance[:, None, None]
+            )
             seen, squared = np.isfinite(total), innovation.distance[..., 0]
             log_variance = np.log(innovation.covariance[..., 0, 0])
             density -= seen * (log_variance + (degrees + 1) * np.log1p(squared / degrees)) / 2
@@ -100,6 +103,7 @@ class Totals:
     def estimate(
         cls,
         rates: FloatArray,
+        variances: FloatArray,
         ends: BoolArray,
         size: FloatArray,
         demographic_variance: FloatArray,
@@ -108,7 +112,7 @@ class Totals:
     ) -> "Totals":
         scale = _SCALES[:, None] * size_factor(size, components.size_exponent)
         *_, (state, density) = filter_totals(
-            rates, ends, scale, demographic_variance, components, hyper
+            rates, variances, ends, scale, demographic_variance, components, hyper
         )
         root = np.linalg.cholesky(state.covariance + 1e-14 * np.eye(2))
         weights = _scale_posterior(density, hyper)

@@ -34,10 +34,10 @@ def rate_index(rng):
     slope = autoregression(bends[0], keep, np.sqrt(1 - keep**2) * bends[1:])
     steps = slope[1:] + rng.normal(truth["drift"], truth["period_scale"], T - 1) / unit
     level = np.cumsum([rng.normal(0, 0.1), *steps])
-    seen = ~np.isin(np.arange(T), [0, 4])  # the first value is the centre of the level's prior
+    seen = ~np.isin(np.arange(T), [0, 4])
     index = seen * rng.normal(level, np.hypot(truth["noise_scale"], 0.01))
     data = {"T": T, "index": index, "error": np.full(T, 0.01), "seen": seen.astype(int)}
-    data |= {"start_error": 0.1, "unit": unit, "slope_persistence": keep}
+    data |= {"start": 0.0, "start_error": 0.1, "unit": unit, "slope_persistence": keep}
     truth.update(level=level[-1], slope=slope[-1])
     return Problem("rate_index", data | priors.data()), truth
 

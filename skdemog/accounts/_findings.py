@@ -1,0 +1,95 @@
+"""What is wrong with the tables, and what was done about it."""
+
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple, NoReturn
+
+import pandas as pd
+
+_SHOWN_KINDS, _SHOWN_PLACES = 6, 4  # in the warning
+
+
+class DataWarning(UserWarning):
+    """The tables have a serious flaw; `skdemog.checks.audit` lists them all."""
+
+
+class RefusedDataError(ValueError):
+    """A table holds values that no human population could have given."""
+
+
+class Finding(NamedTuple):
+    """One flaw. A `region`, `period` or `age` of ``None`` means all of them."""
+
+    table: str
+    region: str | None
+    period: int | None
+    age: int | None
+    kind: str
+    evidence: str
+    action: str
+    serious: bool
+
+
+class Findings(dict[Finding, None]):
+    """The findings of one frame, in the order in which they were made and each once."""
+
+    def add(
+        self,
+        table: str,
+        kind: str,
+        evidence: str,
+        action: str,
+        *,
+        region: str | None = None,
+        period: int | None = None,
+        age: int | None = None,
+        serious: bool = True,
+    ) -> None:
+        """Note a finding; `evidence` and `action` are full sentences."""
+        region = None if region is None else str(region)
+        self[Finding(table, region, period, age, kind, evidence, action, bool(serious))] = None
+
+    def refuse(self, table: str, evidence: str) -> NoReturn:
+        """Note values that are impossible, and stop."""
+        self.add(table, "impossible values", evidence, "The fit is refused.")
+        raise RefusedDataError(evidence)
+
+
+def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    """One row for each finding, the serious ones first."""
+    rows = sorted(findings, key=lambda finding: not finding.serious)
+    table = pd.DataFrame(rows, columns=list(Finding._fields)).drop(columns="serious")
+    return table.astype({"region": object, "period": "Int64", "age": "Int64"})
+
+
+def warn_of(findings: Iterable[Finding], stacklevel: int) -> None:
+    """Give one warning that sums up the serious findings, if there are any."""
+    kinds: dict[tuple[str, str], list[Finding]] = {}
+    for finding in findings:
+        if finding.serious:
+            kinds.setdefault((finding.table, finding.kind), []).append(finding)
+    if not kinds:
+        return
+    lines = [_summary(alike) for alike in list(kinds.values())[:_SHOWN_KINDS]]
+    if rest := list(kinds)[_SHOWN_KINDS:]:
+        lines.append(f"Also: {', '.join(f'{kind} in {table}' for table, kind in rest)}.")
+    text = "".join(f"\n- {line}" for line in lines)
+    warnings.warn(
+        f"The data have flaws. skdemog.checks.audit(frame) lists them all.{text}",
+        DataWarning,
+        stacklevel=stacklevel + 1,
+    )
+
+
+def _summary(alike: list[Finding]) -> str:
+    first, *others = alike
+    places = list(dict.fromkeys(filter(None, map(_place, others))))
+    more = ", ".join(places[:_SHOWN_PLACES])
+    more += f" and {len(places) - _SHOWN_PLACES:,} more" * (len(places) > _SHOWN_PLACES)
+    also = f" The same holds for {more}." * bool(places)
+    return f"{first.kind.capitalize()}: {first.evidence} {first.action}{also}"
+
+
+def _place(finding: Finding) -> str:
+    region = [] if finding.region is None else [repr(finding.region)]
+    return " in ".join([*region, *([] if finding.period is None else [str(finding.period)])])
