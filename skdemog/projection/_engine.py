@@ -69,9 +69,15 @@ def _here(work: Work[T], blocks: list[range], plan: Plan, n_jobs: int | None) ->
 def _away(work: Work[T], blocks: list[range]) -> Iterator[T]:
     n_tasks = min(len(blocks), _TASKS_PER_WORKER * effective_n_jobs(-1))
     tasks = ([blocks[i] for i in own] for own in np.array_split(range(len(blocks)), n_tasks))
-    parallel = Parallel(n_jobs=-1, batch_size=1, return_as="generator")
-    for results in parallel(delayed(_task)(work, own) for own in tasks):
-        yield from results
+    calls = [delayed(_task)(work, own) for own in tasks]
+    # The "multiprocessing" backend returns all results together. One task for each worker at a
+    # time keeps most of them out of memory.
+    streams = get_active_backend()[0].supports_return_generator
+    size = n_tasks if streams else effective_n_jobs(-1)
+    with Parallel(n_jobs=-1, batch_size=1, return_as="generator" if streams else "list") as run:
+        for first in range(0, n_tasks, size):
+            for results in run(calls[first : first + size]):
+                yield from results
 
 
 def _task(work: Work[T], blocks: list[range]) -> list[T]:
