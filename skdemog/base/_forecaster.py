@@ -26,7 +26,7 @@ from skdemog.frames import (
     spread_groups,
 )
 from skdemog.inference import one_blas_thread
-from skdemog.metrics import crps
+from skdemog.metrics import crps, rows_to_score
 from skdemog.results import Forecast
 
 T = TypeVar("T")
@@ -203,7 +203,7 @@ class BaseForecaster(BaseEstimator):
         check_is_fitted(self)
         return Rows(
             self.grid_,
-            check_keys(X, stocks=self.simulates == "population"),
+            check_keys(X, stocks=self.simulates == "population", bands=True),
             additive=self.simulates in _ADDITIVE,
             zero_outside=self.simulates == "asfr",
         )
@@ -268,7 +268,7 @@ class BaseForecaster(BaseEstimator):
 
     def score(self, X: pd.DataFrame, y: ArrayLike | None = None) -> float:
         """Minus the mean CRPS over the rows with an observed target; higher is better."""
-        rows = self.scored_rows(X, y)
+        rows = rows_to_score(self, X, y)
         return -float(crps(rows[self.target_].to_numpy(), self.predict_draws(rows)))
 
     def forecast(self, until: int) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray, IntArray
-from skdemog.frames import SPAN, TOTAL, Grid, locate, refuse_rows
+from skdemog.frames import SPAN, TOTAL, Grid, locate, locate_bands, refuse_rows
 
 Simulation = Callable[[Sequence[int]], Iterable[FloatArray]]
 
@@ -16,14 +16,15 @@ class Rows:
 
     A row is *covered* if the model has a value for it. Rows of another kind, such as totals over
     ages for a model of rates, and periods before the data are not covered; a label that the fit
-    never saw is an error. With ``additive``, totals over sexes and ages are covered as sums. With
-    ``zero_outside``, other sexes and ages are *impossible*, as men's births are.
+    never saw is an error. With ``additive``, age bands and totals over sexes and ages are covered
+    as sums. With ``zero_outside``, other sexes and ages are *impossible*, as men's births are.
     """
 
     def __init__(
         self, grid: Grid, keys: pd.DataFrame, *, additive: bool, zero_outside: bool
     ) -> None:
-        self.keys = keys
+        age, self._groups = locate_bands(grid, keys, additive=additive, zero_outside=zero_outside)
+        self.keys = keys = keys.assign(age=age)
         self.cells = cells = locate(grid, keys)
         all_sexes, all_ages = (keys["sex"] == TOTAL).to_numpy(), keys["age"].isna().to_numpy()
         other_sex, other_age = (cells.sex < 0) & ~all_sexes, (cells.age < 0) & ~all_ages
@@ -31,7 +32,6 @@ class Rows:
         if zero_outside:
             self.impossible = (keys["sex"] == "male").to_numpy() & other_sex
             if grid.ages is not None:
-                age = keys["age"].to_numpy()
                 self.impossible |= (age < grid.ages[0]) | (age >= grid.ages[-1] + grid.widths[-1])
             cells.sex[~self.impossible] = 0
             other_sex[:] = False
@@ -62,10 +62,16 @@ class Rows:
         periods = np.unique(cells.period[self.covered]).tolist()
         for period, values in zip(periods, simulate(periods) if periods else (), strict=True):
             rows = np.flatnonzero(self.covered & (cells.period == period))
-            for axis, index in ((2, cells.sex), (3, cells.age)):
-                if (index[rows] < 0).any():  # position -1 becomes the sum
-                    values = np.concatenate([values, values.sum(axis, keepdims=True)], axis)
-            yield rows, values[:, cells.region[rows], cells.sex[rows], cells.age[rows]].T
+            age, groups = cells.age[rows], self._groups[rows]
+            if (cells.sex[rows] < 0).any():  # position -1 becomes the sum
+                values = np.concatenate([values, values.sum(2, keepdims=True)], 2)
+            groups[age < 0], age[age < 0] = values.shape[3], 0
+            found = values[:, cells.region[rows], cells.sex[rows], age].T
+            for first, count in np.unique(np.column_stack([age, groups])[groups > 1], axis=0):
+                band = (age == first) & (groups == count)
+                sums = values[..., first : first + count].sum(3)
+                found[band] = sums[:, cells.region[rows[band]], cells.sex[rows[band]]].T
+            yield rows, found
 
     def collect(self, simulate: Simulation, n_draws: int) -> FloatArray:
         """The ``(row, draw)`` values of all rows: zero if impossible, NaN if not covered."""

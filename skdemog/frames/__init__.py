@@ -3,6 +3,7 @@
 from skdemog.frames._ages import check_labels as check_labels, column_ages as column_ages
 from skdemog.frames._align import read_dates as read_dates, with_flow_years as with_flow_years
 from skdemog.frames._arrays import on_grid as on_grid, spans_on as spans_on
+from skdemog.frames._bands import locate_bands as locate_bands, with_age_ends as with_age_ends
 from skdemog.frames._boundaries import BoundaryChanges, boundary_changes
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames._align import read_dates, with_flow_years
+from skdemog.frames._bands import AGE_END
 from skdemog.frames._parse import Codes, Table, known_columns, parse_keys, parse_values
 from skdemog.frames._schema import (
     KEYS,
@@ -17,11 +18,12 @@ from skdemog.frames._schema import (
 )
 
 
-def check_keys(X: pd.DataFrame, *, stocks: bool = False) -> pd.DataFrame:
+def check_keys(X: pd.DataFrame, *, stocks: bool = False, bands: bool = False) -> pd.DataFrame:
     """Read the keys of rows to predict, and their ``exposure`` if there is such a column.
 
     No other value is read, and rows may repeat. With ``stocks``, the rows ask for a population, so
-    that 1 January is the end of the year before.
+    that 1 January is the end of the year before. With ``bands``, a further column keeps where age
+    bands such as "0-14" end.
 
     Examples
     --------
@@ -30,10 +32,11 @@ def check_keys(X: pd.DataFrame, *, stocks: bool = False) -> pd.DataFrame:
       region    sex   age  period
     0      7  total  85.0    2030
     """
-    raw = known_columns(X, (*KEYS, "exposure", SPAN))
+    raw = known_columns(X, (*KEYS, "exposure", SPAN, AGE_END))
     (dates,) = read_dates([raw])
     raw = raw.assign(period=dates.of("stock")) if stocks else with_flow_years(raw, dates)
-    return parse_rows(raw)[0]
+    keys, codes = parse_rows(raw)
+    return keys.assign(**{AGE_END: raw.get(AGE_END, codes.upper)}) if bands else keys
 
 
 def parse_rows(raw: pd.DataFrame) -> Table:

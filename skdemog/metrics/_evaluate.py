@@ -2,20 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from skdemog._utils import check_option
+from skdemog.metrics._average import Average, check_weighting
 from skdemog.metrics._intervals import INTERVALS
-from skdemog.metrics._outcomes import (
-    KEYS,
-    METRICS,
-    Names,
-    Outcomes,
-    check_names,
-    rows_to_score,
-    unwrap,
-)
+from skdemog.metrics._models import rows_to_score, through_steps, unwrap
+from skdemog.metrics._outcomes import KEYS, METRICS, Names, Outcomes, check_names
 from skdemog.metrics._validation import check_level
 
 
@@ -29,6 +22,8 @@ def evaluate(
     metrics: Names = None,
     level: float = 0.95,
     interval: str = "central",
+    weights: str | None = None,
+    relative: bool = False,
 ) -> pd.DataFrame:
     """Score a fitted model on the rows of ``X`` whose target is observed.
 
@@ -37,9 +32,10 @@ def evaluate(
 
     Parameters
     ----------
-    model : fitted estimator, or a fitted search
+    model : fitted estimator, search or pipeline
     X : DataFrame
-        A tidy frame, usually of years the model has not seen.
+        A tidy frame, usually of years the model has not seen. For population and migration,
+        its age groups may be wider than the fit's.
     by : str or list of str, default=None
         Keys (``region``, ``sex``, ``age``, ``period``) whose values each get a row.
     sum_over : str or list of str, default=None
@@ -53,6 +49,14 @@ def evaluate(
         Nominal level for ``coverage`` and ``interval_score``.
     interval : {"central", "shortest"}, default="central"
         See :func:`prediction_interval`.
+    weights : str, default=None
+        A column of ``X`` that weights the cells, such as ``"exposure"`` or one of your own. The
+        weight of a sum is the sum of its cells' weights.
+    relative : bool, default=False
+        Give ``mae``, ``rps``, ``crps`` and ``interval_score`` in percent of each region's
+        population: add up the scores of a region's cells in a period, divide by the people in
+        those cells, and average over regions and periods. ``rmse`` is put on the same scale. The
+        other metrics have no unit, and stay means over cells.
 
     Returns
     -------
@@ -65,17 +69,14 @@ def evaluate(
     >>> evaluate(model.fit(past), future, by="period", sum_over="sex")  # doctest: +SKIP
     """
     by, sum_over, metrics = check_request(by, sum_over, metrics, level, interval)
-    model = unwrap(model)
+    check_weighting(metrics, weights, relative)
+    model, X = through_steps(unwrap(model), X)
     rows = rows_to_score(model, X, y)
+    average = Average(rows, X, model.target_, sum_over, weights, relative)
     outcomes = Outcomes.simulate(model, rows).sum(sum_over)
     if "log_score" in metrics and not sum_over:
         outcomes.use_likelihood(model, rows)
-    cells = pd.DataFrame({name: outcomes.pointwise(name, level, interval) for name in metrics})
-    groups = [outcomes.keys[key] for key in by] or np.zeros(len(cells), dtype=int)
-    table = cells.groupby(groups, dropna=False, observed=True).mean()
-    if "rmse" in table:
-        table["rmse"] = np.sqrt(table["rmse"])
-    return table
+    return pd.DataFrame({name: average.of(outcomes, name, by, level, interval) for name in metrics})
 
 
 def check_request(

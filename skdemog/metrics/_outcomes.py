@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ from scipy import sparse
 from skdemog._utils import FloatArray, check_option
 from skdemog.metrics._intervals import coverage, interval_score
 from skdemog.metrics._log_score import log_mean_exp, log_score
+from skdemog.metrics._models import Model
 from skdemog.metrics._point import mae, mape
 from skdemog.metrics._proper import crps, dawid_sebastiani
-from skdemog.metrics._validation import summarise
 
 KEYS = ("region", "sex", "age", "period")
 METRICS = (
@@ -39,44 +39,12 @@ _OF_INTERVALS = {"coverage": coverage, "interval_score": interval_score}
 Names = str | Sequence[str] | None
 
 
-class Model(Protocol):
-    """What scoring needs of a fitted model; ``predict_log_likelihood`` is used where present."""
-
-    target_: str
-
-    def scored_rows(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame: ...
-
-    def predict_draws(self, X: pd.DataFrame) -> FloatArray: ...
-
-
 def check_names(argument: str, names: Names, options: Sequence[str]) -> list[str]:
     """Return one name or several as a list without repeats, refusing unknown ones."""
     listed = [] if names is None else [names] if isinstance(names, str) else list(names)
     for name in listed:
         check_option(argument, name, options)
     return list(dict.fromkeys(listed))
-
-
-def unwrap(model: Any) -> Model:
-    """The model itself, or the best model of a fitted search."""
-    model = getattr(model, "best_estimator_", model)
-    if not hasattr(model, "predict_draws"):
-        raise TypeError(
-            f"{type(model).__name__} has no predict_draws. Pass a fitted skdemog model, or score "
-            "arrays with the functions of skdemog.metrics."
-        )
-    return model
-
-
-def rows_to_score(model: Model, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-    """The rows of ``X`` with an observed target; it is an error if there are none."""
-    rows = model.scored_rows(X, y)
-    if rows.empty:
-        raise ValueError(
-            f"There is nothing to score: {model.target_} is empty in all {len(X)} rows. "
-            "Pass rows of years in which it is observed."
-        )
-    return rows
 
 
 class Outcomes:
@@ -137,8 +105,3 @@ class Outcomes:
             score = _OF_INTERVALS[metric]
             return score(self.y, self.draws, level=level, interval=interval, pointwise=True)
         return _OF_DRAWS[metric](self.y, self.draws, pointwise=True)
-
-    def mean(self, metric: str, level: float = 0.95, interval: str = "central") -> float:
-        """The score of all cells together."""
-        mean = summarise(self.pointwise(metric, level, interval), self.y, pointwise=False)
-        return mean**0.5 if metric == "rmse" else mean

@@ -8,8 +8,10 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from skdemog._utils import check_option
+from skdemog.metrics._average import Average, check_weighting
 from skdemog.metrics._evaluate import check_request
-from skdemog.metrics._outcomes import METRICS, Model, Names, Outcomes, rows_to_score, unwrap
+from skdemog.metrics._models import Model, rows_to_score, through_steps, unwrap
+from skdemog.metrics._outcomes import METRICS, Names, Outcomes
 
 _NAMES = (
     *(f"neg_{metric}" for metric in METRICS if metric != "coverage"),
@@ -30,7 +32,13 @@ def get_scorer_names() -> list[str]:
 
 
 def get_scorer(
-    name: str, *, sum_over: Names = None, level: float = 0.95, interval: str = "central"
+    name: str,
+    *,
+    sum_over: Names = None,
+    level: float = 0.95,
+    interval: str = "central",
+    weights: str | None = None,
+    relative: bool = False,
 ) -> "Scorer":
     """A scorer for ``scoring=`` in scikit-learn, where greater is better.
 
@@ -48,20 +56,30 @@ def get_scorer(
         Nominal level of intervals.
     interval : {"central", "shortest"}, default="central"
         See :func:`prediction_interval`.
+    weights : str, default=None
+        A column of ``X`` that weights the cells, as in :func:`evaluate`.
+    relative : bool, default=False
+        Score in percent of each region's population, as in :func:`evaluate`.
 
     Returns
     -------
     callable
-        ``scorer(model, X, y=None)``, the score over the rows with an observed target.
+        ``scorer(model, X, y=None)``, the score over the rows with an observed target. The model
+        may be a fitted search or a ``Pipeline``.
 
     Examples
     --------
-    >>> get_scorer("neg_crps", sum_over="sex")
-    Scorer(name='neg_crps', sum_over=('sex',), level=0.95, interval='central')
+    >>> get_scorer("neg_crps", sum_over="sex", relative=True)  # doctest: +ELLIPSIS
+    Scorer(name='neg_crps', sum_over=('sex',), level=0.95, ..., relative=True)
     """
     check_option("name", name, _NAMES)
     _, keys, _ = check_request(None, sum_over, None, level, interval)
-    return Scorer(name, tuple(keys), level, interval)
+    check_weighting([_metric(name)], weights, relative)
+    return Scorer(name, tuple(keys), level, interval, weights, bool(relative))
+
+
+def _metric(name: str) -> str:
+    return name.removeprefix("neg_").removesuffix("_error")
 
 
 @dataclass(frozen=True)
@@ -72,15 +90,18 @@ class Scorer:
     sum_over: tuple[str, ...]
     level: float
     interval: str
+    weights: str | None = None
+    relative: bool = False
 
     def __call__(self, estimator: Any, X: pd.DataFrame, y: Any = None) -> float:
-        model = unwrap(estimator)
+        model, X = through_steps(unwrap(estimator), X)
         rows = rows_to_score(model, X, y)
+        average = Average(rows, X, model.target_, self.sum_over, self.weights, self.relative)
         outcomes = _latest.outcomes(model, rows, self).sum(self.sum_over)
-        metric = self.name.removeprefix("neg_").removesuffix("_error")
+        metric = _metric(self.name)
         if metric == "log_score" and not self.sum_over:
             outcomes.use_likelihood(model, rows)
-        value = outcomes.mean(metric, self.level, self.interval)
+        value = float(average.of(outcomes, metric, [], self.level, self.interval).item())
         if self.name == "neg_coverage_error":
             return -abs(value - self.level)
         return value if self.name == "coverage" else -value
