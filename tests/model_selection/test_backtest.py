@@ -2,6 +2,7 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import KFold
 
 from skdemog.baselines import FrozenRates, HamiltonPerry
@@ -76,3 +77,32 @@ def test_bad_requests_are_errors(frame):
         backtest(HamiltonPerry(), frame)
     with pytest.raises(ValueError, match="backtest of 'ratio' from origin 2002"):
         backtest(MODELS, frame, cv=RollingOrigin(origins=[2002]))
+
+
+class NeedsHistory(HamiltonPerry):
+    def _fit(self, frame):
+        if frame["period"].max() < 2015:
+            raise ValueError("Too few years.")
+        super()._fit(frame)
+
+
+def test_a_failure_names_the_model_and_origin_and_can_be_skipped(frame):
+    options = {"cv": RollingOrigin(origins=[2012, 2015], horizon=[1]), "metrics": "crps"}
+    models = MODELS | {"late": NeedsHistory(n_draws=20, random_state=0)}
+    with pytest.raises(ValueError, match="Too few years") as caught:
+        backtest(models, frame, **options)
+    assert str(caught.value) == "In the backtest of 'late' from origin 2012: Too few years."
+    with pytest.warns(FitFailedWarning, match="'late' from origin 2012: ValueError: Too few"):
+        table = backtest(models, frame, on_error="skip", **options)
+    assert_frame_equal(table[:4], backtest(MODELS, frame, **options))
+    assert table[4:][["model", "origin"]].to_numpy().tolist() == [["late", 2015]]
+
+
+def test_a_model_with_a_wrong_argument_is_named_and_one_must_succeed(frame):
+    wrong, cv = {"wrong": FrozenRates("marriages")}, RollingOrigin(origins=[2015], horizon=[1])
+    with pytest.warns(FitFailedWarning, match="'wrong' from origin 2015.*marriages"):
+        assert set(backtest(MODELS | wrong, frame, cv, on_error="skip")["model"]) == set(MODELS)
+    with pytest.raises(ValueError, match=r"Every model failed.*\n.*'wrong'.*marriages"):
+        backtest(wrong, frame, cv, on_error="skip")
+    with pytest.raises(TypeError, match=r"'class'.*not an estimator object"):
+        backtest({"class": HamiltonPerry}, frame, cv)
