@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from skdemog import NUTS
 from skdemog.io import load
@@ -14,6 +15,9 @@ from skdemog.priors import Normal
 FOLDER = Path(__file__).with_name("saved")
 RESULTS = ["Forecast", "PopulationForecast"]
 MODELS = sorted({path.stem for path in FOLDER.glob("*.skdemog")} - {*RESULTS, "unfitted"})
+QUANTILES = runpy.run_path(str(FOLDER.with_name("write_quantiles.py")))
+SEEDS = range(64)
+FALSE_ALARM = 1e-7  # for one comparison; all files together make about 10,000
 
 
 def test_every_public_estimator_has_a_file():
@@ -22,47 +26,50 @@ def test_every_public_estimator_has_a_file():
     assert not missing, "run python tests/io/write_saved_files.py"
 
 
-def differences(now, was):
-    """What tells two samples of 8 draws apart, beyond other random numbers.
+def stored_quantiles(name):
+    path = FOLDER / "quantiles" / f"{name}.csv"
+    assert path.exists(), "run python tests/io/write_quantiles.py"
+    return pd.read_csv(path, index_col="cell")
 
-    The limits are wide enough for skewed cells that all move together. A cell that has no spread
-    must keep its value.
+
+def differences(draws, quantiles):
+    """The cells with more or fewer draws below a stored quantile than chance allows.
+
+    The count is binomial whatever the shape of the distribution, and beta-binomial once the error
+    of the stored quantile is allowed for. A cell that has no spread must keep its value.
     """
-    now, was = (draws.values.reshape(len(draws), -1) for draws in (now, was))
-    rounding = 1e-6 * np.abs(was).mean(axis=0) + 1e-12
-    spread_now, spread_was = (x.std(axis=0) + rounding for x in (now, was))
-    t = np.abs(now.mean(axis=0) - was.mean(axis=0)) / np.hypot(spread_now, spread_was) * 7**0.5
-    varies = np.maximum(spread_now, spread_was) > 2 * rounding
-    ratios = np.log(spread_now / spread_was)[varies]
-    found = {
-        "the mean of one cell": not t.max() < 8,
-        "the means of most cells": varies.any() and np.median(t[varies]) > 4,
-        "the spread": varies.any() and abs(np.median(ratios)) > np.log(4.5),
-    }
-    return [what for what, differs in found.items() if differs]
+    assert list(draws) == list(quantiles.index)
+    stored, differs = 8 * len(QUANTILES["SEEDS"]), pd.Series(False, quantiles.index)
+    for level, quantile in quantiles.items():
+        rank, rounding = float(level) * stored, 1e-5 * quantile.abs() + 1e-12
+        chance = stats.betabinom(len(draws), rank, stored - rank)
+        cumulative = chance.pmf(np.arange(len(draws) + 1)).cumsum()
+        fewest, most = np.searchsorted(cumulative, [FALSE_ALARM, 1 - FALSE_ALARM])
+        differs |= (draws <= quantile + rounding).sum() < fewest
+        differs |= (draws < quantile - rounding).sum() > most
+    return list(differs.index[differs])
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_saved_model_forecasts_the_distribution_it_did(name):
     saved = load(FOLDER / f"{name}.skdemog")
-    model, was = saved["object"], saved["draws"]
-    assert type(model).__name__ == name
-    forecast = getattr(model, "best_estimator_", model).forecast(saved["until"])
-    now = getattr(forecast, "population", forecast).draws.isel(period=[-1])
+    assert type(saved["object"]).__name__ == name.partition("-")[0]
+    now, was = QUANTILES["last_period"](saved), saved["draws"]
     assert now.sizes == was.sizes
     assert all(now.indexes[key].equals(was.indexes[key]) for key in was.dims[1:])
-    assert differences(now, was) == []
+    assert differences(QUANTILES["sample"](saved, SEEDS), stored_quantiles(name)) == []
 
 
 def test_the_comparison_tells_another_forecast_from_other_random_numbers():
-    was = load(FOLDER / "CohortComponentForecaster.skdemog")["draws"]
-    mean, spread = was.mean("draw"), was.std("draw", ddof=1)
-    noise = was.copy(data=np.random.default_rng(0).normal(size=was.shape))
-    now = noise * spread + mean
-    assert differences(now, was) == []
-    assert differences(now + 6 * spread * (now["age"] == 20), was) == ["the mean of one cell"]
-    assert "the means of most cells" in differences(now + 2.5 * spread, was)
-    assert differences(noise * spread / 6 + mean, was) == ["the spread"]
+    name = "CohortComponentForecaster"
+    draws = QUANTILES["sample"](load(FOLDER / f"{name}.skdemog"), range(64, 128))
+    was, median = stored_quantiles(name), draws.median()
+    assert differences(draws, was) == []
+    assert differences(
+        draws.assign(**{"age=20": draws["age=20"] + draws["age=20"].std() / 2}), was
+    ) == ["age=20"]
+    for factor in (1.6, 1 / 1.6):
+        assert len(differences(median + factor * (draws - median), was)) > len(was) / 2
 
 
 @pytest.mark.parametrize("name", RESULTS)
