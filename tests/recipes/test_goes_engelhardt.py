@@ -58,9 +58,30 @@ def test_published_tables(replication):
     assert total["median"] == pytest.approx(1_010_867, rel=0.03)
 
 
+@pytest.fixture(scope="module")
+def coverage_of_table_4(reference_data):
+    """The mean over five seeds, since one seed's coverage has a standard deviation of 0.01."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SKDEMOG_DATA", str(reference_data / "raw"))
+        data = fetch_upper_franconia()
+    models = (goes_engelhardt(data.adjacency, random_state=seed) for seed in range(5))
+    return np.mean([five_years_ahead(model, data.frame, 2019)["coverage"] for model in models])
+
+
 @pytest.mark.slow
-def test_coverage_of_table_4(replication):
-    assert replication[0].loc["Table 4", "coverage"] >= 0.75
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="the authors' program uses years of the test; see Table 4 in docs/replications.md",
+)
+def test_table_4_has_the_published_coverage(coverage_of_table_4):
+    assert coverage_of_table_4 == pytest.approx(0.85, abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_shortfall_of_table_4_stays_as_measured(coverage_of_table_4):
+    """The limits are three standard errors of the mean, on both sides."""
+    assert coverage_of_table_4 == pytest.approx(0.744, abs=0.013)
 
 
 @pytest.mark.slow
