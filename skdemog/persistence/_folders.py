@@ -2,19 +2,17 @@
 
 import glob
 import os
-import shutil
 from pathlib import Path
 
-# Both are in a group of their own, since Zarr warns of other files among a group's arrays.
-OWN = "skdemog"
-LABELS, _RUN = f"{OWN}/labels.skdemog", f"{OWN}/run"
-_UNFINISHED = ".unfinished-"
+from skdemog.persistence._manifest import OWN, RUN, foreign, remove
+
+_UNFINISHED, _REPLACED = ".unfinished-", ".replaced-"
 
 
 def run_of(folder: Path) -> str | None:
     """The name of the run that wrote a store, or None if the folder is no store."""
     try:
-        return (folder / _RUN).read_text("ascii", "replace")
+        return (folder / RUN).read_text("ascii", "replace")
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
 
@@ -42,12 +40,11 @@ def check_target(path: str | os.PathLike[str]) -> Path:
             f"Cannot write a store to {path}: it exists and is not a skdemog store, so it is left "
             "as it is. Name a new folder, as in store='forecast.zarr'."
         )
-    for entry in target.glob("[!.]*"):
-        if entry.name != "zarr.json" and not (entry / "zarr.json").is_file():
-            raise FileExistsError(
-                f"Cannot replace the store {path}: it also holds {entry.name}, which would be "
-                "lost. Move that out, or name a new folder."
-            )
+    if name := foreign(target):
+        raise FileExistsError(
+            f"Cannot replace the store {path}: it also holds {name}, which would be lost. Move "
+            "that out, or name a new folder."
+        )
     return target
 
 
@@ -72,13 +69,17 @@ def start(target: Path, run: str) -> None:
     for folder in left_over(target):
         remove(folder)
     (unfinished(target, run) / OWN).mkdir(parents=True)
-    (unfinished(target, run) / _RUN).write_text(run, "ascii")
+    (unfinished(target, run) / RUN).write_text(run, "ascii")
 
 
 def publish(target: Path, run: str) -> None:
     """Rename a run's folder to `target`. An earlier store is removed only after that."""
-    check_target(target)
-    earlier = target.with_name(f"{target.name}.replaced-{run}")
+    try:
+        check_target(target)
+    except FileExistsError as error:  # something was put there during the run
+        kept = unfinished(target, run).rename(target.with_name(f"{target.name}.new-{run}"))
+        raise FileExistsError(f"{error} The finished forecast is in {kept}.") from None
+    earlier = target.with_name(f"{target.name}{_REPLACED}{run}")
     try:
         if target.exists():
             target.rename(earlier)
@@ -86,9 +87,6 @@ def publish(target: Path, run: str) -> None:
     finally:
         if earlier.exists() and not target.exists():
             earlier.rename(target)
-    remove(earlier)
-
-
-def remove(folder: Path) -> None:
-    """Delete a folder that this module made."""
-    shutil.rmtree(folder, ignore_errors=True)
+    # This also finds what a run left that was killed at this point.
+    for folder in target.parent.glob(glob.escape(target.name + _REPLACED) + "[0-9a-f]" * len(run)):
+        remove(folder)

@@ -6,7 +6,11 @@ tile from every shard, and no summary has to rearrange the array.
 """
 
 import math
-from collections.abc import Mapping
+import os
+import sys
+import threading
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +18,8 @@ import numpy as np
 import xarray as xr
 
 from skdemog._utils import FloatArray, import_extra
-from skdemog.persistence._folders import OWN, run_of
+from skdemog.persistence._folders import run_of
+from skdemog.persistence._manifest import OWN, has_content
 
 LAYOUT = ("period", "draw", "region", "sex", "age")
 # Zarr takes about a millisecond for each tile of each block, whatever its size; with this many
@@ -24,10 +29,9 @@ _CHUNK_DRAWS = 1024
 
 
 def create(folder: Path, arrays: Mapping[str, xr.DataArray], block: int) -> None:
-    """Write the description of each array, and labels by which xarray can open the folder."""
+    """Describe each array, label it so that xarray can open the folder, and list all files."""
     zarr = import_extra("zarr", "dask")
     group = zarr.create_group(folder, zarr_format=3)
-    group.create_group(OWN)
     # Draws hardly compress; LZ4 passes them by quickly, and shrinks runs of zeros.
     codecs = [
         zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="noshuffle"),
@@ -35,11 +39,12 @@ def create(folder: Path, arrays: Mapping[str, xr.DataArray], block: int) -> None
     ]
     widest = max(math.prod(draws.shape[3:]) for draws in arrays.values())
     labels: dict[str, np.ndarray] = {}
+    files: list[str] = []
     for name, draws in arrays.items():
         n_periods, _, n_regions, *cells = draws.shape
         regions = _even(n_regions, _TILE_CELLS // widest)  # the same in all, so that chunks align
         periods = _even(n_periods, _TILE_CELLS // (regions * math.prod(cells)))
-        group.create_array(
+        array = group.create_array(
             name,
             shape=draws.shape,
             dtype="float64",
@@ -49,9 +54,21 @@ def create(folder: Path, arrays: Mapping[str, xr.DataArray], block: int) -> None
             fill_value=np.nan,
             dimension_names=[_dimension(draws, name, key, labels) for key in LAYOUT],
         )
+        files += [f"{name}/zarr.json", *_shard_files(array)]
     for key, values in labels.items():
         dtype = str if values.dtype.kind in "OU" else values.dtype
-        group.create_array(key, shape=values.shape, dtype=dtype, dimension_names=[key])[:] = values
+        group.create_array(
+            key, shape=values.shape, chunks=values.shape, dtype=dtype, dimension_names=[key]
+        ).with_config({"write_empty_chunks": True})[:] = values
+        files += [f"{key}/zarr.json", f"{key}/c/0"]
+    group.create_group(OWN, attributes={"files": files})
+
+
+def _shard_files(array: Any) -> list[str]:
+    """The file of each block of draws."""
+    return [
+        f"{array.path}/c/0/{i}/0/0/0" for i in range(math.ceil(array.shape[1] / array.shards[1]))
+    ]
 
 
 def _even(size: int, most: int) -> int:
@@ -78,15 +95,16 @@ def write(folder: Path, name: str, draws: slice, values: FloatArray) -> None:
     array[:, draws] = values
 
 
-def first_gap(folder: Path) -> str | None:
-    """Name the first draws that have no file. Zarr itself would read them as empty."""
-    group = import_extra("zarr", "dask").open_group(folder, mode="r")
-    for name, array in sorted(group.arrays()):
-        if array.shards is not None:
-            n_draws, block = array.shape[1], array.shards[1]
-            for i, start in enumerate(range(0, n_draws, block)):
-                if not (folder / name / array.metadata.encode_chunk_key((0, i, 0, 0, 0))).exists():
-                    return f"draws {start} to {min(start + block, n_draws) - 1} of {name}"
+def first_gap(folder: Path, names: Iterable[str]) -> str | None:
+    """Name the first draws whose file is missing or empty. Zarr itself would read them as NaN."""
+    return next(filter(None, (_gap(folder, _open(folder, name, "r")) for name in names)), None)
+
+
+def _gap(folder: Path, array: Any) -> str | None:
+    n_draws, block = array.shape[1], array.shards[1]
+    for start, file in zip(range(0, n_draws, block), _shard_files(array), strict=True):
+        if not has_content(folder / file):
+            return f"draws {start} to {min(start + block, n_draws) - 1} of {array.path}"
     return None
 
 
@@ -109,7 +127,7 @@ def _open(folder: Path, name: str, mode: str) -> Any:
 
 
 class _Reader:
-    """A Zarr array that notices when another run has taken the place of its own."""
+    """A Zarr array that notices a lost file, and another run that has taken its place."""
 
     def __init__(self, folder: Path, run: str, array: Any) -> None:
         self.folder, self.run, self.array = folder, run, array
@@ -117,7 +135,10 @@ class _Reader:
 
     def __getitem__(self, index: Any) -> FloatArray:
         try:
-            return self.array[index]
+            values = self.array[index]
+            if gap := _gap(self.folder, self.array):
+                raise ValueError(f"{gap} are missing")
+            return values
         except (ValueError, RuntimeError) as error:
             raise ValueError(
                 f"{self.folder} is damaged ({error}). Copy or forecast it again."
@@ -128,3 +149,15 @@ class _Reader:
                     f"The store {self.folder} was moved, removed or replaced after this result "
                     "was opened. Open it again with load, and give each forecast its own store."
                 )
+
+
+def _forget_threads() -> None:
+    """Make Dask start new threads in a forked process, where it would wait for its parent's."""
+    if threaded := sys.modules.get("dask.threaded"):
+        vars(threaded).update(
+            default_pool=None, pools=defaultdict(dict), pools_lock=threading.Lock()
+        )
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skdemog._utils import FloatArray, check_integer
-from skdemog.persistence import _archive, _classes, _folders, _shards
+from skdemog.persistence import _archive, _classes, _folders, _manifest, _shards
 from skdemog.persistence._values import Encoder
 
 
@@ -43,11 +43,7 @@ class ForecastStore:
             The draws in each call of `write`.
         """
         target = _folders.check_target(path)
-        arrays = {
-            name: value.draws
-            for name, value in _classes.take_apart(template)[0].items()
-            if hasattr(value, "draws")
-        }
+        arrays = _draws_of(template)
         if not arrays or any(set(draws.dims) != set(_shards.LAYOUT) for draws in arrays.values()):
             raise ValueError(f"A store needs a PopulationForecast of arrays over {_shards.LAYOUT}.")
         stored = {name: draws.transpose(*_shards.LAYOUT) for name, draws in arrays.items()}
@@ -62,7 +58,7 @@ class ForecastStore:
         _folders.start(target, store.run)
         try:
             _shards.create(store._folder, stored, block)
-            _archive.write(store._folder / _folders.LABELS, content, encoder.arrays)
+            _archive.write(store._folder / _manifest.LABELS, content, encoder.arrays)
         except BaseException:
             store.discard()
             raise
@@ -91,14 +87,14 @@ class ForecastStore:
     def finish(self) -> Any:
         """Put the complete store at `path`, and return its lazy ``PopulationForecast``."""
         self._check_open()
-        if gap := _shards.first_gap(self._folder):
+        if gap := _shards.first_gap(self._folder, self.shapes):
             raise ValueError(f"Cannot finish {self.path}: {gap} were never written.")
         _folders.publish(self.path, self.run)
         return open_store(self.path)
 
     def discard(self) -> None:
         """Remove what was written, unless the store is finished."""
-        _folders.remove(self._folder)
+        _manifest.remove(self._folder)
 
     def __enter__(self) -> "ForecastStore":
         return self
@@ -119,13 +115,20 @@ class ForecastStore:
             )
 
 
-def open_store(path: str | os.PathLike[str]) -> Any:
+def _draws_of(result: Any) -> dict[str, Any]:
+    held = _classes.take_apart(result)[0]
+    return {name: value.draws for name, value in held.items() if hasattr(value, "draws")}
+
+
+def open_store(path: str | os.PathLike[str], max_gb: float = _archive.MAX_GB) -> Any:
     """The lazy result in a complete store."""
     folder = Path(path).expanduser().resolve()
     run = _folders.check_complete(folder)
-    if gap := _shards.first_gap(folder):
+    _manifest.check_files(folder)
+    result = _archive.read(folder / _manifest.LABELS, partial(_shards.read, folder, run), max_gb)
+    if gap := _shards.first_gap(folder, _draws_of(result)):  # release 0.2.0 listed no files
         raise ValueError(f"{path} is incomplete: {gap} are missing. Copy or forecast it again.")
-    return _archive.read(folder / _folders.LABELS, partial(_shards.read, folder, run))
+    return result
 
 
 def load(path: str | os.PathLike[str], *, max_memory_gb: float = _archive.MAX_GB) -> Any:
@@ -158,5 +161,6 @@ def load(path: str | os.PathLike[str], *, max_memory_gb: float = _archive.MAX_GB
     >>> result = load("model.skdemog").forecast(until=2044)  # doctest: +SKIP
     """
     target = Path(path).expanduser().resolve()
-    is_store = target.is_dir() or (not target.exists() and _folders.left_over(target))
-    return open_store(path) if is_store else _archive.read(path, max_gb=max_memory_gb)
+    if target.is_dir() or (not target.exists() and _folders.left_over(target)):
+        return open_store(path, max_memory_gb)
+    return _archive.read(path, max_gb=max_memory_gb)

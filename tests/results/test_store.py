@@ -1,5 +1,7 @@
 """A result in a store gives what it gives in memory, and a store is complete or refused."""
 
+import json
+import multiprocessing
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -242,7 +244,7 @@ def test_a_changed_byte_and_a_lost_file_are_noticed(random_result, path):
     with pytest.raises(ValueError, match="damaged"):
         result.deaths.summary()
     shard.unlink()
-    with pytest.raises(ValueError, match="incomplete: draws 4 to 7 of deaths"):
+    with pytest.raises(ValueError, match="incomplete: its file deaths/c/0/1/0/0/0"):
         load(path)
 
 
@@ -252,3 +254,129 @@ def test_only_whole_blocks_are_written(random_result, path):
         fill(store, random_result, [slice(2, 6)])
     with pytest.raises(ValueError, match="needs arrays of the shapes"):
         store.write(BLOCKS[0], arrays(random_result, BLOCKS[2]))
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in sorted(folder.rglob("*")) if file.is_file()}
+
+
+def set_manifest(path, change):
+    description = json.loads((path / "skdemog/zarr.json").read_text())
+    change(description["attributes"])
+    (path / "skdemog/zarr.json").write_text(json.dumps(description))
+
+
+@pytest.fixture(params=["with a manifest", "as release 0.2.0 wrote it"])
+def earlier(request, random_result, path):
+    """The result of a finished store at `path`."""
+    fill(start(path, random_result, 6), random_result, [slice(0, 6), slice(6, 12)]).finish()
+    if "0.2.0" in request.param:
+        set_manifest(path, dict.clear)
+    return load(path)
+
+
+def test_a_store_with_anything_else_in_it_is_not_replaced(earlier, random_result, path):
+    for name in [
+        ".git/HEAD",
+        ".notes",
+        "other.zarr/zarr.json",
+        "population/notes.txt",
+        "skdemog/notes.txt",
+        "deaths/c/0/1/0/0/0.copy",
+    ]:
+        file = path / name
+        is_new_folder = not file.parent.exists()
+        file.parent.mkdir(exist_ok=True)
+        file.write_text("mine")
+        before = contents(path.parent)
+        with pytest.raises(FileExistsError, match=f"also holds {name.split('/')[0]}"):
+            start(path, random_result)
+        assert contents(path.parent) == before
+        assert load(path).deaths.n_draws == 11
+        file.unlink()
+        if is_new_folder:
+            file.parent.rmdir()
+    fill(start(path, random_result), random_result).finish()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_nothing_outside_a_store_is_deleted(random_result, path):
+    fill(start(path, random_result), random_result).finish()
+    (notes := path.parent / "notes.txt").write_text("mine")
+    set_manifest(path, lambda listed: listed["files"].extend(["../notes.txt", str(notes)]))
+    fill(start(path, random_result), random_result).finish()
+    assert notes.read_text() == "mine"
+    (path / "deaths").symlink_to((path / "deaths").rename(path.parent / "elsewhere"))
+    with pytest.raises(FileExistsError, match="also holds deaths"):
+        start(path, random_result)
+
+
+def test_a_file_added_during_the_run_costs_neither_forecast(earlier, random_result, path):
+    doubled = replace(random_result, deaths=2 * random_result.deaths)
+    with fill(start(path, doubled), doubled) as store:
+        (path / "notes.txt").write_text("mine")
+        with pytest.raises(FileExistsError, match=r"notes\.txt.*finished forecast is in"):
+            store.finish()
+    (kept,) = set(path.parent.iterdir()) - {path}
+    xr.testing.assert_equal(load(kept).deaths.draws, doubled.deaths.draws)
+    xr.testing.assert_equal(earlier.deaths.draws, random_result.deaths.draws)
+
+
+def test_only_their_own_files_are_cleared_of_killed_runs(earlier, random_result, path):
+    path.rename(f"{path}.replaced-{'0' * 16}")
+    fill(start(path, random_result), random_result, BLOCKS[:1])
+    (killed,) = path.parent.glob("*unfinished*")
+    (killed / f"mx/c/0/0/0/0/0.{'a' * 32}.partial").write_text("half a block")
+    (killed / "mx/notes.txt").write_text("mine")
+    fill(start(path, random_result), random_result).finish()
+    assert set(path.parent.iterdir()) == {path, killed}
+    assert set(killed.rglob("*")) == {killed / "mx", killed / "mx/notes.txt"}
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b"")])
+def test_every_lost_or_empty_file_is_noticed_at_load(random_result, path, damage):
+    fill(start(path, random_result), random_result).finish()
+    for file, content in contents(path).items():
+        damage(file)
+        with pytest.raises(ValueError, match=r"forecast\.zarr"):
+            load(path)
+        file.write_bytes(content)
+
+
+def test_lost_draws_are_never_read_as_missing_values(earlier, random_result, path):
+    shard = path / "deaths/c/0/1/0/0/0"
+    content = shard.read_bytes()
+    for damaged in (b"", content[:3], content[:-100], bytes(len(content)), None):
+        shard.unlink() if damaged is None else shard.write_bytes(damaged)
+        with pytest.raises(ValueError, match=r"forecast\.zarr is damaged"):
+            earlier.deaths.summary()
+        with pytest.raises(ValueError, match=r"forecast\.zarr is (damaged|incomplete)"):
+            load(path).deaths.select(region=1001).summary()
+    mended = fill(start(path, random_result), random_result).finish()
+    xr.testing.assert_equal(mended.deaths.draws, random_result.deaths.draws)
+
+
+@pytest.mark.parametrize("name", ["skdemog/zarr.json", "deaths/zarr.json"])
+@pytest.mark.parametrize("text", ["[" * 10**6, "[]", '{"attri'], ids=["nested", "list", "cut"])
+def test_a_damaged_description_is_refused_and_can_be_replaced(random_result, path, name, text):
+    fill(start(path, random_result), random_result).finish()
+    (path / name).write_text(text)
+    with pytest.raises(ValueError, match=r"forecast\.zarr.* is damaged"):
+        load(path)
+    assert fill(start(path, random_result), random_result).finish().deaths.n_draws == 11
+
+
+def summarise_and_save(result, file, answers):
+    save(result.deaths, file)
+    answers.put(result.deaths.sum(["sex", "age"]).summary())
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_forked_worker_reads_a_store_that_its_parent_has_read(stored, tmp_path):
+    context = multiprocessing.get_context("fork")
+    arguments = stored, tmp_path / "deaths.skdemog", (answers := context.Queue())
+    summarise_and_save(*arguments)
+    expected = answers.get()
+    context.Process(target=summarise_and_save, args=arguments, daemon=True).start()
+    pd.testing.assert_frame_equal(answers.get(timeout=60), expected)
