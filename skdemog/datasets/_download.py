@@ -12,6 +12,8 @@ from urllib.parse import quote
 import pandas as pd
 import platformdirs
 
+from skdemog._files import replacing
+
 _ORIGIN = "https://raw.githubusercontent.com"
 _TIMEOUT = 30.0  # seconds of silence from the server
 _PAUSES = (1.0, 4.0)  # seconds before each further attempt
@@ -32,8 +34,8 @@ class Source:
         url = f"{origin.rstrip('/')}/{quote(f'{self.folder}/{name}')}"
         try:
             return _retrieve(url, self.hashes[name], path)
-        except (OSError, ValueError) as error:  # pooch reports a wrong hash as a ValueError
-            state = "is damaged" if path.is_file() else "is not there"
+        except (OSError, ValueError) as error:
+            state = "is damaged or unreadable" if os.path.isfile(path) else "is not there"
             raise OSError(
                 f"{path} {state}, and downloading {url} failed: {error}\nPut the file there "
                 "yourself, or set SKDEMOG_DATA to a folder that has it or can be written to."
@@ -48,11 +50,19 @@ def _retrieve(url: str, digest: str, path: Path) -> Path:
     """Try again after a failure that may pass: of the connection, the server or the content."""
     import pooch
 
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
-    pauses = list(_PAUSES)
+    path, pauses = path.resolve(), list(_PAUSES)
+    if path.is_file() and pooch.file_hash(path) == digest:
+        return path
+    pooch.get_logger().info("Downloading %s to %s.", url, path)
+    path.parent.mkdir(parents=True, exist_ok=True)
     while True:
         try:
-            return Path(pooch.retrieve(url, digest, path.name, path.parent, downloader=downloader))
+            with replacing(path) as stream:  # pooch's own temporary file is private to one user
+                pooch.HTTPDownloader(timeout=_TIMEOUT)(url, stream, None)
+                stream.flush()
+                if (found := pooch.file_hash(stream.name)) != digest:
+                    raise ValueError(f"its SHA256 hash is {found}, and should be {digest}.")
+            return path
         except (OSError, ValueError) as error:
             status = getattr(getattr(error, "response", None), "status_code", 500)
             refused = status < 500 and status not in (408, 429)

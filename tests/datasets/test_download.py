@@ -3,6 +3,7 @@
 import csv
 import functools
 import hashlib
+import os
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -54,6 +55,16 @@ def test_a_file_is_downloaded_once(site):
     assert SOURCE.fetch(NAME) == SOURCE.fetch(NAME) == site.cached.resolve()
     assert site.cached.read_bytes() == CONTENT
     assert len(site.requests) == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions")
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o002, 0o664)])
+def test_a_download_has_the_permissions_of_any_new_file(site, umask, mode):
+    before = os.umask(umask)
+    try:
+        assert SOURCE.fetch(NAME).stat().st_mode & 0o777 == mode
+    finally:
+        os.umask(before)
 
 
 def test_a_damaged_copy_is_replaced(site):
