@@ -5,7 +5,8 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,6 +22,8 @@ from skdemog.persistence._values import Encoder, decode
 MAX_GB = 16.0
 _MANIFEST = "skdemog.json"
 _LARGE = 2**20  # bytes; draws barely compress, so larger arrays of floats are stored as they are
+# The memory that these characters of JSON come to, once it is parsed, migrated and decoded.
+_BYTES_OF = {b"[": 300, b"{": 600, b",": 100, b":": 100}
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
@@ -88,38 +91,58 @@ def read(
 ) -> Any:
     """The object in a file. `read_stored` gives the arrays that it only refers to."""
     with Path(path).expanduser().open("rb") as stream, _open(stream, path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist()) / 1e9) > max_gb:
+        size = sum(member.file_size for member in archive.infolist())
+        if archive.getinfo(_MANIFEST).file_size <= max_gb * 1e9:
+            with _damage_explained(path):
+                size += _parsed_size(archive)
+        if (gb := size / 1e9) > max_gb:
             raise ValueError(
-                f"{path} would unpack to {size:.3g} GB, over the limit of {max_gb:g} GB. If you "
-                f"trust it and have the memory, pass load(path, max_memory_gb={math.ceil(size)})."
+                f"{path} would unpack to {gb:.3g} GB, over the limit of {max_gb:g} GB. If you "
+                f"trust it and have the memory, pass load(path, max_memory_gb={math.ceil(gb)})."
             )
-        release = ""
-        try:
-            manifest = json.loads(archive.read(_MANIFEST))
+        with _damage_explained(path):
+            with archive.open(_MANIFEST) as file:  # never unpack more than the size it declares
+                manifest = json.loads(file.read(archive.getinfo(_MANIFEST).file_size))
             release = str(manifest["skdemog_version"])
-            if (version := manifest["format_version"]) > FORMAT_VERSION:
-                raise UnknownNameError(
-                    f"it has the newer format version {version}, and this release reads up to "
-                    f"version {FORMAT_VERSION}"
-                )
-            content = migrate(manifest["content"], version)
-            return decode(content, partial(_read_array, archive), read_stored)
-        except UnknownNameError as error:
-            remedy = "Upgrade skdemog to at least the release that wrote it."
-            if _numbers(release) < _numbers(__version__):
-                remedy = "Earlier files must open: report this, and use that release meanwhile."
-            elif release == __version__ and isinstance(error, IncompleteError):
-                remedy = "It was changed after the fit: fit and save it again."
-            raise ValueError(
-                f"Cannot load {path}: {error}. It was written by skdemog {release}, and this is "
-                f"skdemog {__version__}. {remedy}"
-            ) from None
-        except (ImportError, MemoryError):
-            raise
-        except Exception as error:  # a changed byte can surface in zlib, JSON, NumPy or a class
-            raise ValueError(
-                f"{path} is damaged ({type(error).__name__}: {error}). Copy or save it again."
-            ) from error
+            try:
+                if (version := manifest["format_version"]) > FORMAT_VERSION:
+                    raise UnknownNameError(
+                        f"it has the newer format version {version}, and this release reads up to "
+                        f"version {FORMAT_VERSION}"
+                    )
+                content = migrate(manifest["content"], version)
+                return decode(content, partial(_read_array, archive), read_stored)
+            except UnknownNameError as error:
+                unknown = error
+    remedy = "Upgrade skdemog to at least the release that wrote it."
+    if _numbers(release) < _numbers(__version__):
+        remedy = "Earlier files must open: report this, and use that release meanwhile."
+    elif release == __version__ and isinstance(unknown, IncompleteError):
+        remedy = "It was changed after the fit: fit and save it again."
+    raise ValueError(
+        f"Cannot load {path}: {unknown}. It was written by skdemog {release}, and this is "
+        f"skdemog {__version__}. {remedy}"
+    )
+
+
+def _parsed_size(archive: zipfile.ZipFile) -> int:
+    """The bytes of the objects in the JSON, which can be a hundred times those of its text."""
+    with archive.open(_MANIFEST) as file:
+        pieces = iter(partial(file.read, _LARGE), b"")
+        return sum(size * text.count(mark) for text in pieces for mark, size in _BYTES_OF.items())
+
+
+@contextmanager
+def _damage_explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # a changed byte can surface in zlib, JSON, NumPy or a class
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, RecursionError):
+            cause = "its JSON is nested too deeply"
+        raise ValueError(f"{path} is damaged ({cause}). Copy or save it again.") from error
 
 
 def _numbers(release: str) -> list[int]:

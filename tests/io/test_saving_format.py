@@ -2,6 +2,7 @@ import json
 import pickle
 import runpy
 import shutil
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -221,3 +222,31 @@ def test_saving_again_keeps_permissions_and_gives_the_same_bytes(model, path):
     mode = path.stat().st_mode
     save(model, path)
     assert (path.read_bytes(), path.stat().st_mode) == (first, mode)
+
+
+def write_json(path, content):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        start = '{"format_version": 1, "skdemog_version": "0.1.0", "content": '
+        archive.writestr("skdemog.json", start + content + "}")
+
+
+@pytest.mark.parametrize("depth", [700, 10**6])
+def test_deeply_nested_json_is_refused(path, depth):
+    write_json(path, "[" * depth + "]" * depth)
+    with pytest.raises(ValueError, match="nested too deeply"):
+        load(path)
+
+
+@pytest.mark.parametrize("item", ["[[[[[]]]]]", '{"type":"set","items":[]}', '"ab"'])
+def test_the_size_limit_counts_the_objects_that_json_describes(path, item):
+    write_json(path, f"[{','.join([item] * 20_000)}]")
+    tracemalloc.start()
+    try:
+        assert len(load(path)) == 20_000
+        needed = tracemalloc.get_traced_memory()[1]
+        tracemalloc.reset_peak()
+        with pytest.raises(ValueError, match="over the limit"):
+            load(path, max_memory_gb=needed / 1e9)
+        assert tracemalloc.get_traced_memory()[1] < needed / 2
+    finally:
+        tracemalloc.stop()
