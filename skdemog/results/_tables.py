@@ -1,5 +1,6 @@
 """Tidy tables of statistics over draws, and their files."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
@@ -16,6 +17,10 @@ from skdemog.results._blocks import along, computed
 
 LEVELS = (0.8, 0.95)
 _EXCEL_ROWS = 1_048_575
+_NOT_XML = r"\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff"  # characters that XML does not keep
+# A workbook spells these as _x000B_, and so also an underscore that would begin such a code.
+_ESCAPED = re.compile(rf"[{_NOT_XML}]|_(?=x[0-9A-Fa-f]{{4}}(_|[{_NOT_XML}]))")
+_NOT_IN_SHEET_NAME = re.compile(rf"[\\/?*:\[\]\t\n{_NOT_XML}]")
 
 
 def statistics(
@@ -89,8 +94,24 @@ def write_excel(tables: dict[str, pd.DataFrame], path: str | PathLike[str]) -> N
     target = check_target(path, 'to_excel("forecast.xlsx")')
     with replacing(target) as stream, pd.ExcelWriter(stream, engine="openpyxl") as writer:
         for name, table in tables.items():
-            table.to_excel(writer, sheet_name=name[:31], index=False, freeze_panes=(1, 0))
-            for row in writer.sheets[name[:31]].iter_rows():
+            sheet, safe = _sheet_name(name), table.rename(columns=_escaped)
+            for column in safe.select_dtypes(exclude="number"):
+                safe[column] = safe[column].map(_escaped)
+            safe.to_excel(writer, sheet_name=sheet, index=False, freeze_panes=(1, 0))
+            for row in writer.sheets[sheet].iter_rows():
                 for cell in row:
                     if cell.data_type in ("f", "e"):  # openpyxl's guess for "=..." and "#N/A"
                         cell.data_type = "s"
+
+
+def _sheet_name(name: str) -> str:
+    """The nearest name that Excel allows. It counts 31 units of UTF-16, and reserves "History"."""
+    units = _NOT_IN_SHEET_NAME.sub("_", name).encode("utf-16-le")
+    short = units[:62].decode("utf-16-le", "ignore").strip("' ") or "value"
+    return f"{short}_" if short.lower() == "history" else short
+
+
+def _escaped(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value)

@@ -2,7 +2,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
+from openpyxl.utils.escape import unescape
 
 from skdemog.demography import life_expectancy
 from skdemog.frames import Grid
@@ -95,6 +97,32 @@ def test_formulas_stay_text_in_files(tmp_path):
     table = pd.read_csv(tmp_path / "a.csv", dtype={"region": str})
     assert table["region"].unique().tolist() == ["'=1+1", "007", "<c>"]
     assert_allclose(table["mean"], forecast().summary()["mean"])
+
+
+@pytest.mark.parametrize(
+    ("name", "sheet"),
+    [
+        ("pupils: 5/11", "pupils_ 5_11"),
+        ("[a]*b?\\\x00\n", "_a__b____"),
+        ("'" + "x" * 29 + "'s pupils", "x" * 29),
+        ("\N{SCHOOL}" * 20, "\N{SCHOOL}" * 15),
+        ("History", "History_"),
+        ("''", "value"),
+    ],
+)
+def test_any_name_gives_a_sheet_that_excel_allows(tmp_path, name, sheet):
+    forecast().rename(name).to_excel(tmp_path / "a.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames == [sheet]
+
+
+def test_any_text_comes_back_from_a_workbook(tmp_path):
+    labels = ["a\x0b\x00b", "_x0041_", "_x0041\x1f", "two\r\nlines", "#N/A", "\uffff", " Zürich "]
+    key = "kind\x01"
+    Forecast(xr.DataArray(np.ones((2, 7)), {key: labels}, ("draw", key))).to_excel(
+        tmp_path / "a.xlsx"
+    )
+    cells = openpyxl.load_workbook(tmp_path / "a.xlsx").active["A"]
+    assert [unescape(cell.value) for cell in cells] == [key, *labels]
 
 
 def test_display_names_the_keys_and_escapes_them():
