@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from skdemog._numba_cache import Caches
+
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
@@ -72,15 +74,14 @@ def compiled(function: F) -> F:
 
     Sums may be reordered, so that loops use vector instructions. The function must allocate no
     array: it then counts no references, which would cost more than its arithmetic and make threads
-    wait for each other. Where no folder can be written, each process compiles for itself.
+    wait for each other. That option is private to numba, whose version is therefore bounded.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     options["forceinline"] = True  # passing an array takes seven words or more
     options["fastmath"] = {"reassoc", "contract", "nsz"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher._cache = Caches(function)
+    return cast(F, dispatcher)
 
 
 def plain(values: Any) -> FloatArray:
