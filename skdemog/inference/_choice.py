@@ -19,7 +19,6 @@ _LANGUAGE = (2, 35)  # the Stan that the programs are written in
 _FOR_CMDSTANPY_2 = (2, 37)  # it refuses an older CmdStan, but only after compiling
 _ABSENT = "none was found"
 _INSTALL = "Install one with `python -m cmdstanpy.install_cmdstan`, or point CMDSTAN at one."
-_failed_builds: dict[str, str] = {}  # by installation, so that "auto" waits for a failure once
 
 
 def stanli_fault() -> str | None:
@@ -68,19 +67,15 @@ def cmdstan_for(problem: Problem, engine: str) -> "CmdStan | None":
         return None
     may_fall_back = engine == "auto" and not no_stanli
     fault = cmdstan_fault()
-    installation = os.environ.get("CMDSTAN", "")  # cmdstanpy sets it when it finds one
-    if may_fall_back:
-        fault = fault or _failed_builds.get(installation)
     if fault is None:
         from skdemog.inference._cmdstan import CmdStan, executable
 
         try:
-            return CmdStan(executable(source(problem.program)), problem.data)
+            return CmdStan(executable(source(problem.program), not may_fall_back), problem.data)
         except (OSError, RuntimeError, ValueError) as error:
             if not may_fall_back:
                 raise
             fault = f"CmdStan could not build and start a program ({str(error).strip(' .')})"
-            _failed_builds[installation] = fault
     if not may_fall_back:
         other = (
             f"The embedded engine cannot run either: {no_stanli}."

@@ -4,8 +4,10 @@ import hashlib
 import logging
 import os
 import re
+import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,6 +27,7 @@ from skdemog.inference._warmup import State
 _LONGER_WARM_UP = 6
 _NEAR_ZERO = 0.1  # how far from zero, unconstrained, a parameter starts if it is given no value
 _STILL = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-12, "max_treedepth": 1}
+_FAILURE_KEPT = 86_400  # seconds; the cause may pass, as a lack of memory does
 _COMPLAINT = re.compile(
     r"^.*(\berror[: ]|undefined reference|not found|No such file|denied|\*\*\*).*", re.MULTILINE
 )
@@ -43,10 +46,13 @@ def in_dialect(code: str, version: tuple[int, ...]) -> str:
     return re.sub(r"(?<=\w)_lp\b", "_jacobian", code)
 
 
-def executable(code: str) -> Path:
-    """Compile a program once per user, text and CmdStan installation."""
+def executable(code: str, retry: bool = True) -> Path:
+    """Compile a program once per user, text and CmdStan installation.
+
+    Without `retry`, a recent failure of the same build tools, in any process, is raised at once.
+    """
     version = cmdstanpy.cmdstan_version() or ()
-    key = hashlib.sha256(f"{cmdstanpy.cmdstan_path()}\n{version}\n{code}".encode()).hexdigest()[:24]
+    key = _digest(cmdstanpy.cmdstan_path(), version, code)
     cache = os.environ.get("SKDEMOG_CACHE") or platformdirs.user_cache_dir("skdemog")
     folder = Path(cache, "stan", key).absolute()
     program = folder / ("model.exe" if os.name == "nt" else "model")
@@ -55,16 +61,41 @@ def executable(code: str) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     # One build at a time: each writes to the installation too, and takes gigabytes of memory.
     with FileLock(folder.parent / "lock"):
-        if not program.exists():
-            print(
-                "skdemog: CmdStan is compiling a model, which takes a minute or two and is done "
-                "once. SKDEMOG_ENGINE=embedded needs no compiling.",
-                file=sys.stderr,
-                flush=True,
-            )
+        if program.exists():
+            return program
+        failure = folder.parent / f"failed-{_digest(version, *_build_tools())}.txt"
+        if not retry and failure.exists() and time.time() - failure.stat().st_mtime < _FAILURE_KEPT:
+            raise ValueError(failure.read_text("utf-8"))
+        print(
+            "skdemog: CmdStan is compiling a model, which takes a minute or two and is done "
+            "once. SKDEMOG_ENGINE=embedded needs no compiling.",
+            file=sys.stderr,
+            flush=True,
+        )
+        try:
             # Built under another name, so that an interrupted build is never taken for a program.
             _build(in_dialect(code, version), folder / "build.stan").replace(program)
+        except ValueError as error:
+            failure.write_text(str(error), "utf-8")
+            raise
+        failure.unlink(missing_ok=True)
     return program
+
+
+def _digest(*values: object) -> str:
+    return hashlib.sha256("\n".join(map(str, values)).encode()).hexdigest()[:24]
+
+
+def _build_tools() -> list[object]:
+    """What a user changes to mend a build: the installation, its settings and the compilers."""
+    path = cmdstanpy.cmdstan_path()
+    settings = Path(path, "make", "local")
+    return [
+        path,
+        settings.is_file() and settings.read_bytes(),
+        *map(os.environ.get, ("CXX", "CXXFLAGS", "LDFLAGS", "MAKE", "CONDA_PREFIX")),
+        *map(shutil.which, (os.environ.get("CXX") or "c++", "g++", "clang++", "make")),
+    ]
 
 
 def _build(code: str, path: Path) -> Path:
@@ -79,7 +110,8 @@ def _build(code: str, path: Path) -> Path:
         cause = found[0] if (found := _COMPLAINT.search(output)) else output
         raise ValueError(
             f"The build failed with {cause[-200:]!r}; see {log}. A CmdStan from conda-forge "
-            "compiles only in its activated environment."
+            "compiles only in its activated environment. engine='auto' tries the same build "
+            "tools again after a day, and engine='cmdstan' every time."
         ) from None
 
 

@@ -44,7 +44,7 @@ def regression(prophet, program, monkeypatch):
     }
     monkeypatch.delenv("SKDEMOG_ENGINE")
     monkeypatch.setattr(_choice, "cmdstan_fault", lambda: None)
-    monkeypatch.setattr(_cmdstan, "executable", lambda code: prophet / "prophet_model.bin")
+    monkeypatch.setattr(_cmdstan, "executable", lambda code, retry: prophet / "prophet_model.bin")
     return Problem(program((prophet / "prophet.stan").read_text()), data)
 
 
@@ -193,7 +193,7 @@ def test_a_failed_build_names_the_first_complaint_and_keeps_the_rest(builds, tmp
     assert "make: ***" in log.read_text()
 
 
-def test_a_failed_build_is_not_cached(builds):
+def test_a_failed_build_is_not_taken_for_a_program(builds):
     for _ in range(2):
         with pytest.raises(ValueError, match="compiler"):
             _cmdstan.executable("broken")
@@ -221,7 +221,7 @@ def installation(tmp_path, monkeypatch):
 )
 def test_the_choice_of_engine(installation, monkeypatch, asked, variable, on_cmdstan):
     monkeypatch.setenv("SKDEMOG_ENGINE", variable)
-    monkeypatch.setattr(_cmdstan, "executable", str)
+    monkeypatch.setattr(_cmdstan, "executable", lambda *arguments: None)
     monkeypatch.setattr(_cmdstan, "CmdStan", lambda *arguments: "compiled")
     assert (_choice.cmdstan_for(Problem("rate_index", {}), asked) == "compiled") == on_cmdstan
 
@@ -264,6 +264,44 @@ def test_auto_says_once_why_it_passes_over_cmdstan(installation, program, monkey
     assert len(builds) == (fault == "C++")
     with pytest.raises((RuntimeError, ValueError), match=re.escape(fault)):
         NUTS(engine="cmdstan").sample(problem, 0)
+
+
+@pytest.mark.filterwarnings("ignore:Sampling on the embedded engine")
+def test_a_failed_build_is_remembered_until_it_may_succeed(installation, tmp_path, monkeypatch):
+    builds, problem = [], Problem("rate_index", {})
+
+    def build(path, force):
+        builds.append(path)
+        raise ValueError("no C++ compiler")
+
+    def builds_after_two_fits():
+        assert [_choice.cmdstan_for(problem, "auto") for _ in range(2)] == [None, None]
+        return len(builds)
+
+    monkeypatch.setattr(cmdstanpy, "compile_stan_file", build)
+    assert builds_after_two_fits() == 1
+    script = (
+        "from skdemog.inference import Problem, _choice\n"
+        "_choice.cmdstan_for(Problem('direct_fertility', {}), 'auto')"
+    )
+    other = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "no C++ compiler" in other.stderr
+    assert "is compiling" not in other.stderr
+    (failure,) = tmp_path.rglob("failed-*")
+    os.utime(failure, (0, 0))
+    assert builds_after_two_fits() == 2
+    monkeypatch.setenv("CXX", "another compiler")
+    assert builds_after_two_fits() == 3
+
+
+def test_a_build_that_succeeds_clears_the_failure(builds):
+    with pytest.raises(ValueError, match="compiler"):
+        _cmdstan.executable("broken")
+    with pytest.raises(ValueError, match="compiler"):
+        _cmdstan.executable("one", retry=False)
+    _cmdstan.executable("one")
+    _cmdstan.executable("two", retry=False)
+    assert builds == ["broken", "one", "two"]
 
 
 @pytest.mark.filterwarnings("error")
