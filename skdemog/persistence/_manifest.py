@@ -48,7 +48,8 @@ def remove(folder: Path) -> None:
     """Delete a store's own files, and the folders that this leaves empty."""
     own = [name for name, is_own in _entries(folder) if is_own]
     # The group that describes the store goes last, so that an interrupted removal can be resumed.
-    for name in [*sorted(reversed(own), key=lambda name: name.startswith(OWN)), "."]:
+    own.sort(key=lambda name: (name.startswith(OWN), -name.count("/")))
+    for name in [*own, "."]:
         with suppress(OSError):
             (os.rmdir if (folder / name).is_dir() else os.unlink)(folder / name)
 
@@ -63,7 +64,7 @@ def _listed(folder: Path) -> list[str] | None:
 
 
 def _entries(folder: Path) -> Iterator[tuple[str, bool]]:
-    """Each name in a store, folders before their content, and whether it is the store's own.
+    """Each name in a store, and whether it is the store's own.
 
     The names come from the disk, so a manifest cannot point outside. No link is followed.
     """

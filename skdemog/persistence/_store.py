@@ -64,6 +64,11 @@ class ForecastStore:
             raise
         return store
 
+    @staticmethod
+    def check(path: str | os.PathLike[str]) -> None:
+        """Refuse a path that `create` would refuse."""
+        _folders.check_target(path)
+
     def write(self, draws: slice, arrays: Mapping[str, FloatArray]) -> None:
         """Write one block: each forecast of the template, over (period, draw, region, sex, age).
 

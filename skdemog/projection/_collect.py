@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -31,6 +31,18 @@ class Output:
     n_jobs: int | None
     store: str | PathLike[str] | None
 
+    def checked(self, plan: Plan, periods: Sequence[int], total: Total | None) -> Accounts:
+        """The layout of the result, or a refusal if it cannot go here. No draw is touched."""
+        unread: dict[int, Any] = {} if total is None else dict.fromkeys(periods)
+        accounts = Accounts.of(plan, periods, unread, compact=self.detail == "compact")
+        if self.detail == "auto" and accounts.n_bytes(plan.n_draws) > _FULL_DETAIL_GB * _GB:
+            accounts = Accounts.of(plan, periods, unread, compact=True)
+        if self.store is None:
+            _check_size(accounts, self.max_gb)
+        else:
+            ForecastStore.check(self.store)
+        return accounts
+
 
 @dataclass(frozen=True)
 class _Done:
@@ -46,18 +58,16 @@ def collect(
     plan: Plan, periods: Sequence[int], total: Total | None, output: Output, **notes: Any
 ) -> PopulationForecast:
     """Run a plan, and return its population, flows and rates in the reported `periods`."""
+    accounts = output.checked(plan, periods, total)
     if total is not None and (inside := years_within_steps(total, plan, periods)):
         raise ValueError(
             f"total is given for {inside}, within the steps of {plan.width} years that "
             "graduate=False asks for. Leave those years out, or leave graduate=None."
         )
-    targets = {} if total is None else read_total(total, plan, periods)
-    accounts = Accounts.of(plan, periods, targets, compact=output.detail == "compact")
-    if output.detail == "auto" and accounts.n_bytes(plan.n_draws) > _FULL_DETAIL_GB * _GB:
-        accounts = Accounts.of(plan, periods, targets, compact=True)
+    if total is not None:
+        accounts = replace(accounts, targets=read_total(total, plan, periods))
     store = None
     if output.store is None:
-        _check_size(accounts, output.max_gb)
         values = accounts.zeros(plan.n_draws)
     else:
         values = {

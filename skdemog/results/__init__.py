@@ -8,6 +8,7 @@ from skdemog.results._labels import (
     listed as listed,
     region_code as region_code,
 )
+from skdemog.results._memory import check_draws as check_draws
 from skdemog.results._population import PopulationForecast
 from skdemog.results._tables import LEVELS as LEVELS, summarise as summarise
 
