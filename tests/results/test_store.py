@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import pickle
+import shutil
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -296,6 +297,16 @@ def test_a_store_with_anything_else_in_it_is_not_replaced(earlier, random_result
         file.unlink()
         if is_new_folder:
             file.parent.rmdir()
+    fill(start(path, random_result), random_result).finish()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_store_of_release_0_2_0_opens_and_can_be_replaced(random_result, path):
+    shutil.unpack_archive(Path(__file__).with_name("store-0.2.0.zip"), path)
+    result = load(path).compute()
+    totals = result.population.sum(["region", "sex", "age"]).draws
+    np.testing.assert_allclose(totals, np.full((3, 1), 50_000))
+    assert all(np.isfinite(draws).all() for draws in held(result).values())
     fill(start(path, random_result), random_result).finish()
     assert list(path.parent.iterdir()) == [path]
 
