@@ -1,5 +1,6 @@
 """The base class of every model."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from typing import Any, ClassVar, Self, TypeVar
@@ -30,7 +31,7 @@ from skdemog.frames import (
 )
 from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps, rows_to_score
-from skdemog.results import Forecast
+from skdemog.results import Forecast, check_draws
 
 T = TypeVar("T")
 
@@ -285,6 +286,7 @@ class BaseForecaster(BaseEstimator):
         ndarray of shape (n_rows,)
         """
         rows = self._rows(X)
+        check_draws(self.n_draws_, 0, self.grid_)
         exposure = rows.exposure(self.target_) if self._counts_events else 1
         mean = np.where(rows.impossible, 0, np.nan)
         for positions, values in rows.gather(self._reported):
@@ -301,6 +303,7 @@ class BaseForecaster(BaseEstimator):
         ndarray of shape (n_rows, n_draws)
         """
         rows = self._rows(X)
+        check_draws(self.n_draws_, len(rows.keys), self.grid_)
         if not self._counts_events:
             return rows.collect(self._reported, self.n_draws_)
         exposure = rows.exposure(self.target_)
@@ -354,6 +357,7 @@ class BaseForecaster(BaseEstimator):
         return self._forecast(self.grid_.periods)
 
     def _forecast(self, periods: Sequence[int]) -> Forecast:
+        check_draws(self.n_draws_, len(periods) * math.prod(self.grid_.shape[:3]), self.grid_)
         return Forecast.from_periods(self._reported(periods), self.grid_, periods, self.simulates)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:

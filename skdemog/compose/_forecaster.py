@@ -48,7 +48,7 @@ from skdemog.projection import (
     populations,
     years_within_steps,
 )
-from skdemog.results import PopulationForecast
+from skdemog.results import PopulationForecast, check_draws
 
 __all__ = ["CohortComponentForecaster"]
 
@@ -253,12 +253,13 @@ class CohortComponentForecaster(BaseForecaster):
         -------
         PopulationForecast
         """
-        plan, periods = self._prepare(until, scenario, total)
+        output = Output(self.detail, self.max_memory_gb, self.n_jobs, store)
+        plan, periods = self._prepare(until, scenario, total, output)
         return collect(
             plan,
             periods,
             total,
-            Output(self.detail, self.max_memory_gb, self.n_jobs, store),
+            output,
             assumptions=assumptions(self, plan, total is not None, scenario),
             convergence=convergence(self.named_steps),
             sources=getattr(self, "sources_", None),
@@ -305,6 +306,7 @@ class CohortComponentForecaster(BaseForecaster):
     def predict_draws(self, X: pd.DataFrame) -> FloatArray:
         """The ``(n_rows, n_draws)`` population of the rows; no other cell is kept."""
         rows, plan = self._rows(X), plan_of(self)
+        check_draws(self.n_draws_, len(rows.keys))
         values = np.empty((len(rows.keys), self.n_draws_))
         for draws, block in map_blocks(partial(_rows_of, plan, rows), plan, self.n_jobs):
             values[:, draws.start : draws.stop] = block
@@ -355,13 +357,19 @@ class CohortComponentForecaster(BaseForecaster):
         self.sources_ = sources(parts, data)
 
     def _prepare(
-        self, until: int, scenario: Scenario | None, total: Total | None = None
+        self,
+        until: int,
+        scenario: Scenario | None,
+        total: Total | None = None,
+        output: Output | None = None,
     ) -> tuple[Plan, tuple[int, ...]]:
         """The plan under a scenario, and the periods to report."""
         check_is_fitted(self)
         check_scenario(scenario)
         years, plan = self.grid_.periods_until(until), plan_of(self)
         periods = (*years[self.step_ - 1 : -1 : self.step_], years[-1])
+        if output is not None:
+            output.checked(plan, periods, total)
         if total is not None and self.graduate is None and years_within_steps(total, plan, periods):
             plan = plan_of(self, width=1)
         if scenario is not None and (calibration := scenario._calibration(self.grid_)):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames._align import read_dates, with_flow_years
-from skdemog.frames._bounds import check_bounds, marked_bounds, set_bounds
 from skdemog.frames._bands import AGE_END
+from skdemog.frames._bounds import check_bounds, marked_bounds, set_bounds
 from skdemog.frames._parse import Codes, Table, known_columns, parse_keys, parse_values
 from skdemog.frames._schema import (
     BOUNDS,
