@@ -15,7 +15,15 @@ from skdemog.accounts._findings import (
     Findings as Findings,
     RefusedDataError as RefusedDataError,
     as_table as as_table,
+    uncorrected as uncorrected,
     warn_of as warn_of,
+)
+from skdemog.accounts._screening import (
+    AUDITED as AUDITED,
+    FERTILITY as FERTILITY,
+    MORTALITY as MORTALITY,
+    findings_for as findings_for,
+    screen as screen,
 )
 from skdemog.accounts._single_ages import one_older as one_older
 from skdemog.accounts._standards import (
@@ -26,6 +34,4 @@ from skdemog.accounts._standards import (
 )
 from skdemog.accounts._sums import Sums as Sums
 from skdemog.accounts._tables import Table as Table, spans as spans, totals as totals
-from skdemog.accounts.errors._robust import median as median
 from skdemog.accounts.errors._shocks import Shocks as Shocks, find_shocks as find_shocks
-from skdemog.accounts.errors._units import check_persons as check_persons

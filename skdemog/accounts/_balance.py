@@ -7,6 +7,7 @@ import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.accounts._data import ObservedData
+from skdemog.accounts._findings import in_region, places
 from skdemog.accounts._single_ages import one_older
 from skdemog.accounts._tables import totals
 from skdemog.accounts.errors._robust import local_median, robust_sd
@@ -18,7 +19,8 @@ from skdemog.demography import ratio, sex_shares, triangle_survival
 _SMALLEST_BREAK, _TIMES_USUAL = 0.002, 4
 # Recorded migration can show a break only if it usually explains this share of the residual.
 _LEAST_EXPLAINED = 0.5
-_WRONG_SCORE = 6.0  # usual errors of closure, beyond which one region's recorded migration is wrong
+# Recorded migration may be wrong if it misses by this many usual errors of closure, and persons.
+_WRONG_SCORE, _WRONG_PERSONS = 6.0, 50
 _HIGHEST_RATE = 2  # a death rate above this would empty a cohort in the Lexis triangles
 
 
@@ -111,22 +113,23 @@ def _without_wrong_years(
 ) -> FloatArray:
     """Set recorded migration aside where it breaks with the stocks, and they go on as usual."""
     gap = (residual - recorded) / size
-    gap -= local_median(gap)
+    gap = np.minimum(np.abs(gap), np.abs(gap - local_median(gap)))
     own, stocks = (np.abs(x / size - local_median(x / size)) for x in (recorded, residual))
-    large = np.abs(gap) > np.fmax(_WRONG_SCORE * robust_sd(gap), _SMALLEST_BREAK)
+    large = gap > np.fmax(_WRONG_SCORE * robust_sd(gap), _SMALLEST_BREAK + _WRONG_PERSONS / size)
     blamed = own > 2 * stocks
     # A census moves most regions at once, so one verdict holds for a year with many large gaps.
     whole = np.nansum(own * size, axis=1) > 2 * np.nansum(stocks * size, axis=1)
     many = np.sum(large * size, axis=1) > size.sum(axis=1) / 4
     wrong = np.where(many[:, None], whole[:, None], large & blamed) & np.isfinite(gap)
     for t in np.flatnonzero(wrong.any(axis=1)):
-        for r in [slice(None)] if many[t] else np.flatnonzero(wrong[t]):
-            region, year = None if many[t] else data.grid.regions[r], data.grid.periods[t]
+        for region, r in places(data.grid.regions, wrong[t], many[t]):
+            year = data.grid.periods[t]
             data.findings.add(
                 "net_migration",
                 "outlying year",
-                f"net_migration of {year}{'' if many[t] else f' in region={region!r}'} is "
-                f"{np.nansum(recorded[t, r]):,.0f}, but the stocks imply {np.nansum(residual[t, r]):,.0f}.",
+                f"net_migration of {year}{in_region(region)} is "
+                f"{np.nansum(recorded[t, r]):,.0f}, but the stocks imply "
+                f"{np.nansum(residual[t, r]):,.0f}.",
                 "It is set aside, and the stocks are used.",
                 region=region,
                 period=year,

@@ -133,7 +133,7 @@ class ObservedData(Checked):
 
     @cached_property
     def _stocks(self) -> tuple[FloatArray, BoolArray]:
-        """The household population by year, corrected and with gaps filled, and where it is known."""
+        """The corrected household population by year, and where it is known."""
         years = np.array(self.stock_grid.periods) - self.grid.periods[0]
         people = np.maximum(self.observed - self._residents, 0)
         stocks = np.full((len(self.grid.periods), *self.jump_off.shape), np.nan)

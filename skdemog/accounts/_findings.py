@@ -1,12 +1,24 @@
 """What is wrong with the tables, and what was done about it."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, NoReturn
 
+import numpy as np
 import pandas as pd
 
+from skdemog._utils import BoolArray
+
 _SHOWN_KINDS, _SHOWN_PLACES = 6, 4  # in the warning
+
+# What is done about these findings does not depend on the model.
+_FOR_ANY_MODEL = (
+    "boundary change",
+    "census break",
+    "empty cells",
+    "total that is not the sum",
+    "unusual unit",
+)
 
 
 class DataWarning(UserWarning):
@@ -53,6 +65,31 @@ class Findings(dict[Finding, None]):
         """Note values that are impossible, and stop."""
         self.add(table, "impossible values", evidence, "The fit is refused.")
         raise RefusedDataError(evidence)
+
+
+def in_region(region: str | None) -> str:
+    """The words that name a finding's region, if it has one."""
+    return "" if region is None else f" in region={region!r}"
+
+
+def places(
+    regions: Sequence[str], found: BoolArray, together: bool
+) -> list[tuple[str | None, slice]]:
+    """The label and the position of each region that is `found`, or of all of them `together`."""
+    if together:
+        return [(None, slice(None))]
+    return [(regions[r], slice(r, r + 1)) for r in np.flatnonzero(found).tolist()]
+
+
+def uncorrected(findings: Iterable[Finding], tables: Collection[str]) -> list[Finding]:
+    """The findings for a model that takes those `tables` as they are."""
+    action = "This model uses the table as it is."
+    return [
+        each._replace(action=action)
+        if each.table in tables and each.kind not in _FOR_ANY_MODEL
+        else each
+        for each in findings
+    ]
 
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:

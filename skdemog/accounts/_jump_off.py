@@ -47,9 +47,10 @@ def check_totals(frame: pd.DataFrame, grid: Grid, observed: FloatArray, findings
             findings.add(
                 "population",
                 "total that is not the sum",
-                f"population with an empty age is {totals[t, r]:,.0f} in region={grid.regions[r]!r} in "
-                f"{grid.periods[t]}, but the ages add up to {parts[t, r]:,.0f}. For people whose age "
-                "is not stated, label it 'unknown' and pass combine(..., unknown_ages='spread').",
+                f"population with an empty age is {totals[t, r]:,.0f} in "
+                f"region={grid.regions[r]!r} in {grid.periods[t]}, but the ages add up to "
+                f"{parts[t, r]:,.0f}. For people whose age is not stated, label it 'unknown' and "
+                "pass combine(..., unknown_ages='spread').",
                 "Only the rows by age are used.",
                 region=grid.regions[r],
                 period=grid.periods[t],

@@ -81,6 +81,9 @@ class BaseForecaster(BaseEstimator):
         """Learn from a checked frame, and set ``grid_`` and ``n_draws_``."""
         raise NotImplementedError
 
+    def _audit(self, frame: pd.DataFrame) -> None:
+        """Warn of flaws in the data, once the fit has accepted them."""
+
     def _simulate(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         """The quantity as one ``(draw, region, sex, age)`` array for each ascending period."""
         raise NotImplementedError(f"{type(self).__name__} must implement paths or _simulate.")
@@ -234,6 +237,7 @@ class BaseForecaster(BaseEstimator):
             self.seed_ = resolve_seed(getattr(self, "random_state", 0))
             with one_blas_thread():  # else the last digits, and so the draws, vary with n_jobs
                 self._fit(frame if shared is None else shared)
+                self._audit(frame)
         except BaseException:
             self.__dict__.pop("n_draws_", None)
             raise

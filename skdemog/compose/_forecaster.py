@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState
-from skdemog.accounts import ObservedData
+from skdemog.accounts import ObservedData, as_table, warn_of
 from skdemog.base import (
     BaseForecaster,
     Rows,
@@ -28,6 +28,7 @@ from skdemog.compose._parts import (
     COMPONENTS,
     assign_role,
     default_parts,
+    findings_of,
     fit_parts,
     sources,
 )
@@ -42,6 +43,7 @@ from skdemog.projection import (
     RegisterError,
     Stock,
     Total,
+    check_continuity,
     check_parts,
     collect,
     map_blocks,
@@ -119,6 +121,8 @@ class CohortComponentForecaster(BaseForecaster):
     sources_ : DataFrame
         For each ``component`` its ``data`` and ``method``, and what was ``assumed`` and
         ``passed_over``.
+    findings_ : DataFrame
+        The flaws of the tables as `skdemog.checks.audit` lists them, with what the fit did.
     cohort_correction_ : object or None
         With the ``weights`` of past changes; ``None`` if it is off or the stocks are too few.
     register_error_ : RegisterError or None
@@ -146,6 +150,7 @@ class CohortComponentForecaster(BaseForecaster):
     fertility_: BaseForecaster
     migration_: BaseForecaster
     sex_ratio_at_birth_: BaseForecaster | float
+    findings_: pd.DataFrame | None = None
     cohort_correction_: object
     register_error_: RegisterError | None
 
@@ -263,6 +268,7 @@ class CohortComponentForecaster(BaseForecaster):
             assumptions=assumptions(self, plan, total is not None, scenario),
             convergence=convergence(self.named_steps),
             sources=getattr(self, "sources_", None),
+            findings=self.findings_,
         )
 
     def variance_shares(
@@ -349,12 +355,16 @@ class CohortComponentForecaster(BaseForecaster):
         start = migration.for_population(migration.needs.start)
         if start is None and single_years:
             start = data.people[-1]
-        held = data.observed, data.jump_off, data.group_quarters
+        corrected = any(part._reads_accounts for part in parts.values())
+        held = data.observed, data.start if corrected else data.jump_off, data.group_quarters
         self.stock_ = Stock(grid, *held, start, data.planned_quarters)
         self.cohort_correction_ = self.register_error_ = None
         check_parts(plan_of(self))
         self.cohort_correction_, self.register_error_ = adjustments(self, data)
-        self.sources_ = sources(parts, data)
+        self.sources_, findings = sources(parts, data), findings_of(parts, data)
+        self.findings_ = as_table(findings)
+        warn_of(findings, stacklevel=3)
+        check_continuity(plan_of(self), data)
 
     def _prepare(
         self,

@@ -14,7 +14,16 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_memory
 
 from skdemog._version import __version__
-from skdemog.accounts import ObservedData, spans
+from skdemog.accounts import (
+    AUDITED,
+    FERTILITY,
+    MORTALITY,
+    Finding,
+    ObservedData,
+    screen,
+    spans,
+    uncorrected,
+)
 from skdemog.base import BaseForecaster, as_call, kept_for
 from skdemog.families import balance, past_fertility, past_mortality
 from skdemog.fertility import SmoothFertility
@@ -26,6 +35,7 @@ from skdemog.projection import ROLES
 
 _MOST_APART = 0.9  # of a cell in group quarters, so that its events keep an exposure
 COMPONENTS = ("mortality", "fertility", "migration")
+_TABLES = {"mortality": MORTALITY, "fertility": FERTILITY, "migration": ("net_migration",)}
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
 _PAST: dict[str, Callable[[ObservedData], object]] = {
     "mortality": past_mortality,
@@ -62,7 +72,9 @@ def fit_parts(
     new = {role: part for role, part in parts.items() if not slots[role]}
     quick = {role: part for role, part in new.items() if part._reads_accounts}
     slow = {role: part for role, part in new.items() if role not in quick}
-    frames = {role: _frame_for(role, data.frame) for role in slow}
+    frames = {role: _frame_for(role, data.frame).copy(deep=False) for role in slow}
+    for frame in frames.values():
+        frame.attrs[AUDITED] = True
     for role in quick:
         _PAST.get(role, balance)(data)
     for role in list(slow)[1:]:
@@ -143,6 +155,16 @@ def _fit_and_record(
         warnings.simplefilter("always")
         part.fit(frame)
     return part, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+
+
+def findings_of(parts: Mapping[str, BaseForecaster], data: ObservedData) -> list[Finding]:
+    """The flaws of the tables, with what these parts do about them."""
+    as_given = [role for role in COMPONENTS if not parts[role]._reads_accounts]
+    for role in as_given:
+        if role != "migration" and not parts[role].needs.given:
+            screen(data, _TABLES[role])
+    tables = [name for role in as_given for name in _TABLES[role]]
+    return uncorrected(data.findings, tables + ["population"] * (len(as_given) == len(COMPONENTS)))
 
 
 def describe(model: BaseForecaster) -> str:

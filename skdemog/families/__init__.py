@@ -1,6 +1,7 @@
 """Machinery that the models of several components share."""
 
 from skdemog.families._accounts_model import AccountsModel as AccountsModel
+from skdemog.families._audited import AuditedModel as AuditedModel
 from skdemog.families._basis import smooth_basis as smooth_basis
 from skdemog.families._counts import (
     CrudeFit as CrudeFit,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skdemog._parameters import Parameters, check_number
 from skdemog._utils import BoolArray, check_integer, excluded_years
-from skdemog.accounts import ObservedData, spans
+from skdemog.accounts import ObservedData, as_table, spans, warn_of
 from skdemog.base import BaseForecaster, Needs
 
 _LEAST_PERSISTENCE = 0.01
@@ -23,11 +23,14 @@ class AccountsModel(BaseForecaster):
     hyperparameters_ : object
         Those in force, with ``persistence`` applied. The forecast reads only these.
     volatility_ : float
+    findings_ : DataFrame
+        The flaws of the tables that it read, as `skdemog.checks.audit` lists them.
     sources_ : dict of str
         The ``data`` that were used, the ``method``, what was ``assumed`` and ``passed_over``.
     """
 
     draws_apart = True
+    findings_: pd.DataFrame | None = None
     _reads_accounts = True
     _hyperparameters: ClassVar[type[Parameters]]
 
@@ -73,9 +76,12 @@ class AccountsModel(BaseForecaster):
         self.hyperparameters_: Any = given.with_params(**scaled)
         self.volatility_ = check_number("volatility", self.volatility)
         years = check_integer("history_years", self.history_years)
-        self._learn(
-            frame.over(years) if isinstance(frame, ObservedData) else ObservedData(frame, years)
-        )
+        if isinstance(frame, ObservedData):  # the forecaster that shares them gives the warning
+            self._learn(data := frame.over(years))
+        else:
+            self._learn(data := ObservedData(frame, years))
+            warn_of(data.findings, stacklevel=3)
+        self.findings_ = as_table(data.findings)
 
     def _excluded(self, data: ObservedData) -> BoolArray:
         """Which of the data's years are among ``exclude_periods``."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import POSITIVE, CountForecaster, PriorSpec
+from skdemog.families import AuditedModel
 from skdemog.fertility._design import direct_problem
 from skdemog.fertility._local_dynamics._level_and_timing import LevelAndTiming
 from skdemog.fertility._local_dynamics._trend import LocalTrend
@@ -27,7 +28,7 @@ _VAGUE = HalfStudentT(5, 1)
 _YEARLY_CHANGE, _REGIONAL_SPREAD, _CELL_NOISE = 0.03, 0.2, 0.05
 
 
-class DirectFertility(CountForecaster):
+class DirectFertility(AuditedModel, CountForecaster):
     r"""Age-specific fertility as a Lee-Carter model with an age pattern for each region.
 
     .. math:: \log f_{xtr} = \alpha_x + \beta_x \kappa_t + \delta_{xr} + \varepsilon_{xtr}

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog.base import BaseForecaster
-from skdemog.families import IndicatorModel, given_or_derived
+from skdemog.families import AuditedModel, IndicatorModel, given_or_derived
 from skdemog.frames import Panel, as_rows, check_frame, first_by_age, to_panel
 
 SHARE = "fertility_share"
@@ -77,7 +77,7 @@ def with_total_fertility(frame: pd.DataFrame) -> pd.DataFrame:
     return check_frame(rows)
 
 
-class TotalFertilityModel(IndicatorModel):
+class TotalFertilityModel(AuditedModel, IndicatorModel):
     """A model of ``tfr``, which it derives from births or rates where the frame has none."""
 
     _target: ClassVar[str] = "tfr"

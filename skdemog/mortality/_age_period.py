@@ -8,6 +8,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray, RandomState, check_option, excluded_years
 from skdemog.base import POSITIVE, UNIT, CountForecaster, PriorSpec
+from skdemog.families import AuditedModel
 from skdemog.frames import Panel
 from skdemog.inference import Laplace, Problem, Sampler
 from skdemog.mortality._design import age_period_problem, cohort_offsets
@@ -23,7 +24,7 @@ _BY_AGE = ("age_effect", "period_response", "cohort_response")
 _SEX_PERSISTENCE = 0.9
 
 
-class AgePeriodModel(CountForecaster):
+class AgePeriodModel(AuditedModel, CountForecaster):
     """Poisson deaths whose log rate has age, period, cohort and regional terms."""
 
     _target = "deaths"

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from skdemog.demography import life_expectancy
-from skdemog.families import IndicatorModel, given_or_derived, observed_mean, observed_rates
+from skdemog.families import (
+    AuditedModel,
+    IndicatorModel,
+    given_or_derived,
+    observed_mean,
+    observed_rates,
+)
 from skdemog.frames import Panel, check_frame, first_by_age, to_panel
 
 
@@ -51,7 +57,7 @@ def with_life_expectancy(frame: pd.DataFrame) -> pd.DataFrame:
     return check_frame(rows)
 
 
-class LifeExpectancyModel(IndicatorModel):
+class LifeExpectancyModel(AuditedModel, IndicatorModel):
     """A model of ``e0``, which it derives from deaths or rates where the frame has none."""
 
     _target: ClassVar[str] = "e0"

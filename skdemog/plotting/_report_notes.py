@@ -18,11 +18,12 @@ _SETTINGS = {
     "step": "Years between reported periods",
     "timing": "Timing of migration",
 }
+_MOST_SHOWN = 5
 _SOURCES = ("data", "method", "assumed", "passed_over")
 
 
 def notes_of(scenarios: Mapping[str, PopulationForecast]) -> dict[str, dict[str, Any]]:
-    """The rows of the tables of ``assumptions``, ``sources`` and ``convergence``."""
+    """The rows of the tables of ``assumptions``, ``sources``, ``findings`` and ``convergence``."""
     tables: dict[str, dict[str, Any]] = {}
     (_, base), *others = ((name, _tables(result)) for name, result in scenarios.items())
     for table, rows in base.items():
@@ -45,8 +46,21 @@ def _tables(result: PopulationForecast) -> dict[str, dict[str, Any]]:
             _capital(row.get("component", label)): [_text(row.get(column)) for column in _SOURCES]
             for label, row in (() if sources is None else sources.iterrows())
         },
+        "findings": _findings(vars(result).get("findings")),
         "convergence": {_capital(part): status for part, status in result.convergence.items()},
     }
+
+
+def _findings(table: pd.DataFrame | None) -> dict[str, list[str]]:
+    """One row for each kind of flaw in each table, with the evidence of its first few cases."""
+    rows = {}
+    for (name, kind), alike in (
+        () if table is None else table.groupby(["table", "kind"], sort=False)
+    ):
+        evidence = alike["evidence"].head(_MOST_SHOWN).tolist()
+        evidence += [f"There are {len(alike) - _MOST_SHOWN:,} more."] * (len(alike) > _MOST_SHOWN)
+        rows[f"{_capital(name)}: {kind}"] = [" ".join(evidence), " ".join(alike["action"].unique())]
+    return rows
 
 
 def _capital(name: Any) -> str:

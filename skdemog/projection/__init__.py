@@ -5,6 +5,7 @@ from skdemog.projection._adapter import ROLES as ROLES, ComponentAdapter as Comp
 from skdemog.projection._benchmark import Total as Total, years_within_steps as years_within_steps
 from skdemog.projection._calibration import Adjustment as Adjustment, calibrate as calibrate
 from skdemog.projection._collect import Output as Output, collect as collect
+from skdemog.projection._continuity import check_continuity as check_continuity
 from skdemog.projection._engine import map_blocks as map_blocks
 from skdemog.projection._part import Part
 from skdemog.projection._plan import Plan as Plan

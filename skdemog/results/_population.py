@@ -53,6 +53,8 @@ class PopulationForecast:
     sources : DataFrame or None
         For each ``component``: the ``data`` used, the ``method``, what was ``assumed``, and what
         was ``passed_over``.
+    findings : DataFrame or None
+        The flaws of the tables, as `skdemog.checks.audit` lists them.
     """
 
     population: Forecast
@@ -68,11 +70,15 @@ class PopulationForecast:
     migration: PartOfNetMigration = PartOfNetMigration()  # noqa: RUF009
     adjustment: PartOfNetMigration = PartOfNetMigration()  # noqa: RUF009
     sources: InitVar[pd.DataFrame | None] = None
+    findings: InitVar[pd.DataFrame | None] = None
 
-    def __post_init__(self, sources: pd.DataFrame | None) -> None:
-        if not isinstance(sources, pd.DataFrame | None):
-            raise TypeError(f"sources must be a DataFrame or None, not a {type(sources).__name__}.")
-        object.__setattr__(self, "sources", sources)
+    def __post_init__(self, sources: pd.DataFrame | None, findings: pd.DataFrame | None) -> None:
+        for name, table in (("sources", sources), ("findings", findings)):
+            if not isinstance(table, pd.DataFrame | None):
+                raise TypeError(
+                    f"{name} must be a DataFrame or None, not a {type(table).__name__}."
+                )
+            object.__setattr__(self, name, table)
         check_parts(self.net_migration, vars(self)["migration"], vars(self)["adjustment"])
 
     def life_expectancy(self, age: float = 0) -> Forecast:

@@ -6,25 +6,27 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.accounts._data import ObservedData
+from skdemog.accounts._findings import in_region
 from skdemog.accounts._sums import Sums
 from skdemog.accounts._tables import Table
 from skdemog.accounts.errors._robust import local_median, median, poisson_score
 from skdemog.demography import containing, ratio
 
 # Registration is incomplete below these shares of what the stocks imply, in all regions together
-# and in one region against the others. Migration explains any smaller gap as well.
+# and for births in one region against the others. Migration explains any smaller gap as well.
 _LEAST_COMPLETE, _LEAST_IN_REGION = 0.91, 0.7
 _SCORE, _FEWEST_YEARS = 5.0, 3
 _SMOOTHING_YEARS = 8  # completeness changes slowly, and follows the median of so many years
 _LEAST_UNDERCOUNT, _SERIOUS_UNDERCOUNT = 0.025, 0.08  # of the youngest stock
 _OLD, _BEFORE_OLD = 65, 50  # the cohorts from the first age show the deaths
+_FEWEST_DEATHS = 1000  # a year; the old leave a small place in such numbers that it shows nothing
 _OLD_MOBILITY = 0.6  # their net migration rate against that of the ages just before them
 _WIDEST_GROUP = 10  # years; in a wider group single cohorts cannot be followed
 _STILL_AHEAD = 0.1  # of an age's deaths, the share still to come for a child counted at that age
 
 
 def surviving_births(data: ObservedData, mortality: FloatArray) -> FloatArray:
-    """``(year, region)`` births behind the youngest age group, under ``(year, cell)`` death rates."""
+    """``(year, region)`` births behind the youngest group, given ``(year, cell)`` death rates."""
     width, (n_years, _, n_sexes, _) = data.ages[1], data.people.shape
     hazard = mortality.reshape(n_years, 1, n_sexes, -1)[..., :width]
     born = data.people[..., :width] * np.exp(hazard.cumsum(axis=-1) - _STILL_AHEAD * hazard)
@@ -36,33 +38,35 @@ def complete_births(data: ObservedData, table: Table, sums: Sums, mortality: Flo
     width, births = data.ages[1], sums.events.sum(axis=2)
     registered, children = np.full(births.shape, np.nan), surviving_births(data, mortality)
     for t in range(width - 1, len(births)):
-        since = np.cumprod(data.shifts[t : t - width + 1 : -1], axis=0) if t >= width else None
-        factors = 1.0 if since is None else np.vstack([since[::-1], np.ones(births.shape[1])])
-        registered[t] = np.sum(births[t - width + 1 : t + 1] * factors, axis=0)
+        # Earlier births are brought to the level of the region at the end of the run.
+        since = data.shifts[t - width + 1 : t + 1].cumprod(axis=0)
+        registered[t] = np.sum(births[t - width + 1 : t + 1] * since[-1] / since, axis=0)
     registered[~data.known] = np.nan
     # Children who arrive after their birth are taken to do so at the rate of the next ages.
     gain = np.clip(_cohort_gain(data, mortality, width, width + 5), 0, None)
-    sums = _completed(data, table, sums, registered, children * np.exp(-gain * width / 2))
+    sums = _completed(
+        data, table, sums, registered, children * np.exp(-gain * width / 2), _LEAST_IN_REGION
+    )
     both = np.isfinite(registered)
     missed = 1 - median(
         ratio(np.sum(children, 1, where=both), np.nansum(registered, axis=1), np.nan)
     )
-    counted, born = np.sum(children, where=both), np.nansum(registered)
+    counted, born = float(np.sum(children, where=both)), float(np.nansum(registered))
     if missed > _LEAST_UNDERCOUNT and poisson_score(counted, born, 0) < -_SCORE:
         data.findings.add(
             "population",
             "undercount of children",
-            f"births are {1 / (1 - missed):.3g} times what the youngest age group of the population "
-            "implies. Either the stocks miss young children, or these leave.",
+            f"births are {1 / (1 - missed):.3g} times what the youngest age group of the "
+            "population implies. Either the stocks miss young children, or these leave.",
             "The gap is expected to last, and stays at the youngest ages.",
             age=0,
-            serious=missed > _SERIOUS_UNDERCOUNT,
+            serious=bool(missed > _SERIOUS_UNDERCOUNT),
         )
     return sums
 
 
 def complete_deaths(data: ObservedData, table: Table, sums: Sums, standard: FloatArray) -> Sums:
-    """Compare the deaths of the old with the decline of their cohorts (Bennett and Horiuchi 1981)."""
+    """Compare the deaths of the old with the decline of their cohorts."""
     if data.ages[-1] < _OLD or data.grid.widths[containing(data.ages, _OLD - 1)] > _WIDEST_GROUP:
         return sums
     people, n_sexes = data.people.sum(axis=2), len(data.grid.sexes)
@@ -75,7 +79,8 @@ def complete_deaths(data: ObservedData, table: Table, sums: Sums, standard: Floa
     lost = np.full(registered.shape, np.nan)
     lost[1:] = before * (1 + np.minimum(gain, 0)) - people[1:, :, _OLD:].sum(axis=-1)
     lost[1:][~(data.known[1:] & data.known[:-1])] = np.nan
-    return _completed(data, table, sums, registered, lost)
+    enough = np.nansum(lost, axis=1).max() >= _FEWEST_DEATHS
+    return _completed(data, table, sums, registered, lost, 0) if enough else sums
 
 
 def _cohort_gain(data: ObservedData, mortality: FloatArray, first: int, end: int) -> FloatArray:
@@ -89,15 +94,19 @@ def _cohort_gain(data: ObservedData, mortality: FloatArray, first: int, end: int
 
 
 def _completed(
-    data: ObservedData, table: Table, sums: Sums, registered: FloatArray, implied: FloatArray
+    data: ObservedData,
+    table: Table,
+    sums: Sums,
+    registered: FloatArray,
+    implied: FloatArray,
+    least_in_region: float,
 ) -> Sums:
-    """Scale the events up where ``(year, region)`` `registered` ones stay well below the `implied`."""
+    """Scale the events up where the `registered` ones stay well below the `implied` ones."""
     both = np.isfinite(registered + implied)
     registered, implied = np.where(both, registered, 0), np.where(both, implied, 0)
-    whole = _completeness(
-        *(x.sum(axis=1, keepdims=True) for x in (registered, implied)), _LEAST_COMPLETE
-    )
-    own = _completeness(registered / whole, implied, _LEAST_IN_REGION)
+    everyone = registered.sum(axis=1, keepdims=True), implied.sum(axis=1, keepdims=True)
+    whole = _completeness(*everyone, _LEAST_COMPLETE)
+    own = _completeness(registered / whole, implied, least_in_region)
     source = (
         "youngest age group of the population"
         if table.name == "births"
@@ -108,7 +117,7 @@ def _completed(
             data.findings.add(
                 table.name,
                 "incomplete registration",
-                f"{table.name}{'' if region is None else f' in region={region!r}'} are about "
+                f"{table.name}{in_region(region)} are about "
                 f"{np.median(share[share < 1]):.2g} times what the {source} implies.",
                 "They are scaled up to agree with the stocks.",
                 region=region,
@@ -122,7 +131,7 @@ def _completed(
 
 
 def _completeness(registered: FloatArray, implied: FloatArray, least: float) -> FloatArray:
-    """Each year's share of the events that is registered; one unless it is clearly below `least`."""
+    """The share of each year's events that is registered; one unless clearly below `least`."""
     shares = np.where(implied > 0, ratio(registered, implied), np.nan)
     usual = median(shares)
     short = (usual < least) & (usual > 0) & (np.isfinite(shares).sum(axis=0) >= _FEWEST_YEARS)

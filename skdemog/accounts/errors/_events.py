@@ -11,7 +11,7 @@ from skdemog.accounts._tables import Table
 from skdemog.accounts.errors._robust import local_median, median, poisson_score, robust_sd
 from skdemog.demography import ratio
 
-_SCORE = 4.5  # standard errors by which anything must stand out; one in 150,000 does by chance
+_SCORE = 5.0  # standard errors by which anything must stand out; one in two million does by chance
 # The factors by which a cell, a region's year, a whole year and a whole region must stand out too,
 # and the relative standard deviations that each has by nature.
 _CELL_FACTOR, _CELL_SD = 3.0, 0.15
@@ -62,7 +62,7 @@ def without_outliers(data: ObservedData, table: Table, sums: Sums, standard: Flo
 
 
 def _exposed(data: ObservedData, table: Table) -> BoolArray:
-    return data.exposed.any(axis=1, keepdims=True) if table.national else data.exposed
+    return data.exposed.max(axis=1, keepdims=True) if table.national else data.exposed
 
 
 def _log_ratio(counts: FloatArray, mean: FloatArray) -> FloatArray:
@@ -119,7 +119,7 @@ def _wrong_regions(
     logs = median(_log_ratio(counts, mean))
     usual = mean.sum(axis=0) * np.exp(median(logs))
     wrong = _stands_out(mean.sum(axis=0) * np.exp(logs), usual, _REGION_FACTOR, _CELL_SD)
-    for r in np.flatnonzero(wrong := wrong & (len(logs) > 2)):
+    for r in np.flatnonzero(wrong := wrong & (len(logs) > 2)).tolist():
         region, where = _region(data, table, r)
         data.findings.add(
             table.name,
@@ -190,10 +190,11 @@ def _judge(
             else "outlying year"
             if factor > 1
             else "incomplete year",
-            f"{table.name} of {year}{where} are {factor:.3g} times those of the nearest years{agree}.",
+            f"{table.name} of {year}{where} are {factor:.3g} times those of the nearest "
+            f"years{agree}.",
             "They count in the accounts, but not in the forecast." if real[t, r] else _SET_ASIDE,
             region=region,
             period=year,
-            serious=not real[t, r],
+            serious=not real[t, r] and not 1 / _YEAR_FACTOR < factor < _YEAR_FACTOR,
         )
     return outlying & ~real, outlying & real & deaths

@@ -38,7 +38,7 @@ def robust_sd(deviations: FloatArray, axis: int = 0) -> FloatArray:
 
 
 def poisson_score(
-    counts: FloatArray, expected: FloatArray, relative_sd: FloatArray | float
+    counts: FloatArray | float, expected: FloatArray | float, relative_sd: FloatArray | float
 ) -> FloatArray:
     """The signed root of the Poisson deviance, allowing for a relative error besides."""
     expected = np.maximum(expected, 1e-9)

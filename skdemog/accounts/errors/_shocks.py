@@ -12,6 +12,7 @@ import numpy as np
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.accounts._balance import Balance
 from skdemog.accounts._data import ObservedData
+from skdemog.accounts._findings import in_region, places
 from skdemog.accounts.errors._robust import local_median, median, robust_sd
 from skdemog.demography import graduate, membership, ratio, standard_mobility
 
@@ -62,7 +63,7 @@ def find_shocks(data: ObservedData, accounts: Balance, excluded: BoolArray) -> S
         )
         left, everyone = whole
         common, share = _of_both_sexes(
-            left, everyone, usable.any(axis=1, keepdims=True), excluded, data.ages
+            left, everyone, usable.max(axis=1, keepdims=True), excluded, data.ages
         )
         _note(data, common, share, everyone, excluded | (median(weight, axis=1) < _REPORTED_WEIGHT))
         removed += usable[..., None, None] * ratio(common, everyone) * people
@@ -86,7 +87,7 @@ def _of_both_sexes(
     excluded: BoolArray,
     ages: tuple[int, ...],
 ) -> tuple[FloatArray, FloatArray]:
-    """The shocks by sex, from those of the sexes' sum and of their contrast; and the sum's weight."""
+    """The shocks by sex, from those of the sexes' sum and contrast; and the sum's weight."""
     both, shares = people.sum(axis=2) + 1e-9, ratio(people, people.sum(axis=2, keepdims=True))
     # The total has a robust filter of its own, so what movers of the usual ages add is no shock.
     movers = both * standard_mobility(np.add(ages, np.diff(ages, append=ages[-1]) / 2))
@@ -148,14 +149,12 @@ def _note(
     found = (weight < _REPORTED_WEIGHT) & (persons > _REPORTED_SHARE * size) & ~explained[:, None]
     found &= data.shifts[:, : found.shape[1]] == 1
     for t in np.flatnonzero(found.any(axis=1)):
-        everywhere = found[t].mean() > 0.5
-        for r in [slice(None)] if everywhere else np.flatnonzero(found[t]):
-            region = None if everywhere else data.grid.regions[r]
+        for region, r in places(data.grid.regions, found[t], found[t].mean() > 0.5):
             count, share = persons[t, r].sum(), persons[t, r].sum() / size[t, r].sum()
             data.findings.add(
                 "population",
                 "exceptional change by age",
-                f"The cohorts{'' if everywhere else f' of region={region!r}'} change in "
+                f"The cohorts{in_region(region)} change in "
                 f"{data.grid.periods[t]} by {share:.1%} of the population more than in the years "
                 "around it, as after a rebasing or an exceptional year.",
                 "The new stocks are kept, and little of that change is learnt as migration.",

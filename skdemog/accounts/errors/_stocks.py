@@ -12,11 +12,12 @@ from skdemog.frames import Grid
 # of standard errors. The factor is larger without a stock on both sides, as the change may be real.
 _ENCLOSED_FACTOR, _END_FACTOR, _CELL_SCORE = 1.3, 2.5, 7.0
 _NEAR_YEARS = 2  # stocks this close enclose a cell
+_OLDEST_JUDGED = 90  # at an end; the few who are older can double in number between censuses
 _ISOLATED = 1 / 3  # at an end, the adjacent ages may be off by at most this share of its log error
 
 # Heaping is judged at the ages that end in 0 or 5 in this range, of which most must stand out.
 _HEAPED_AGES, _FEWEST_PEAKS, _MOST_PEAKS = (20, 75), 6, 0.8
-_LEAST_HEAPING, _HEAPING_SCORE = 0.05, 4.0  # their excess over the ages around them, and its score
+_LEAST_HEAPING, _HEAPING_SCORE = 0.05, 5.0  # their excess over the ages around them, and its score
 _FIRST_SMOOTHED = 13  # younger ages are mostly remembered
 _SERIOUS_HEAPING = 0.1
 
@@ -30,7 +31,7 @@ _SERIOUS_SHIFT, _SERIOUS_PERSONS = 0.1, 200
 def without_wrong_cells(
     stocks: FloatArray, known: BoolArray, grid: Grid, findings: Findings
 ) -> FloatArray:
-    """The ``(year, region, sex, age)`` stocks, with gross errors replaced from the nearest years."""
+    """The ``(year, region, sex, age)`` stocks, with gross errors replaced by estimates."""
     counted, ages = np.flatnonzero(known.any(axis=1)), grid.ages or ()
     if len(counted) < 2:
         return stocks
@@ -52,7 +53,7 @@ def without_wrong_cells(
         else:
             padded = np.pad(np.nan_to_num(error), [(0, 0), (0, 0), (1, 1)])
             isolated = np.maximum(padded[..., :-2], padded[..., 2:]) < _ISOLATED * error
-            wrong = (error > np.log(_END_FACTOR)) & isolated
+            wrong = (error > np.log(_END_FACTOR)) & isolated & (np.array(ages) < _OLDEST_JUDGED)
         for cell in map(tuple, np.argwhere(wrong)):
             if abs(poisson_score(stocks[t][cell], nearest[cell] + 1, 0)) < _CELL_SCORE:
                 continue
@@ -97,18 +98,21 @@ def without_heaping(
         return stocks
     peaks, single = np.flatnonzero(adult & (ages % 5 == 0)), widths == {1}
     tens = np.where(ages[peaks] % 10 == 0, 1, -1)
-    for t in np.flatnonzero(known.any(axis=1)):
-        people = stocks[t, known[t]].sum(axis=(0, 1)) + 1
-        reach = np.array([-2, -1, 1, 2] if single else [-1, 1])
-        excess = np.log(people[peaks]) - np.log(people[peaks[:, None] + reach]).mean(axis=1)
-        # Five-year groups show only a preference for 0 over 5, as groups that alternate in size.
-        excess = excess if single else excess * tens
-        size = float(np.median(excess))
-        error = np.sqrt(np.mean(1.5 / people[peaks]) / len(peaks))
-        if size < max(_LEAST_HEAPING, _HEAPING_SCORE * error) or np.mean(excess > 0) < _MOST_PEAKS:
-            continue
+    counted, reach = np.flatnonzero(known.any(axis=1)), [-2, -1, 1, 2] if single else [-1, 1]
+    people = np.sum(stocks[counted], axis=(1, 2), where=known[counted, :, None, None]) + 1
+    excess = np.log(people[:, peaks]) - np.log(people[:, np.add.outer(peaks, reach)]).mean(axis=2)
+    # Five-year groups show only a preference for 0 over 5, as groups that alternate in size.
+    excess = excess if single else excess * tens
+    sizes, error = (
+        np.median(excess, axis=1),
+        np.sqrt(np.mean(1 / people[:, peaks], axis=1) / len(peaks)),
+    )
+    heaped = sizes > np.maximum(_LEAST_HEAPING * (1 if single else 2), _HEAPING_SCORE * error)
+    heaped &= np.mean(excess > 0, axis=1) >= _MOST_PEAKS
+    heaped &= single or heaped.mean() >= 0.5  # waves of births alternate too, but move up the ages
+    for t, size, own in zip(counted[heaped], sizes[heaped], excess[heaped], strict=True):
         # Groups that have the preferred ages at their centres hold about the right people.
-        width = 5 if single and np.mean(excess * tens) < _LEAST_HEAPING / 2 else 10
+        width = 5 if single and np.mean(own * tens) < _LEAST_HEAPING / 2 else 10
         first = _FIRST_SMOOTHED if single else 15
         bounds = ages[(ages <= first) | ((ages - first) % width == 0) | (ages == ages[-1])]
         grouped = np.add.reduceat(stocks[t, known[t]], np.searchsorted(ages, bounds), axis=-1)
@@ -149,8 +153,9 @@ def level_shifts(
         findings.add(
             "population",
             "level shift",
-            f"The population of region={grid.regions[r]!r} changes by {np.expm1(growth[t, r]):+.0%} in "
-            f"{grid.periods[t]}, as after a change of borders, a disaster or a rebasing.",
+            f"The population of region={grid.regions[r]!r} changes by "
+            f"{np.expm1(growth[t, r]):+.0%} in {grid.periods[t]}, as after a change of borders, a "
+            "disaster or a rebasing.",
             "The new level is kept, and the jump is not learnt as migration.",
             region=grid.regions[r],
             period=grid.periods[t],

@@ -22,8 +22,8 @@ def with_evident_bounds(table: Table, findings: Findings) -> Table:
     """Give bounds to the empty cells of a table that plainly hides its small counts."""
     values, empty = table.values, np.isnan(table.values)
     if table.bounds is not None:
-        hidden = int(np.sum(empty & np.isfinite(table.bounds[0])))
-        evidence = f"{table.name} has {hidden:,} suppressed counts, whose bounds are given."
+        count = int(np.sum(empty & np.isfinite(table.bounds[0])))
+        evidence = f"{table.name} has {count:,} suppressed counts, whose bounds are given."
         findings.add(
             table.name, "suppressed counts", evidence, "They enter as intervals.", serious=False
         )
@@ -44,7 +44,7 @@ def with_evident_bounds(table: Table, findings: Findings) -> Table:
         table.name,
         "suppressed counts",
         f"{table.name} has no count from 1 to {smallest - 1:g}, and {hidden.sum():,} empty cells.",
-        f"Where few are expected, these enter as hidden counts from {lowest:g} to {smallest - 1:g}; "
+        f"Where few are expected, they enter as counts from {lowest:g} to {smallest - 1:g}; "
         f"combine(..., suppressed=({lowest:g}, {smallest - 1:g})) confirms that.",
     )
     return replace(
@@ -62,8 +62,7 @@ def with_hidden_counts(sums: Sums, standard: FloatArray) -> Sums:
     stated = np.isfinite(sums.bounds[0])
     mean = (sums.exposure * standard[:, None]) @ sums.members
     hidden = stated & np.isnan(sums.events)
-    events = np.where(stated, (sums.bounds[0] + sums.bounds[1]) / 2, 0)
-    mean *= ratio(events.sum(), np.sum(mean, where=stated), 1)
+    mean *= ratio(np.nansum(sums.events) + _PRIOR_EVENTS, np.sum(mean, where=stated & ~hidden) + _PRIOR_EVENTS)
     for _ in range(_STEPS):
         stated &= ~hidden | (mean < _TIMES_UPPER * sums.bounds[1] + _BEYOND_UPPER)
         events = np.where(stated, sums.given(mean).events, 0)

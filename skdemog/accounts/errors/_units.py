@@ -64,10 +64,11 @@ def check_deaths(name: str, found: FloatArray, usual: FloatArray, findings: Find
     if (factor := _beyond(found, usual, *_DEATHS_RANGE)) is not None:
         findings.refuse(
             name,
-            f"{name} are {factor:.3g} {words}, which is not humanly possible. {_cause(name, factor)}",
+            f"{name} are {factor:.3g} {words}, which is not humanly possible. "
+            f"{_cause(name, factor)}",
         )
     if factor := _beyond(found, usual, 0, _USUAL_DEATHS):
-        evidence = f"{name} are {factor:.1f} {words}. That is possible, but rare today. {_cause(name, factor)}"
+        evidence = f"{name} are {factor:.1f} {words}, which is rare today. {_cause(name, factor)}"
         findings.add(name, "unusual level", evidence, "They are used as they are.")
 
 
@@ -113,7 +114,7 @@ def check_persons(name: str, values: FloatArray, typical: float, findings: Findi
         findings.add(
             name,
             "unusual unit",
-            f"{name} is fractional, and a typical region has under {_FRACTIONAL:,} people. If it is "
-            "in thousands, multiply it by 1,000: so few people give wide intervals and vague rates.",
+            f"{name} is fractional, and a typical region has under {_FRACTIONAL:,} people. If "
+            "it is in thousands, multiply all counts by 1,000: so few people say little of rates.",
             "It is taken as persons.",
         )

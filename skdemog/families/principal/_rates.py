@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from skdemog._utils import FloatArray
+from skdemog.families._audited import AuditedModel
 from skdemog.families.principal._model import PrincipalForecaster
 from skdemog.frames import Panel, first_by_age
 
@@ -20,7 +21,7 @@ def counts_or_rates(frame: pd.DataFrame, counts: str, rates: str) -> str:
     return first_by_age(frame, counts, rates) or counts
 
 
-class PrincipalRateForecaster(PrincipalForecaster):
+class PrincipalRateForecaster(AuditedModel, PrincipalForecaster):
     """A model that learns from the events in ``_target``, or else from its rates."""
 
     def _choose_target(self, frame: pd.DataFrame) -> str:

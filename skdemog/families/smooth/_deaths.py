@@ -45,7 +45,8 @@ def _past_mortality(data: ObservedData, hyper: MortalityHyperparameters) -> Past
         data.findings.add(
             tables[0].name,
             "mortality crisis",
-            f"Mortality in {data.grid.periods[t]} is {np.expm1(excess[t]):.0%} above the trend of the years before.",
+            f"Mortality in {data.grid.periods[t]} is {np.expm1(excess[t]):.0%} above the trend of "
+            "the years before.",
             "Its deaths count in the accounts, but not in the forecast.",
             period=data.grid.periods[t],
             serious=False,

@@ -162,7 +162,7 @@ def estimate_rates(
         )
         local = pattern * np.exp(levels.mean)[..., None] if own else local
         if bounded:
-            sources = own = [sums.given(sums.mean(rates[:, None] * local)) for sums in sources]
+            sources = own = [sums.linearised(sums.mean(rates[:, None] * local)) for sums in sources]
     residual, error = _yearly_level(
         sources or outside, outside, rates[:, None], local, hyper.national_level_sd
     )

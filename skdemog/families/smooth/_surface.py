@@ -38,7 +38,7 @@ def fit_surface(
     prior += np.kron(np.linalg.inv(1 + hyper.pattern_step_sd**2 * lag), np.eye(len(first)) - first)
     pooled = []
     for sums in sources:
-        seen = np.isfinite(sums.events).swapaxes(1, 2).astype(float)
+        seen = (np.isfinite(sums.events) * sums.weight).swapaxes(1, 2)
         at_risk = (seen @ (sums.exposure * regional)) * sums.members.T
         pooled.append(
             (np.nansum(sums.events, axis=1), at_risk, np.hypot(hyper.misfit_sd, sums.error))
@@ -92,13 +92,15 @@ def fit_patterns(
         for sums in detailed:
             for t in years[-_PATTERN_YEARS:]:
                 cells = sums.exposure[t] * rates[t] * pattern
+                weight = np.broadcast_to(sums.weight, sums.events.shape)[t]
                 mean = np.where(np.isnan(sums.events[t]), 0, cells @ sums.members)
                 slope = np.stack([(cells * term) @ sums.members for term in basis.T], axis=-1)
-                slope, share = ratio(slope, mean[..., None]), ratio(mean, mean.sum(1)[:, None])
+                slope, mean = ratio(slope, mean[..., None]), weight * mean
+                share = ratio(mean, mean.sum(axis=1)[:, None])
                 slope -= np.einsum("rk,rkb->rb", share, slope)[:, None]
                 events = discount ** (years[-1] - t) * np.nan_to_num(sums.events[t])
                 score = score + np.einsum("rk,rkb->rb", events, slope)
-                weighted = slope * (events.sum(axis=1)[:, None] * share)[..., None]
+                weighted = slope * (events.sum(axis=1).clip(0)[:, None] * share)[..., None]
                 precision += weighted.swapaxes(1, 2) @ slope
         weights = weights + np.linalg.solve(precision, score[..., None])[..., 0].clip(
             -_LONGEST_STEP, _LONGEST_STEP

@@ -25,14 +25,34 @@ _STUDENTS, _YOUNG_ADULTS, _CHILDHOOD_YEARS = (20, 3), (26, 7), 5
 # It is also finer there: a year of age at a peak counts for this many more years of middle age.
 _STUDENT_DETAIL, _YOUNG_ADULT_DETAIL = 5, 5 / 3
 _TERMS = 24
+_DEATHS_FACTOR = 2  # deaths by age are less surely known than the number of children
 # The years of age over which the sizes of cohorts, and a census's corrections, are correlated.
 _COHORT_LENGTH, _CENSUS_LENGTH = 2, 8
 _FLOW_SD = 0.01  # the relative error of recorded flows, however large they are
 _LEAST_VARIANCE = 0.01  # of a stock, in persons
 
 
+def pattern_basis(shared: SharedInputs) -> FloatArray:
+    """``(age, term)`` rates: the smooth curves of migration, then the lasting errors of the tables.
+
+    Births or deaths that go unregistered leave a residual in proportion to them. Children whom the
+    stocks miss seem to leave on entering their age group, and to come back on leaving it.
+    """
+    n_ages, starts = len(shared.groups), shared.groups.argmax(axis=0)
+    edges = [age for age in starts if age <= _CHILDHOOD_YEARS or age == 2 * _CHILDHOOD_YEARS]
+    entering = np.eye(n_ages)[:, edges if len(edges) > 1 else starts[:2]]
+    errors = [
+        entering[:, :1],
+        entering[:, :-1] - entering[:, 1:],
+        _DEATHS_FACTOR * (1 - shared.survival[-1])[:, None],
+    ]
+    return np.hstack(
+        [_smooth_curves(n_ages, shared.hyper), shared.hyper.coverage_factor * np.hstack(errors)]
+    )
+
+
 @cache
-def pattern_basis(n_ages: int, hyper: MigrationHyperparameters) -> FloatArray:
+def _smooth_curves(n_ages: int, hyper: MigrationHyperparameters) -> FloatArray:
     """``(age, term)`` rates: large and finely shaped in the student years, small among the old."""
     age = np.arange(n_ages, dtype=float)
     students, young = (
@@ -105,6 +125,13 @@ def _system(
     noise[0, 0] += (
         shared.traced_births[t] * (hyper.traced_births_sd * share[0]) ** 2 * (not contrast)
     )
+    noise[:n, :n] += unit * np.diag(
+        (hyper.death_age_sd * share * (1 - shared.survival[t])) ** 2
+        + (hyper.cohort_error_sd * share) ** 2
+    )
+    noise[0, 0] += (
+        (1 - uncounted) * (hyper.counted_births_sd * share[0]) ** 2 * (not contrast) * series.whole
+    )
     if shared.rebased[t]:
         error = hyper.census_sd * share * np.sqrt(unit * (moves + 1) / 2)
         noise[:n, :n] += _correlated(error, _CENSUS_LENGTH)
@@ -116,9 +143,11 @@ def filter_ages(
 ) -> Iterator[tuple[State, Innovation | None]]:
     """Each year's filtered state and, if it has stocks, their innovation by age group."""
     hyper, (n, n_groups), components = shared.hyper, shared.groups.shape, series.components
-    basis = pattern_basis(n, hyper)
+    basis = pattern_basis(shared)
     size = n + 2 * basis.shape[1]
     start = np.repeat([components.initial_sd, components.short_term_sd], basis.shape[1])
+    coverage = hyper.national_coverage_sd if series.whole else hyper.regional_coverage_sd
+    start[_TERMS : basis.shape[1]] = coverage / hyper.coverage_factor
     start *= hyper.sex_contrast if series.between_sexes else 1
     state = State(np.zeros((len(series.positions), size)), np.diag(np.r_[np.zeros(n), start**2]))
     stocks = np.hstack([shared.groups.T, np.zeros((n_groups, size - n))])
@@ -133,6 +162,13 @@ def filter_ages(
         state = State(state.mean[:, :size], state.covariance[:size, :size])
         if shared.counted[t] or t == series.first:
             # The graduated stock has the observed sums, so the departures add up to zero.
-            innovation = innovate(state, stocks, 0.0, rounding)
+            yearly = shared.counted[max(t - 1, 0) : t + 2].sum() > 1
+            sd = (
+                (hyper.stock_sd if yearly else hyper.census_stock_sd)
+                * shared.share[t]
+                @ shared.groups
+            )
+            sd *= hyper.sex_contrast / 2 if series.between_sexes else 1
+            innovation = innovate(state, stocks, 0.0, rounding + np.diag(sd**2))
             state = update(state, innovation)
         yield state, innovation

@@ -102,7 +102,7 @@ def estimate_patterns(
 def _estimate(classes: list[AgeSeries], shared: SharedInputs, ages: tuple[int, ...]) -> Patterns:
     hyper, band = shared.hyper, bands(ages)
     n_series = max(series.positions.max() for series in classes) + 1
-    basis = pattern_basis(shared.share.shape[1], hyper)
+    basis = pattern_basis(shared)
     n, k = basis.shape
     states, roots = np.zeros((2, n_series, n + 2 * k)), list[FloatArray]()
     size_class, weights = np.zeros(n_series, int), np.zeros(2)

@@ -33,7 +33,7 @@ class SharedInputs:
     counted, rebased : ndarray of shape (year,)
         The years with stocks, and those whose stocks say little of migration.
     uncounted_births, traced_births : ndarray of shape (year,)
-        The share of the regions whose births were not counted, and are known only from a later stock.
+        The share of the regions whose births were not counted, and that trace them back.
     rounding : float
         The variance that rounding gives an age group, in persons.
     """

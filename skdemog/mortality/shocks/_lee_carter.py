@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, RandomState, check_option
 from skdemog.base import POSITIVE, UNIT, PriorSpec, SampledForecaster
+from skdemog.families import AuditedModel
 from skdemog.frames import Panel
 from skdemog.inference import NUTS, Laplace, Posterior, Problem, Sampler, Tuning, run_chains
 from skdemog.mortality.shocks._chains import JumpChains
@@ -33,7 +34,7 @@ def _lengths(sampler: Sampler) -> NUTS:
     return sampler if isinstance(sampler, NUTS) else NUTS()
 
 
-class JumpLeeCarter(SampledForecaster):
+class JumpLeeCarter(AuditedModel, SampledForecaster):
     r"""Lee-Carter with rare jumps that fade (Goes, Barigou and Leucht 2025).
 
     .. math::
