@@ -15,6 +15,8 @@ from skdemog.accounts._findings import (
     Findings as Findings,
     RefusedDataError as RefusedDataError,
     as_table as as_table,
+    in_region as in_region,
+    places as places,
     uncorrected as uncorrected,
     warn_of as warn_of,
 )
@@ -34,4 +36,9 @@ from skdemog.accounts._standards import (
 )
 from skdemog.accounts._sums import Sums as Sums
 from skdemog.accounts._tables import Table as Table, spans as spans, totals as totals
-from skdemog.accounts.errors._shocks import Shocks as Shocks, find_shocks as find_shocks
+from skdemog.accounts.errors._coverage import earlier_coverage as earlier_coverage
+from skdemog.accounts.errors._robust import (
+    local_median as local_median,
+    median as median,
+    robust_sd as robust_sd,
+)

@@ -70,8 +70,7 @@ def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents)
     people, sexes, women = data.people, data.grid.sexes, data.exposure[:, :, 0]
     closed, survival = people.copy(), np.ones((len(people), people.shape[-1]))
     ages = np.arange(people.shape[-1], dtype=float)
-    paired = np.vstack([np.zeros_like(data.known[:1]), data.known[1:] & data.known[:-1]])
-    traced = ~paired & ~fertility.counted
+    traced = ~data.paired & ~fertility.counted
     for t in range(1, len(people)):
         mx = mortality.realised(t).reshape(people.shape[1:])
         reach, stay = triangle_survival(np.minimum(mx, _HIGHEST_RATE), ages, 1.0, sexes, "death")
@@ -88,7 +87,7 @@ def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents)
         survival[t] = ratio(closed[t].sum(axis=(0, 1)), cohorts.sum(axis=(0, 1)), 1)
         closed[t, traced[t], :, 0] = people[t, traced[t], :, 0]
     moved, size = people - closed, np.maximum(people.sum(axis=(2, 3)), 1)
-    residual = np.where(paired & (data.shifts == 1), moved.sum(axis=(2, 3)), np.nan)
+    residual = np.where(data.paired & (data.shifts == 1), moved.sum(axis=(2, 3)), np.nan)
     recorded = _without_wrong_years(data, recorded_migration(data), residual, size)
     breaks = _breaks(data, residual - recorded, residual, size)
     for year, share in breaks.items():

@@ -158,6 +158,11 @@ class ObservedData(Checked):
         """By year and region, whether the stock was counted."""
         return self._stocks[1]
 
+    @property
+    def paired(self) -> BoolArray:
+        """By year and region, whether the stock was counted at both ends of the year."""
+        return np.vstack([np.zeros_like(self.known[:1]), self.known[1:] & self.known[:-1]])
+
     @cached_property
     def _people(self) -> tuple[FloatArray, BoolArray]:
         stocks, known = self._stocks

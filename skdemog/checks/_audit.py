@@ -1,6 +1,5 @@
 """The flaws of a frame's tables, found without fitting a forecast."""
 
-import numpy as np
 import pandas as pd
 
 from skdemog.accounts import (
@@ -8,12 +7,11 @@ from skdemog.accounts import (
     ObservedData,
     RefusedDataError,
     as_table,
-    find_shocks,
     screen,
 )
-from skdemog.families import balance
 from skdemog.frames import check_frame
 from skdemog.inference import one_blas_thread
+from skdemog.migration import note_exceptional_years
 
 
 @one_blas_thread()
@@ -46,7 +44,7 @@ def audit(X: pd.DataFrame) -> pd.DataFrame:
     """
     data = ObservedData(check_frame(X))
     try:
-        find_shocks(data, balance(data), np.zeros(len(data.people), bool))
+        note_exceptional_years(data)
     except RefusedDataError:
         screen(data, FERTILITY)
     return as_table(data.findings)

@@ -7,6 +7,7 @@ from skdemog.migration._residual import cohort_residual
 from skdemog.migration._rogers_castro import RogersCastro
 from skdemog.migration._schedule import DirichletSchedule
 from skdemog.migration._shared_shock import SharedShockMigration
+from skdemog.migration.cohorts._estimate import note_exceptional_years as note_exceptional_years
 from skdemog.migration.cohorts._hyperparameters import (
     MigrationHyperparameters,
     UnobservedComponents,

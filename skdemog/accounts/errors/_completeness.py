@@ -78,7 +78,7 @@ def complete_deaths(data: ObservedData, table: Table, sums: Sums, standard: Floa
     gain = _OLD_MOBILITY * _cohort_gain(data, standard, _BEFORE_OLD, _OLD - 1)
     lost = np.full(registered.shape, np.nan)
     lost[1:] = before * (1 + np.minimum(gain, 0)) - people[1:, :, _OLD:].sum(axis=-1)
-    lost[1:][~(data.known[1:] & data.known[:-1])] = np.nan
+    lost[~data.paired] = np.nan
     enough = np.nansum(lost, axis=1).max() >= _FEWEST_DEATHS
     return _completed(data, table, sums, registered, lost, 0) if enough else sums
 

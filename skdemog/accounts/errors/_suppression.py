@@ -62,7 +62,9 @@ def with_hidden_counts(sums: Sums, standard: FloatArray) -> Sums:
     stated = np.isfinite(sums.bounds[0])
     mean = (sums.exposure * standard[:, None]) @ sums.members
     hidden = stated & np.isnan(sums.events)
-    mean *= ratio(np.nansum(sums.events) + _PRIOR_EVENTS, np.sum(mean, where=stated & ~hidden) + _PRIOR_EVENTS)
+    mean *= ratio(
+        np.nansum(sums.events) + _PRIOR_EVENTS, np.sum(mean, where=stated & ~hidden) + _PRIOR_EVENTS
+    )
     for _ in range(_STEPS):
         stated &= ~hidden | (mean < _TIMES_UPPER * sums.bounds[1] + _BEYOND_UPPER)
         events = np.where(stated, sums.given(mean).events, 0)

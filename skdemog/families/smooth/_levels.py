@@ -42,7 +42,9 @@ class Levels:
         if events.shape[1] == 1:
             return cls(np.zeros(events.shape), np.zeros(1), 0.0, 0.0)
         # The Poisson likelihood is expanded about each region's mean level, as counts may be zero.
-        usual = (events.sum(axis=0).clip(0) + _PRIOR_EVENTS) / (expected.sum(axis=0) + _PRIOR_EVENTS)
+        usual = (events.sum(axis=0).clip(0) + _PRIOR_EVENTS) / (
+            expected.sum(axis=0) + _PRIOR_EVENTS
+        )
         information = expected * usual + 1e-12
         seen = np.log(usual) + (events - expected * usual) / information
         nodes = np.stack(np.meshgrid(*3 * [_GRID]), axis=-1).reshape(-1, 3)

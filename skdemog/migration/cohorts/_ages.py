@@ -7,17 +7,20 @@ Series of about the same size share their covariances, so thousands of regions c
 than one.
 """
 
-from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from skdemog._utils import FloatArray
+from skdemog.accounts import median
 from skdemog.families import Innovation, State, innovate, predict, smooth_basis, update
 from skdemog.migration.cohorts._hyperparameters import (
     MigrationHyperparameters,
 )
+from skdemog.migration.cohorts._outliers import weights_by_prediction
 from skdemog.migration.cohorts._residuals import mobility
+from skdemog.migration.cohorts._scales import scale_factors, squared_errors
 from skdemog.migration.cohorts._series import AgeSeries, SharedInputs
 
 # The pattern varies most at the peaks of the Rogers-Castro schedule. Each has an age and a width.
@@ -25,6 +28,8 @@ _STUDENTS, _YOUNG_ADULTS, _CHILDHOOD_YEARS = (20, 3), (26, 7), 5
 # It is also finer there: a year of age at a peak counts for this many more years of middle age.
 _STUDENT_DETAIL, _YOUNG_ADULT_DETAIL = 5, 5 / 3
 _TERMS = 24
+_P = 1.0
+_LARGEST = 30.0  # a squared standardised error counts for no more, so one year cannot set the scale
 _DEATHS_FACTOR = 2  # deaths by age are less surely known than the number of children
 # The years of age over which the sizes of cohorts, and a census's corrections, are correlated.
 _COHORT_LENGTH, _CENSUS_LENGTH = 2, 8
@@ -138,10 +143,29 @@ def _system(
     return transition, noise, shift
 
 
-def filter_ages(
-    shared: SharedInputs, series: AgeSeries
-) -> Iterator[tuple[State, Innovation | None]]:
-    """Each year's filtered state and, if it has stocks, their innovation by age group."""
+class Filtered(NamedTuple):
+    """What the filter has learnt by the last year.
+
+    Attributes
+    ----------
+    innovation : Innovation
+        That of the last stocks.
+    squares, years : ndarray of shape (series, band) and (series,)
+        The discounted sums of the squared standardised innovations, and of their years.
+    weight, errors : ndarray of shape (year, series) and (year, series, band)
+        Each year's median weight, and the part of its innovation that was not learnt from.
+    """
+
+    state: State
+    innovation: Innovation
+    squares: FloatArray
+    years: FloatArray
+    weight: FloatArray
+    errors: FloatArray
+
+
+def filter_ages(shared: SharedInputs, series: AgeSeries) -> Filtered:
+    """Filter the series year by year, with heavy-tailed innovations."""
     hyper, (n, n_groups), components = shared.hyper, shared.groups.shape, series.components
     basis = pattern_basis(shared)
     size = n + 2 * basis.shape[1]
@@ -152,23 +176,41 @@ def filter_ages(
     state = State(np.zeros((len(series.positions), size)), np.diag(np.r_[np.zeros(n), start**2]))
     stocks = np.hstack([shared.groups.T, np.zeros((n_groups, size - n))])
     rounding = np.eye(n_groups) * (shared.rounding + _LEAST_VARIANCE) / series.size**2
+    weights, errors = np.ones(series.plausibility.shape), np.zeros(series.plausibility.shape)
+    squares, years = np.zeros(errors.shape[1:]), np.zeros(len(series.positions))
     for t, flows in enumerate(series.flows):
-        state, innovation = predict(state, *_system(t, shared, series, basis)), None
+        state = predict(state, *_system(t, shared, series, basis))
         if (seen := np.isfinite(flows).mean(axis=0) > 0.5).any():
             gross = _demographic_variance(t, shared, series) @ shared.flow_groups[:, seen]
             error = np.diag(gross / series.size * hyper.flow_age_error + (_FLOW_SD * gross) ** 2)
             design = np.eye(len(state.covariance))[size:][seen]
-            state = update(state, innovate(state, design, flows[:, seen], error))
+            recorded = innovate(state, design, flows[:, seen], error)
+            outlying = squared_errors(recorded, np.eye(len(error))) / hyper.band_outlier_limit
+            state = update(state, recorded._replace(value=recorded.value / np.maximum(outlying, 1)))
         state = State(state.mean[:, :size], state.covariance[:size, :size])
-        if shared.counted[t] or t == series.first:
-            # The graduated stock has the observed sums, so the departures add up to zero.
-            yearly = shared.counted[max(t - 1, 0) : t + 2].sum() > 1
-            sd = (
-                (hyper.stock_sd if yearly else hyper.census_stock_sd)
-                * shared.share[t]
-                @ shared.groups
+        if not (shared.counted[t] or t in (series.first, len(series.flows) - 1)):
+            continue
+        # The graduated stock has the observed sums, so the departures add up to zero.
+        yearly = shared.counted[max(t - 1, 0) : t + 2].sum() > 1
+        people = shared.share[t] @ shared.groups
+        sd = (hyper.stock_sd if yearly else hyper.census_stock_sd) * people
+        sd *= hyper.sex_contrast / 2 if series.between_sexes else 1
+        innovation = innovate(state, stocks, 0.0, rounding + np.diag(sd**2))
+        if t > series.first:
+            own = squared_errors(innovation, shared.bands)
+            unusual = own / scale_factors(squares, years, hyper) ** 2
+            weights[t] = np.maximum(series.plausibility[t], weights_by_prediction(unusual, hyper))
+            weights[t] *= not shared.excluded[t]
+            counts = not shared.rebased[t]
+            squares = hyper.discount * squares + counts * np.minimum(
+                own * weights[t] ** _P, _LARGEST
             )
-            sd *= hyper.sex_contrast / 2 if series.between_sexes else 1
-            innovation = innovate(state, stocks, 0.0, rounding + np.diag(sd**2))
-            state = update(state, innovation)
-        yield state, innovation
+            years = hyper.discount * years + counts
+        # What is not learnt from goes straight into the cohorts, in proportion to their size.
+        error = innovation.value * ((1 - weights[t]) @ shared.bands.T)
+        state, errors[t] = (
+            update(state, innovation._replace(value=innovation.value - error)),
+            error @ shared.bands,
+        )
+        state.mean[:, :n] += (error / people) @ shared.groups.T * shared.share[t]
+    return Filtered(state, innovation, squares, years, median(weights, axis=2), errors)

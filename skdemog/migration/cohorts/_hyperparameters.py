@@ -158,6 +158,8 @@ class MigrationHyperparameters(Parameters):
     national_coverage_sd: float = number(0.03, _SMALLEST)
     regional_coverage_sd: float = number(0.01, _SMALLEST)
     coverage_factor: float = number(2.0, _SMALLEST)
+    outlier_limit: float = number(4.0, 1)
+    band_outlier_limit: float = number(25.0, 1)
     flow_age_error: float = number(0.1)
     flow_tolerance: float = number(0.002)
     highest_outflow: float = number(0.6, high=1)

@@ -12,12 +12,12 @@ from skdemog.accounts import HISTORY_YEARS, ObservedData, one_older
 from skdemog.base import Flow, Needs, by_chunks, quantiles, random_levels
 from skdemog.demography import membership, ratio, transform
 from skdemog.families import AccountsModel, balance
+from skdemog.migration.cohorts._estimate import filter_patterns, filter_totals
 from skdemog.migration.cohorts._hyperparameters import MigrationHyperparameters
 from skdemog.migration.cohorts._kernel import net_migration
-from skdemog.migration.cohorts._pattern import estimate_patterns
+from skdemog.migration.cohorts._pattern import patterns_of
 from skdemog.migration.cohorts._residuals import Residuals, mobility
-from skdemog.migration.cohorts._series import SharedInputs, female_share
-from skdemog.migration.cohorts._totals import Totals
+from skdemog.migration.cohorts._series import female_share
 
 __all__ = ["CohortMigration"]
 
@@ -107,35 +107,11 @@ class CohortMigration(AccountsModel):
         check_option("cohorts", self.cohorts, (True, False))
         self.grid_, self.n_draws_ = data.grid, self._requested_draws()
         hyper = self.hyperparameters_
-        past = Residuals.of(data, hyper, self._excluded(data))
-        shared, size = SharedInputs.of(data, past, hyper, self.cohorts), past.size[-1]
-        whole, everyone = past.national_rates, size.sum(keepdims=True)
-        own = 2 * past.turnover / size  # the Poisson variance of arrivals and departures
-        common = own if len(size) == 1 else 2 * hyper.national_turnover / everyone
-        self.totals_ = [
-            Totals.estimate(
-                whole,
-                past.national_variance,
-                past.ends,
-                everyone,
-                common,
-                hyper.national_total,
-                hyper,
-            )
-        ]
-        if len(size) > 1:
-            self.totals_.append(
-                Totals.estimate(
-                    past.rates - whole,
-                    past.rate_variance,
-                    past.ends,
-                    size,
-                    own,
-                    hyper.regional_total,
-                    hyper,
-                )
-            )
-        self.patterns_ = estimate_patterns(past, shared, data.ages)
+        past, shared, levels = estimate = filter_patterns(
+            data, hyper, self._excluded(data), self.cohorts
+        )
+        self.totals_ = filter_totals(estimate)
+        self.patterns_ = [patterns_of(level, shared) for level in levels]
         self.turnover_, self.moves_ = past.turnover, mobility(shared.share[-1], hyper.base_mobility)
         cohorts = one_older(data.people[max(len(data.people) - 2, 0)].sum(axis=0))
         self.survival_ = np.minimum(ratio(past.closed[-1].sum(axis=0), cohorts, 1), 1)

@@ -9,13 +9,12 @@ import numpy as np
 from skdemog._utils import FloatArray, IntArray
 from skdemog.base import errors
 from skdemog.families import Innovation
-from skdemog.migration.cohorts._ages import filter_ages, pattern_basis
+from skdemog.migration.cohorts._ages import Filtered, pattern_basis
 from skdemog.migration.cohorts._hyperparameters import (
     UnobservedComponents,
 )
-from skdemog.migration.cohorts._residuals import Residuals
-from skdemog.migration.cohorts._scales import bands, scale_factors, squared_errors
-from skdemog.migration.cohorts._series import AgeSeries, SharedInputs, all_series
+from skdemog.migration.cohorts._scales import scale_factors
+from skdemog.migration.cohorts._series import AgeSeries, SharedInputs
 
 _DIRECTIONS = 64  # principal directions of the state's error; the others hold next to none of it
 _LEAST_SHARE = 1e-4  # of the population, as the unit of an age that has almost nobody
@@ -89,48 +88,31 @@ class Patterns:
         return state
 
 
-def estimate_patterns(
-    past: Residuals, shared: SharedInputs, ages: tuple[int, ...]
-) -> list[Patterns]:
-    """Those of the whole and, if there are several regions, of their departures from it."""
-    by_level: dict[bool, list[AgeSeries]] = {}
-    for series in all_series(past, shared):
-        by_level.setdefault(series.whole, []).append(series)
-    return [_estimate(classes, shared, ages) for classes in by_level.values()]
-
-
-def _estimate(classes: list[AgeSeries], shared: SharedInputs, ages: tuple[int, ...]) -> Patterns:
-    hyper, band = shared.hyper, bands(ages)
-    n_series = max(series.positions.max() for series in classes) + 1
+def patterns_of(classes: list[tuple[AgeSeries, Filtered]], shared: SharedInputs) -> Patterns:
+    """Put together the filtered series of the whole, or of all regions' departures from it."""
+    n_series = max(series.positions.max() for series, _ in classes) + 1
     basis = pattern_basis(shared)
     n, k = basis.shape
     states, roots = np.zeros((2, n_series, n + 2 * k)), list[FloatArray]()
     size_class, weights = np.zeros(n_series, int), np.zeros(2)
-    squares, years = np.zeros((n_series, band.max() + 1)), np.zeros(n_series)
-    for series in classes:
+    squares, years = np.zeros((n_series, shared.bands.shape[1])), np.zeros(n_series)
+    for series, filtered in classes:
         own = series.positions
-        for t, (state, innovation) in enumerate(filter_ages(shared, series)):
-            states[int(series.between_sexes), own] = state.mean
-            if innovation is not None and t > series.first and not series.between_sexes:
-                counts = not shared.rebased[t]
-                squares[own] = hyper.discount * squares[own] + counts * squared_errors(
-                    innovation, band
-                )
-                years[own] = hyper.discount * years[own] + counts
-        if innovation is not None and not series.between_sexes:
-            size_class[own] = len(roots)
+        states[int(series.between_sexes), own] = filtered.state.mean
+        if not series.between_sexes:
+            size_class[own], squares[own], years[own] = len(roots), filtered.squares, filtered.years
             unit = np.r_[shared.share[-1] + _LEAST_SHARE, np.ones(2 * k)]
-            roots.append(_root(state.covariance, unit))
-            weights += len(own) / n_series * _recurring(innovation, shared, series, basis)
+            roots.append(_root(filtered.state.covariance, unit))
+            weights += len(own) / n_series * _recurring(filtered.innovation, shared, series, basis)
     return Patterns(
-        components=classes[0].components,
+        components=classes[0][0].components,
         basis=basis,
         cohorts=states[..., :n],
         long_term=states[..., n : n + k] @ basis.T,
         short_term=states[..., n + k :] @ basis.T,
         size_class=size_class,
         roots=roots,
-        scale=scale_factors(squares, years, hyper)[:, band] @ shared.groups.T,
+        scale=scale_factors(squares, years, shared.hyper) @ (shared.groups @ shared.bands).T,
         weights=weights,
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.accounts import ObservedData, find_shocks, spans, totals
+from skdemog.accounts import ObservedData, spans, totals
 from skdemog.demography import membership, ratio, standard_mobility
 from skdemog.families import balance
 from skdemog.migration.cohorts._hyperparameters import (
@@ -13,7 +13,6 @@ from skdemog.migration.cohorts._hyperparameters import (
     size_factor,
 )
 
-_LEAST_WEIGHT = 0.5  # a year whose change by age gets a smaller weight counts as a break
 _TURNOVER_RANGE = 0.3, 3  # recorded out-migration may be this many times the usual
 
 
@@ -27,8 +26,9 @@ class Residuals:
         The population at the start of the year.
     rates : ndarray of shape (year, region)
         Net migration per inhabitant, NaN where unknown. Only its sums up to `ends` are observed.
-    rate_variance : ndarray of shape (year, region)
-        That of a rate's error, in a year whose change by age stands out.
+    paired : ndarray of shape (year, region)
+        Where the year has stocks at both ends.
+    excluded : ndarray of shape (year,)
     closed, moved : ndarray of shape (year, region, sex, age)
         The year's closed population, and what the stock holds beyond that and beyond its errors.
     counted, rebased : ndarray of shape (year,)
@@ -43,7 +43,8 @@ class Residuals:
 
     size: FloatArray
     rates: FloatArray
-    rate_variance: FloatArray
+    paired: BoolArray
+    excluded: BoolArray
     ends: BoolArray
     closed: FloatArray
     moved: FloatArray
@@ -57,17 +58,18 @@ class Residuals:
 
     @classmethod
     def of(
-        cls, data: ObservedData, hyper: MigrationHyperparameters, excluded: BoolArray
+        cls,
+        data: ObservedData,
+        hyper: MigrationHyperparameters,
+        excluded: BoolArray,
+        errors: FloatArray | float = 0.0,
     ) -> "Residuals":
+        """The `excluded` years say nothing, and the `errors` are known to be no migration."""
         accounts, years = balance(data), np.array(data.grid.periods)
         people, known = data.people, data.known
         persons = people.sum(axis=(2, 3))
-        size, shocks = (
-            np.maximum(data.before.sum(axis=(2, 3)), 1),
-            find_shocks(data, accounts, excluded),
-        )
-        moved, rebased = accounts.moved - shocks.persons, np.isin(years, list(accounts.breaks))
-        rebased |= np.median(shocks.weight, axis=1) < _LEAST_WEIGHT
+        size = np.maximum(data.before.sum(axis=(2, 3)), 1)
+        moved, rebased = accounts.moved - errors, np.isin(years, list(accounts.breaks)) | excluded
         first = np.where(persons[-1] > 0, known.argmax(axis=0), len(years) - 1)
         compared = np.arange(len(years))[:, None] > first
         residual = np.where(compared, moved.sum(axis=(2, 3)), np.nan)
@@ -82,8 +84,8 @@ class Residuals:
             else []
         )
         flows, groups = _flows_by_age(data, residual, size, hyper.flow_tolerance, used)
-        if flows is not None:  # they are left out with the stocks' shock, or with their own total
-            doubted = (shocks.weight < _LEAST_WEIGHT) | np.isnan(accounts.recorded)
+        if flows is not None:  # they are left out wherever their total is
+            doubted = excluded[:, None] | np.isnan(accounts.recorded)
             flows = np.where(doubted[..., None, None], np.nan, flows)
         if (recorded := np.isfinite(accounts.recorded).any(axis=1)).any():
             used.append(f"net migration totals, {spans(years[recorded])}")
@@ -91,7 +93,8 @@ class Residuals:
         return cls(
             size=size,
             rates=net / size,
-            rate_variance=shocks.total_variance / size**2,
+            paired=data.paired & data.exposed,
+            excluded=excluded,
             ends=ends,
             closed=accounts.closed,
             moved=moved,
@@ -104,17 +107,10 @@ class Residuals:
             used=used,
         )
 
-    @property
-    def national_rates(self) -> FloatArray:
-        """``(year, 1)`` rates of the regions that have one."""
-        weights = np.where(np.isnan(self.rates), 0, self.size)
-        return ratio(np.nansum(self.rates * weights, axis=1), weights.sum(axis=1), np.nan)[:, None]
-
-    @property
-    def national_variance(self) -> FloatArray:
-        """``(year, 1)`` variances of the errors of those."""
-        shares = self.size / self.size.sum(axis=1, keepdims=True)
-        return np.sum(self.rate_variance * shares**2, axis=1, keepdims=True)
+    def of_whole(self, rates: FloatArray) -> FloatArray:
+        """The ``(year, 1)`` mean of the regions that have one of these rates per inhabitant."""
+        weights = np.where(np.isnan(rates), 0, self.size)
+        return ratio(np.nansum(rates * weights, axis=1), weights.sum(axis=1), np.nan)[:, None]
 
 
 def mobility(share: FloatArray, base: float) -> FloatArray:

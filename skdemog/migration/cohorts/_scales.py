@@ -2,27 +2,25 @@
 
 import numpy as np
 
-from skdemog._utils import FloatArray, IntArray
+from skdemog._utils import FloatArray
 from skdemog.families import Innovation
 from skdemog.migration.cohorts._hyperparameters import (
     MigrationHyperparameters,
 )
 
 _BAND_WIDTH, _OPEN_BAND = 5, 85
-_LARGEST = 30.0  # a squared standardised error counts for no more, so one year cannot set the scale
 _PANEL_WEIGHT = 3  # the prior of the whole panel's scale weighs this many times an age band's
 
 
-def bands(ages: tuple[int, ...]) -> IntArray:
-    """The band of each age group: five years wide, or the group's own width."""
-    return np.unique(np.minimum(ages, _OPEN_BAND) // _BAND_WIDTH, return_inverse=True)[1]
+def bands(ages: tuple[int, ...]) -> FloatArray:
+    """The ``(group, band)`` matrix that adds age groups into bands of at least five years."""
+    band = np.unique(np.minimum(ages, _OPEN_BAND) // _BAND_WIDTH, return_inverse=True)[1]
+    return np.eye(band.max() + 1)[band]
 
 
-def squared_errors(innovation: Innovation, band: IntArray) -> FloatArray:
+def squared_errors(innovation: Innovation, into: FloatArray) -> FloatArray:
     """A year's ``(series, band)`` squared innovations over their variance."""
-    into = np.eye(band.max() + 1)[band]
-    variance = np.diag(into.T @ innovation.covariance @ into)
-    return np.minimum((innovation.value @ into) ** 2 / variance, _LARGEST)
+    return (innovation.value @ into) ** 2 / np.diag(into.T @ innovation.covariance @ into)
 
 
 def scale_factors(

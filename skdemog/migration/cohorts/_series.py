@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from skdemog.migration.cohorts._hyperparameters import (
     MigrationHyperparameters,
     UnobservedComponents,
 )
-from skdemog.migration.cohorts._residuals import Residuals
+from skdemog.migration.cohorts._outliers import weights_by_neighbours
+from skdemog.migration.cohorts._residuals import Residuals, mobility
+from skdemog.migration.cohorts._scales import bands
 
 # Stocks count as rounded to one of these units if all are multiples of it, and there are enough.
 _ROUNDING_UNITS, _FEWEST_CELLS = (3, 5, 10, 50, 100, 1000), 20
@@ -30,8 +33,10 @@ class SharedInputs:
         Of all regions together, by age at the end of the year.
     groups, flow_groups : ndarray of shape (age, group)
         The age groups of the stocks, and of the recorded flows.
-    counted, rebased : ndarray of shape (year,)
-        The years with stocks, and those whose stocks say little of migration.
+    bands : ndarray of shape (group, band)
+        The stocks' groups added into bands of at least five years, in which errors are judged.
+    counted, rebased, excluded : ndarray of shape (year,)
+        The years with stocks, and those whose stocks say little, or nothing, of migration.
     uncounted_births, traced_births : ndarray of shape (year,)
         The share of the regions whose births were not counted, and that trace them back.
     rounding : float
@@ -43,7 +48,9 @@ class SharedInputs:
     survival: FloatArray
     groups: FloatArray
     flow_groups: FloatArray
+    bands: FloatArray
     counted: BoolArray
+    excluded: BoolArray
     rebased: BoolArray
     uncounted_births: FloatArray
     traced_births: FloatArray
@@ -66,7 +73,9 @@ class SharedInputs:
             survival=accounts.survival,
             groups=membership(data.ages, range(n_ages)),
             flow_groups=np.zeros((n_ages, 0)) if past.flow_groups is None else past.flow_groups,
+            bands=bands(data.ages),
             counted=past.counted,
+            excluded=past.excluded,
             rebased=past.rebased | (not cohorts),
             uncounted_births=1 - accounts.counted_births.mean(axis=1),
             traced_births=accounts.traced_births.mean(axis=1),
@@ -87,6 +96,8 @@ class AgeSeries:
         its share of all regions'.
     flows : ndarray of shape (year, series, group)
         Recorded net migration, NaN where there is none.
+    plausibility : ndarray of shape (year, series, band)
+        The weight that the years around it give each residual.
     size, turnover : float
         Their typical number of inhabitants, and of out-migrants a year per inhabitant.
     weight : ndarray of shape (year, age)
@@ -101,6 +112,7 @@ class AgeSeries:
     moved: FloatArray
     excess: FloatArray
     flows: FloatArray
+    plausibility: FloatArray
     size: float
     turnover: float
     weight: FloatArray
@@ -114,6 +126,24 @@ def female_share(closed: FloatArray) -> FloatArray:
     """``(..., age)`` shares of the first sex, from ``(..., region, sex, age)`` people."""
     everyone = closed.sum(axis=-3)
     return ratio(everyone[..., 0, :], everyone.sum(axis=-2), 1 / closed.shape[-2])
+
+
+def _plausibility(
+    shared: SharedInputs,
+    between_sexes: bool,
+    rates: FloatArray,
+    size: FloatArray,
+    paired: BoolArray,
+) -> FloatArray:
+    """The weights of ``(year, series, age)`` residuals per inhabitant, by their nearest years."""
+    into, share = shared.groups @ shared.bands, shared.share[:, None]
+    if between_sexes:  # twice the contrast has the Poisson variance of the sum
+        rates = 2 * rates
+    else:  # the total has a robust filter of its own
+        movers = mobility(shared.share[-1], shared.hyper.base_mobility) * share
+        rates = rates - rates.sum(axis=-1, keepdims=True) * movers
+    usable = paired & ~shared.excluded[:, None]
+    return weights_by_neighbours(rates @ into * size, share @ into * size, usable, shared.hyper)
 
 
 def all_series(past: Residuals, shared: SharedInputs) -> Iterator[AgeSeries]:
@@ -135,8 +165,11 @@ def all_series(past: Residuals, shared: SharedInputs) -> Iterator[AgeSeries]:
         arrays = moved, closed, flows.sum(axis=2) * (np.nan if between_sexes else 1)
         weight = shared.share * (2 * women * (1 - women))[:, 0] if between_sexes else shared.share
         whole = [(v * present[..., None]).sum(axis=1, keepdims=True) / everyone for v in arrays]
+        departures = [v / size - w for v, w in zip(arrays, whole, strict=True)]
+        judge = partial(_plausibility, shared, between_sexes)
         yield AgeSeries(
             positions=np.arange(1),
+            plausibility=judge(whole[0], everyone, past.paired.max(axis=1, keepdims=True)),
             moved=whole[0],
             excess=0 * whole[1],
             flows=whole[2],
@@ -148,14 +181,17 @@ def all_series(past: Residuals, shared: SharedInputs) -> Iterator[AgeSeries]:
             whole=True,
             between_sexes=between_sexes,
         )
-        for key in np.unique(classes, axis=0) if n_regions > 1 else ():
+        if n_regions == 1:
+            continue
+        plausibility = judge(departures[0], size, past.paired)
+        for key in np.unique(classes, axis=0):
             own = np.flatnonzero((classes == key).all(axis=1))
-            departures = [v[:, own] / size[:, own] - w for v, w in zip(arrays, whole, strict=True)]
             yield AgeSeries(
                 positions=own,
-                moved=departures[0],
-                excess=departures[1],
-                flows=departures[2],
+                moved=departures[0][:, own],
+                excess=departures[1][:, own],
+                flows=departures[2][:, own],
+                plausibility=plausibility[:, own],
                 size=float(np.exp(np.log(past.size[-1, own]).mean())),
                 turnover=float(past.turnover[own].mean()),
                 weight=weight,

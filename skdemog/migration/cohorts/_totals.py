@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
+from skdemog.accounts import median
 from skdemog.base import errors
 from skdemog.families import State, innovate, predict, update
 from skdemog.migration.cohorts._hyperparameters import (
@@ -16,9 +17,10 @@ from skdemog.migration.cohorts._hyperparameters import (
 
 # The grid of factors on the pooled standard deviations, over which each series' scale is averaged.
 _SCALES = np.exp(np.linspace(-1.8, 2.1, 14))
+_STEADY_YEARS = 10  # whose median is a series' usual migration and natural change
 
 
-def filter_totals(
+def _filter(
     rates: FloatArray,
     variances: FloatArray,
     ends: BoolArray,
@@ -66,6 +68,16 @@ def filter_totals(
         yield State(state.mean[..., :2], state.covariance[..., :2, :2]), density
 
 
+def steady_rates(rates: FloatArray, natural: FloatArray) -> FloatArray:
+    """The part of each series' usual migration that only offsets its `natural` change.
+
+    The homes that deaths leave empty are filled again, so a place that has kept its size in this
+    way is expected to go on doing so.
+    """
+    usual, offset = (np.nan_to_num(median(x[-_STEADY_YEARS:])) for x in (rates, -natural))
+    return np.clip(usual, np.minimum(offset, 0), np.maximum(offset, 0))
+
+
 def _scale_posterior(density: FloatArray, hyper: MigrationHyperparameters) -> FloatArray:
     """The posterior of each series' scale, about a centre that all series share."""
     log_scales = np.log(_SCALES)
@@ -90,6 +102,8 @@ class Totals:
         The mean of the long-term and the short-term component, and their Cholesky factor.
     demographic_variance : ndarray of shape (series,)
         The variance that a rate has because single moves happen at random.
+    steady : ndarray of shape (series,)
+        The part of the rate that does not fade; see `steady_rates`.
     """
 
     components: UnobservedComponents
@@ -98,11 +112,13 @@ class Totals:
     mean: FloatArray
     root: FloatArray
     demographic_variance: FloatArray
+    steady: FloatArray | float = 0.0
 
     @classmethod
     def estimate(
         cls,
         rates: FloatArray,
+        natural: FloatArray,
         variances: FloatArray,
         ends: BoolArray,
         size: FloatArray,
@@ -111,12 +127,15 @@ class Totals:
         hyper: MigrationHyperparameters,
     ) -> "Totals":
         scale = _SCALES[:, None] * size_factor(size, components.size_exponent)
-        *_, (state, density) = filter_totals(
-            rates, variances, ends, scale, demographic_variance, components, hyper
+        steady = steady_rates(rates, natural)
+        *_, (state, density) = _filter(
+            rates - steady, variances, ends, scale, demographic_variance, components, hyper
         )
         root = np.linalg.cholesky(state.covariance + 1e-14 * np.eye(2))
         weights = _scale_posterior(density, hyper)
-        return cls(components, weights, scale, state.mean[..., 0, :], root, demographic_variance)
+        return cls(
+            components, weights, scale, state.mean[..., 0, :], root, demographic_variance, steady
+        )
 
     def paths(
         self, rng: np.random.Generator, n_draws: int, degrees: float, volatility: float
@@ -134,4 +153,4 @@ class Totals:
             shocks = steps * errors(rng, steps.shape, degrees)
             long_term = coefficients[0] * long_term + shocks[0]
             short_term = coefficients[1] * short_term + shocks[1]
-            yield long_term + short_term + shocks[2]
+            yield self.steady + long_term + short_term + shocks[2]
