@@ -82,7 +82,7 @@ class Fixed(BaseForecaster):
     @property
     def needs(self) -> Needs:
         """What the fitted model needs from a projection, and gives to it."""
-        return Needs(given=True)
+        return replace(super().needs, given=True)
 
     def _take_role(self, quantities: Sequence[str], frame: pd.DataFrame) -> None:
         if self.target is None:
