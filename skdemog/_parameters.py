@@ -63,7 +63,8 @@ def under(name: str, params: dict[str, Any]) -> dict[str, Any]:
 
 def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
     """Return an argument as a ``float``, refusing other types and values outside the range."""
-    if not (isinstance(value, Real) and low <= float(value) <= high and math.isfinite(value)):
+    numeric = isinstance(value, Real) and not isinstance(value, bool)
+    if not (numeric and low <= float(value) <= high and math.isfinite(value)):
         allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise ValueError(f"{name}={value!r} must be a number {allowed}.")
     return float(value)

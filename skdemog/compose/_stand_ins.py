@@ -26,9 +26,9 @@ def part_for(role: str, part: BaseForecaster | None, names: set[str]) -> BaseFor
     if not getattr(part, "_stands_in", False):
         return part
     own, theirs = (model.get_params(deep=False) for model in (part, earlier))
-    if names <= own.keys() or not names <= theirs.keys():
+    if names <= own.keys() or not names <= own.keys() | theirs.keys():
         return part
-    if lost := [k for k, v in _changed(part, role).items() if k not in theirs]:
+    if lost := sorted((names | _changed(part, role).keys()) - theirs.keys()):
         raise ValueError(
             f"{role}__{lost[0]} belongs to {type(part).__name__}, and {role}__"
             f"{min(names - own.keys())} to {type(earlier).__name__}. Name the model that you mean."

@@ -15,8 +15,10 @@ from skdemog.baselines import FrozenRates
 from skdemog.compose import CohortComponentForecaster, Fixed, OutflowWarning
 from skdemog.datasets import make_population
 from skdemog.demography import graduate_mortality, life_expectancy, life_table
+from skdemog.fertility import SmoothFertility
 from skdemog.frames import to_panel
 from skdemog.inference import NUTS
+from skdemog.migration import CohortMigration
 from skdemog.mortality import RenshawHaberman, SmoothMortality
 from skdemog.priors import Normal
 from skdemog.results import Forecast
@@ -398,16 +400,52 @@ def test_births_by_the_child_s_sex_all_count_for_the_mother():
     assert model.forecast(2025).total_fertility().draws.mean() == pytest.approx(1.2, rel=0.1)
 
 
-def test_nested_parameters_reach_a_default_part():
+@pytest.mark.parametrize("between", [lambda model: model, clone], ids=["same", "clone"])
+def test_nested_parameters_reach_a_part_left_at_none(between):
     model = CohortComponentForecaster().set_params(mortality__drift_prior=Normal(0, 1))
     assert isinstance(model.mortality, SmoothMortality)
-    assert clone(model).get_params()["mortality__drift_prior"] == Normal(0, 1)
-    model.set_params(mortality__cohort_scale_prior=Normal(0, 2))
+    model = between(model)
+    assert model.get_params()["mortality__drift_prior"] == Normal(0, 1)
+    with pytest.warns(UserWarning, match="no argument 'cohort_scale_prior', so RenshawHaberman"):
+        model.set_params(mortality__cohort_scale_prior=Normal(0, 2))
     assert isinstance(model.mortality, RenshawHaberman)
     assert (model.mortality.sexes, model.mortality.drift_prior) == ("shared", Normal(0, 1))
-    model.set_params(migration__total__skew_prior=Normal(1, 1))
+    with pytest.warns(UserWarning, match="FlowDifference"):
+        model.set_params(migration__total__skew_prior=Normal(1, 1))
     assert model.migration.total.skew_prior == Normal(1, 1)
     assert model.fertility is None
+
+
+@pytest.mark.parametrize("between", [lambda model: model, clone], ids=["same", "clone"])
+@pytest.mark.parametrize(
+    ("role", "part", "name"),
+    [
+        ("mortality", SmoothMortality, "sexes"),
+        ("fertility", SmoothFertility, "dynamics"),
+        ("migration", CohortMigration, "turnover"),
+    ],
+)
+def test_set_params_never_replaces_a_named_model(between, role, part, name):
+    changed = {f"{role}__volatility": 1.0}
+    for model in (
+        CohortComponentForecaster(**{role: part()}),
+        CohortComponentForecaster(**{role: part()}).set_params(**changed),
+        CohortComponentForecaster().set_params(**changed).set_params(**{role: part()}),
+    ):
+        model = between(model)
+        with pytest.raises(ValueError, match=f"Invalid parameter '{name}'"):
+            model.set_params(**{f"{role}__{name}": 0.05})
+        assert type(getattr(model, role)) is part
+
+
+def test_arguments_of_two_models_are_refused_for_a_part_left_at_none():
+    model = CohortComponentForecaster().set_params(mortality__volatility=2)
+    with pytest.raises(ValueError, match="volatility belongs to SmoothMortality"):
+        model.set_params(mortality__sexes="shared")
+    with pytest.raises(ValueError, match="volatility belongs to SmoothMortality"):
+        CohortComponentForecaster().set_params(mortality__volatility=2, mortality__sexes="shared")
+    with pytest.raises(ValueError, match="Invalid parameter 'volatilty'"):
+        CohortComponentForecaster().set_params(mortality__volatilty=2)
 
 
 @pytest.mark.slow

@@ -1,3 +1,4 @@
+from collections import Counter
 from typing import ClassVar
 
 import numpy as np
@@ -7,18 +8,20 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
-from skdemog import CohortComponentForecaster
+from skdemog import NUTS, CohortComponentForecaster
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.compose import PerRegion
 from skdemog.datasets import make_population
-from skdemog.fertility import DirectFertility
+from skdemog.fertility import DirectFertility, SmoothFertility
 from skdemog.metrics import get_scorer
+from skdemog.migration import CohortMigration
 from skdemog.model_selection import PriorSearchCV, RollingOrigin
 from skdemog.model_selection._importance import smooth_weights
 from skdemog.model_selection._reweight import reweight
+from skdemog.mortality import SmoothMortality
 from skdemog.priors import Normal, Uniform
 
 CV = RollingOrigin(2, horizon=2)
@@ -171,3 +174,65 @@ def test_a_nested_prior_of_a_sampled_part():
     assert ours.n_fits_ == 1
     assert len(set(ours.cv_results_["mean_test_score"])) == 2
     assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)), rtol=0.02)
+
+
+def test_a_prior_s_own_arguments_are_parameters():
+    given = Normal(1, 2)
+    model = Level(given).set_params(level_prior__loc=3)
+    assert (model.level_prior, given) == (Normal(3, 2), Normal(1, 2))
+    assert clone(model).get_params()["level_prior__scale"] == 2
+    assert Level().set_params(level_prior__loc=3).level_prior == Normal(3, 10)
+    model.set_params(level_prior__upper=5, level_prior=Uniform(0, 1), level_prior__lower=4)
+    assert model.level_prior == Uniform(4, 5)
+    forecaster = CohortComponentForecaster().set_params(mortality__drift_prior__loc=-0.2)
+    assert forecaster.mortality.drift_prior == Normal(-0.2, 0.09)
+    with pytest.raises(ValueError, match=r"no parameter 'mean'. It has \['loc', 'scale'\]"):
+        Level().set_params(level_prior__mean=3)
+    with pytest.raises(ValueError, match="positive number for scale"):
+        Level().set_params(level_prior__scale=-1)
+
+
+def test_a_randomized_search_draws_a_prior_s_arguments(frame):
+    model, loc = Level(Normal(0, 0.3)), {"level_prior__loc": stats.uniform(-4, 12)}
+    search = RandomizedSearchCV(model, loc, n_iter=6, cv=CV, random_state=0).fit(frame)
+    drawn = np.array(search.cv_results_["param_level_prior__loc"])
+    assert search.best_estimator_.level_prior == Normal(drawn[np.abs(drawn - 2).argmin()], 0.3)
+
+
+def test_a_prior_s_own_arguments_are_reweighted(frame):
+    nested = {"level_prior__loc": [0, 1], "level_prior__scale": [1, 5]}
+    whole = {"level_prior": [Normal(loc, scale) for loc in (0, 1) for scale in (1, 5)]}
+    ours, theirs = (PriorSearchCV(Level(), grid, cv=CV).fit(frame) for grid in (nested, whole))
+    assert (ours.n_fits_, ours.refitted_) == (2, [])
+    assert len(set(ours.cv_results_["mean_test_score"])) == 4
+    assert_allclose(*(search.cv_results_["mean_test_score"] for search in (ours, theirs)))
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """How often each of the default parts has been fitted."""
+    counts = Counter()
+    for part in (SmoothMortality, SmoothFertility, CohortMigration):
+
+        def counted(self, X, fit=part.fit):
+            counts[type(self)] += 1
+            return fit(self, X)
+
+        monkeypatch.setattr(part, "fit", counted)
+    return counts
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("random_state", [0, None])
+def test_only_the_part_whose_argument_changes_is_fitted(fits, random_state):
+    X = make_population(n_regions=2, first_period=2014, random_state=0).frame
+    sampler = NUTS(chains=1, warmup=60, draws=400, max_thin=1)
+    model = CohortComponentForecaster(n_draws=50, sampler=sampler, random_state=random_state)
+    grid = {"migration__volatility": [1, 3], "mortality__drift_prior__loc": [-0.31, -0.3]}
+    options = {"cv": RollingOrigin(1, horizon=[2]), "refit": False, "error_score": "raise"}
+    search = PriorSearchCV(model, grid, **options).fit(X)
+    assert fits == {SmoothMortality: 1, SmoothFertility: 1, CohortMigration: 2}
+    assert len(set(search.cv_results_["mean_test_score"])) == 4
+    if random_state is not None:
+        refitted = GridSearchCV(model, grid, **options).fit(X)
+        assert_allclose(*(s.cv_results_["mean_test_score"] for s in (search, refitted)), rtol=0.02)
