@@ -3,6 +3,7 @@
 import importlib
 import pickle
 import warnings
+from copy import deepcopy
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from sklearn.utils import estimator_checks
 
 from skdemog import NUTS, Forecast, PopulationForecast, load, save
 from skdemog.baselines import FrozenRates
+from skdemog.compose import CohortComponentForecaster, Fixed, PerRegion, Scenario, Stacking
 from skdemog.datasets import make_population
 from skdemog.metrics import crps, get_scorer
 from skdemog.model_selection import RollingOrigin
@@ -28,6 +30,12 @@ CLASSES = {
     for package in PACKAGES
     for name, value in vars(importlib.import_module(f"skdemog.{package}")).items()
     if isinstance(value, type) and issubclass(value, BaseEstimator)
+}
+ROLES = {
+    "mx": "mortality",
+    "asfr": "fertility",
+    "net_migration": "migration",
+    "sex_ratio_at_birth": "sex_ratio_at_birth",
 }
 DATA = make_population(n_regions=2, first_period=2006, region_size=20_000_000, random_state=0)
 FRAME = DATA.frame.merge(DATA.truth.rates[["region", "sex", "age", "period", "mx"]], how="left")
@@ -106,8 +114,11 @@ def test_draws_means_and_intervals_agree(case):
 
 def test_predictions_follow_the_data(case):
     observed, predicted = case.rows[case.model.target_], case.model.predict(case.rows)
-    allowed = 3 if "migration" in case.model.target_ else 0.25
+    allowed = 0.25
+    if case.model.target_ == "net_migration":  # a forecast of zero would reach 1
+        allowed = 0.5 if case.model.grid_.ages else 0.9
     assert np.abs(observed - predicted).mean() < allowed * observed.abs().mean()
+    assert np.corrcoef(observed, predicted)[0, 1] > 0.5
 
 
 def test_past_rows_are_predicted(case):
@@ -163,6 +174,48 @@ def test_a_fitted_model_pickles_and_saves(case, tmp_path):
     save(case.model, tmp_path / "model.skdemog")
     for copy in (pickle.loads(pickle.dumps(case.model)), load(tmp_path / "model.skdemog")):
         np.testing.assert_array_equal(copy.predict_draws(case.rows), case.draws)
+
+
+def already_fitted(model):
+    """A copy that composites take as it is, which saves sampling it again."""
+    copy = deepcopy(model)
+    copy.fit = copy.__sklearn_clone__ = lambda *data: copy
+    return copy
+
+
+def forecaster_with(part, frame, case):
+    parts = {"mortality": Fixed(0.01), "fertility": Fixed(0.05), "migration": Fixed(0)}
+    parts[ROLES[case.model.simulates]] = part
+    return CohortComponentForecaster(**parts, n_draws=30, random_state=0).fit(frame)
+
+
+def test_a_stack_of_one_equals_its_member(case):
+    member, last_year = already_fitted(case.model), case.past[case.past["period"] == ORIGIN]
+    stack = Stacking({"only": member}, weights=[1])
+    np.testing.assert_array_equal(stack.fit(case.past).predict_draws(case.rows), case.draws)
+    if member.simulates in ROLES:
+        scenario = Scenario(fertility_factor=1.2, mortality_factor=0.8, migration_factor=1.5)
+        models = (forecaster_with(part, last_year, case) for part in (stack, member))
+        stacked, alone = (model.forecast(ORIGIN + 5, scenario=scenario) for model in models)
+        np.testing.assert_allclose(stacked.population.draws, alone.population.draws, rtol=1e-6)
+
+
+def test_it_works_for_each_region_apart(case):
+    model = PerRegion(clone(case.model))
+    if "sampler" in case.model.get_params(deep=False):
+        model.set_params(estimator__sampler=NUTS(chains=1, warmup=15, draws=10, max_thin=1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        if case.model.simulates in ROLES:
+            forecaster = forecaster_with(model, case.past, case)
+            model = forecaster[ROLES[case.model.simulates]]
+            result = forecaster.forecast(ORIGIN + 5, scenario=Scenario(tfr=2))
+            assert result.aggregate().total_fertility().draws.median() == pytest.approx(2, rel=0.05)
+        else:
+            model.fit(case.past)
+    for region, member in model.estimators_.items():
+        rows = case.rows[case.rows["region"] == region]
+        np.testing.assert_allclose(model.predict(rows), member.predict(rows))
 
 
 def test_an_unknown_region_is_named(case):

@@ -9,7 +9,12 @@ from skdemog.base._chunks import (
     quantiles as quantiles,
     random_levels as random_levels,
 )
-from skdemog.base._composite import combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.base._composite import (
+    combine_diagnostics,
+    hand_down,
+    joint_sources as joint_sources,
+    parts_to_arviz,
+)
 from skdemog.base._forecaster import BaseForecaster
 from skdemog.base._needs import (
     MIGRATION as MIGRATION,

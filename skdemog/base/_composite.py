@@ -1,12 +1,14 @@
 """What models made of other models have in common."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
 import xarray as xr
 from sklearn.base import BaseEstimator, clone
 
 from skdemog.base._forecaster import BaseForecaster
+from skdemog.base._repr import as_call
 from skdemog.inference import Diagnostics
 
 Part = TypeVar("Part", bound=BaseEstimator)
@@ -57,6 +59,19 @@ def combine_diagnostics(parent: BaseForecaster, parts: Iterable[object]) -> None
             part["diagnostics_"] for part in sampled
         )
         parent.__dict__["engine_"] = sampled[0]["engine_"]
+
+
+def joint_sources(parent: BaseForecaster, parts: Collection[BaseForecaster]) -> dict[str, str]:
+    """The ``sources_`` of a composite: each distinct note of its parts, once."""
+    notes = [getattr(part, "sources_", None) for part in parts]
+    if not any(isinstance(own, dict) for own in notes):
+        raise AttributeError(f"No part of this {type(parent).__name__} reports its sources.")
+    tables = [own or {"data": part.target_} for own, part in zip(notes, parts, strict=True)]
+    joint = {
+        key: "; ".join(dict.fromkeys(own[key] for own in tables if own.get(key)))
+        for key in ("data", "assumed", "passed_over")
+    }
+    return joint | {"method": as_call(parent, hidden=("random_state", "n_draws"), width=math.inf)}
 
 
 def parts_to_arviz(parts: Mapping[str, object]) -> xr.DataTree:

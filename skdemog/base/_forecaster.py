@@ -206,6 +206,10 @@ class BaseForecaster(BaseEstimator):
         """The stream of one source of randomness. Key it by period, so that horizons agree."""
         return stream(self.seed_, type(self).__name__, self.target_, name, *keys)
 
+    def _events_rng(self, *cell: int) -> np.random.Generator:
+        """The stream of the Poisson counts of one cell and period."""
+        return self._rng("events", *cell)
+
     def _requested_draws(self) -> int:
         """The ``n_draws`` argument of a model that has no sampler."""
         n_draws = getattr(self, "n_draws", None)
@@ -308,7 +312,7 @@ class BaseForecaster(BaseEstimator):
         draws *= exposure[:, None]
         cells = np.column_stack(rows.cells)
         for row in np.flatnonzero(np.isfinite(draws).all(axis=1) & rows.covered):
-            draws[row] = self._rng("events", *cells[row]).poisson(draws[row])
+            draws[row] = self._events_rng(*cells[row]).poisson(draws[row])
         return draws
 
     def predict_interval(self, X: pd.DataFrame, level: float = 0.95) -> FloatArray:

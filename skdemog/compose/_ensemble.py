@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog.base import BaseForecaster, combine_diagnostics
+from skdemog.base import BaseForecaster, combine_diagnostics, joint_sources
 from skdemog.compose._scenario import Scenario, check_scenario
 from skdemog.frames import Grid
 from skdemog.results import PopulationForecast
@@ -37,6 +37,11 @@ class Ensemble(BaseForecaster):
     @property
     def _projects(self) -> bool:  # type: ignore[override]
         return all(member._projects for member in self.estimators_.values())
+
+    @property
+    def sources_(self) -> dict[str, str]:
+        """What the members used, assumed and passed over, if any of them reports that."""
+        return joint_sources(self, self.estimators_.values())
 
     def for_projection(self) -> Self:
         """A copy whose members are as one projection uses them."""
@@ -108,9 +113,8 @@ def agreed(parent: BaseForecaster, what: str, values: Mapping[str, Any]) -> Any:
     return value
 
 
-def shared_grid(parent: BaseForecaster, members: Mapping[str, BaseForecaster]) -> Grid:
+def shared_grid(parent: BaseForecaster, grids: Mapping[str, Grid]) -> Grid:
     """The first member's grid over the periods of all, if their other labels allow that."""
-    grids = {name: member.grid_ for name, member in members.items()}
     for label in ("sexes", "ages", "step"):
         agreed(parent, label, {name: getattr(grid, label) for name, grid in grids.items()})
     first = next(iter(grids.values()))

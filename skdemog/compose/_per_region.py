@@ -107,7 +107,8 @@ class PerRegion(Ensemble):
             for r in regions
         )
         members = dict(zip(regions, run_all(calls, self.n_jobs), strict=True))
-        self._adopt(members, replace(shared_grid(self, members), regions=tuple(regions)))
+        grid = shared_grid(self, {region: member.grid_ for region, member in members.items()})
+        self._adopt(members, replace(grid, regions=tuple(regions)))
 
     def _copy_for(self, region: str, previous: object) -> BaseForecaster:
         """The model with each of its seeds, at any depth, made the region's own."""

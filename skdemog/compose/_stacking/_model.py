@@ -41,7 +41,8 @@ class Stacking(NamedMembers, Ensemble):
     ----------
     estimators : list of (str, estimator), or a dict
         Models of the same quantity: components, or whole forecasters. Their parameters are
-        reached as ``<name>__<parameter>``.
+        reached as ``<name>__<parameter>``. They must predict the same cells, except that net
+        migration by age may be mixed with totals. The stack then predicts and scores totals.
     cv : splitter, default=None
         The folds for the weights. None holds out the last five years.
     scoring : {"log_score", "crps"}, default="log_score"
@@ -117,7 +118,9 @@ class Stacking(NamedMembers, Ensemble):
 
         grids = {name: member.grid_ for name, member in members.items()}
         agreed(self, "regions", {name: grid.regions for name, grid in grids.items()})
-        grid, first = shared_grid(self, members), max(grid.periods[0] for grid in grids.values())
+        if _total_migration(members.values()):
+            grids = {name: replace(grid, ages=None) for name, grid in grids.items()}
+        grid, first = shared_grid(self, grids), max(grid.periods[0] for grid in grids.values())
         self._adopt(members, replace(grid, periods=grid.periods[grid.periods.index(first) :]))
         self.weights_ = pd.Series(weights, index=list(members), name="weight")
         # Shuffled, or two stacked parts of a forecaster would choose their members alike.
@@ -134,7 +137,8 @@ class Stacking(NamedMembers, Ensemble):
         terms = []
         for _, train, test in fold_frames(frame, forward_folds(cv, frame)):
             members = self._fit_members(members, train)
-            terms.append(validation_terms(list(members.values()), test, self.scoring))
+            fitted = list(members.values())
+            terms.append(validation_terms(fitted, test, self.scoring, _total_migration(fitted)))
         return members, best_weights(np.concatenate(terms), self.scoring)
 
     def _fit_members(
@@ -164,6 +168,8 @@ class Stacking(NamedMembers, Ensemble):
         """Those of the members in use. They share one division of age groups into single ages."""
         shares = sorted(self._shares(), key=lambda share: -share[1].sum())
         members = [member.needs for member, _, _ in shares]
+        if self.grid_.ages is None:  # a member by age keeps its ages beside a model of totals
+            members = [replace(m.needs, ages=m.needs.ages or m.grid_.ages) for m, _, _ in shares]
         joint = joint_needs(members)
         finest = [member for member in members if member.ages == joint.ages]
         return replace(
@@ -189,7 +195,16 @@ class Stacking(NamedMembers, Ensemble):
 
     def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
         sources = [member._reported(periods) for member, _, _ in self._shares()]
+        if self.grid_.ages is None:
+            sources = [(values.sum(axis=-1, keepdims=True) for values in own) for own in sources]
         return map(self._mix, zip(*sources, strict=True))
+
+    def _on_grid(self, path: Any, period: int) -> FloatArray:
+        ages = self.needs.ages
+        return next(m for m, _, _ in self._shares() if m.needs.ages == ages)._on_grid(path, period)
+
+    def _events_rng(self, *cell: int) -> np.random.Generator:
+        return next(iter(self.estimators_.values()))._events_rng(*cell)
 
     @available_if(lambda model: model._all_have("predict_log_likelihood"))
     def predict_log_likelihood(self, X: pd.DataFrame, y: ArrayLike | None = None) -> FloatArray:
@@ -215,6 +230,11 @@ class Stacking(NamedMembers, Ensemble):
         result = self._population_forecast(results, mix)
         weights = {f"weight of {name}": float(weight) for name, weight in self.weights_.items()}
         return replace(result, assumptions=result.assumptions | weights)
+
+
+def _total_migration(members: Iterable[BaseForecaster]) -> BaseForecaster | None:
+    """A member that forecasts net migration without ages, to which the others' are then summed."""
+    return next((m for m in members if m.simulates == "net_migration" and not m.grid_.ages), None)
 
 
 def _fill(places: Sequence[BoolArray], values: Iterable[FloatArray]) -> FloatArray:

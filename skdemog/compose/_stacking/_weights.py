@@ -14,14 +14,18 @@ from skdemog.metrics import Outcomes, crps, rows_to_score
 
 
 def validation_terms(
-    members: Sequence[BaseForecaster], X: pd.DataFrame, scoring: str
+    members: Sequence[BaseForecaster],
+    X: pd.DataFrame,
+    scoring: str,
+    coarsest: BaseForecaster | None = None,
 ) -> FloatArray:
     """For each held-out cell, what the score of any mixture of the members is made from.
 
     For the log score that is each member's log density. The CRPS of a mixture is a quadratic form
     in the weights, and its matrix follows from the scores of the members and of their pairs.
+    The cells are those that the `coarsest` member predicts, by default the first.
     """
-    rows = rows_to_score(members[0], X)
+    rows = rows_to_score(coarsest or members[0], X)
     outcomes = [Outcomes.simulate(member, rows) for member in members]
     if scoring == "log_score":
         for member, own in zip(members, outcomes, strict=True):

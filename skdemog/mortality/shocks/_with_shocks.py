@@ -9,7 +9,14 @@ import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from skdemog._utils import FloatArray, IntArray, RandomState
-from skdemog.base import BaseForecaster, Needs, combine_diagnostics, hand_down, parts_to_arviz
+from skdemog.base import (
+    BaseForecaster,
+    Needs,
+    combine_diagnostics,
+    hand_down,
+    joint_sources,
+    parts_to_arviz,
+)
 from skdemog.demography import containing
 from skdemog.frames import TOTAL, Grid
 from skdemog.inference import Sampler
@@ -103,6 +110,11 @@ class WithShocks(BaseForecaster):
     def needs(self) -> Needs:
         """Those of the model; the shocks are simulated for all draws at once."""
         return replace(self.estimator_.needs, draws_apart=False)
+
+    @property
+    def sources_(self) -> dict[str, str]:
+        """What the model used, assumed and passed over, if it reports that."""
+        return joint_sources(self, [self.estimator_])
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         return hand_down(self, self.estimator)._choose_target(frame)

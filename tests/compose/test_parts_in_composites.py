@@ -1,0 +1,205 @@
+"""The default parts and users' own models act the same inside composites as outside."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skdemog import NUTS
+from skdemog.base import BaseForecaster
+from skdemog.baselines import FrozenRates
+from skdemog.compose import CohortComponentForecaster, Fixed, PerRegion, Scenario, Stacking
+from skdemog.datasets import make_population
+from skdemog.fertility import SmoothFertility
+from skdemog.frames import to_panel
+from skdemog.migration import CohortMigration, NetMigrationAR1
+from skdemog.mortality import ShockProcess, SmoothMortality, WithShocks
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+FRAME = make_population(n_regions=2, first_period=2016, census=2021, random_state=0).frame
+FRAME["group_quarters"] = (0.2 * FRAME["population"]).where(FRAME["age"].isin([20, 85]))
+SETTINGS = {
+    "n_draws": 32,
+    "sampler": NUTS(chains=1, warmup=30, draws=32, max_thin=1),
+    "random_state": 0,
+}
+DEFAULTS = {
+    "mortality": SmoothMortality(),
+    "fertility": SmoothFertility(),
+    "migration": CohortMigration(),
+}
+UNTIL = 2029
+SCENARIO = Scenario(tfr=2, e0=85, net_migration=900)
+
+
+def fit(**parts):
+    return CohortComponentForecaster(**parts, **SETTINGS).fit(FRAME)
+
+
+def stack(*members):
+    return Stacking({f"member {i}": m for i, m in enumerate(members)}, weights=[1] * len(members))
+
+
+def people(model, scenario=None):
+    return model.forecast(UNTIL, scenario=scenario).population.draws.values
+
+
+@cache
+def default():
+    return fit()
+
+
+def assert_follows_the_scenario(model):
+    result = model.forecast(UNTIL, scenario=SCENARIO).aggregate()
+    assert result.total_fertility().draws.median() == pytest.approx(2, rel=0.03)
+    e0 = result.life_expectancy().draws.mean("sex")
+    assert e0.median() == pytest.approx(85, abs=0.4)
+    assert result.net_migration.sum(["sex", "age"]).draws.median() == pytest.approx(4500, rel=0.15)
+
+
+def test_stacks_of_one_equal_the_default_and_name_its_sources():
+    model = fit(**{role: stack(part) for role, part in DEFAULTS.items()})
+    for scenario in (None, SCENARIO):
+        assert_allclose(people(model, scenario), people(default(), scenario), rtol=1e-6)
+    ours, theirs = (m.sources_.drop(columns="method") for m in (model, default()))
+    assert "census" in theirs["passed_over"].iloc[-1]
+    pd.testing.assert_frame_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("role", DEFAULTS)
+def test_a_default_part_keeps_its_draws_beside_a_model_on_wider_ages(role):
+    model = fit(**{role: stack(FrozenRates(window=3), DEFAULTS[role])})
+    own, mixed, alone = model[role].member_of_draw_ == 1, people(model), people(default())
+    assert_allclose(mixed[own], alone[own], rtol=1e-6)
+    assert not np.allclose(mixed[~own], alone[~own], rtol=1e-3)
+    # The other member's rates and migrants are spread over finer ages, and none are lost.
+    other = people(fit(**{role: FrozenRates(window=3)}, register_error=True))[~own]
+    assert_allclose(mixed[~own].sum(axis=(2, 3)), other.sum(axis=(2, 3)), rtol=0.02)
+    assert_follows_the_scenario(model)
+
+
+def test_migration_by_age_stacks_with_a_model_of_totals():
+    members = {"by age": CohortMigration(), "totals": NetMigrationAR1()}
+    model = fit(migration=Stacking(members, weights=[1, 1]))
+    mixed, own = model["migration"], model["migration"].member_of_draw_ == 0
+    assert_allclose(people(model)[own], people(default())[own], rtol=1e-6)
+    result = model.forecast(UNTIL).net_migration.sum("age").draws
+    by_age, totals = (m.forecast(UNTIL).draws for m in mixed.estimators_.values())
+    assert_allclose(result.squeeze()[~own], totals.sum("period")[~own], atol=1e-3)
+    assert_allclose(mixed.forecast(UNTIL).draws[own], by_age.sum("age")[own])
+
+    estimated = Stacking(members, scoring="crps", **SETTINGS).fit(FRAME)
+    turned = Stacking(dict(reversed(members.items())), scoring="crps", **SETTINGS).fit(FRAME)
+    assert_allclose(estimated.weights_, turned.weights_[list(members)], atol=1e-4)
+
+
+def test_the_default_parts_work_for_each_region_apart():
+    model = fit(**{role: PerRegion(part) for role, part in DEFAULTS.items()})
+    assert model.width_ == 1
+    assert model.register_error_ is not None
+    ours, theirs = (np.median(people(m).sum(axis=(2, 3)), axis=0) for m in (model, default()))
+    assert_allclose(ours, theirs, rtol=0.02)
+    assert_follows_the_scenario(model)
+
+
+def test_a_stack_of_whole_forecasters_passes_a_scenario_on():
+    model = stack(CohortComponentForecaster(**SETTINGS)).fit(FRAME)
+    assert_allclose(people(model, SCENARIO), people(default(), SCENARIO))
+
+
+def test_each_region_s_forecaster_gets_its_share_of_a_scenario():
+    parts = Fixed(0), Fixed(0), Fixed(0)
+    model = PerRegion(CohortComponentForecaster(*parts)).fit(FRAME)
+    sizes = people(model).sum(axis=(0, 2, 3, 4))
+
+    def added(**paths):
+        return people(model, Scenario(**paths)).sum(axis=(0, 2, 3, 4)) - sizes
+
+    assert_allclose(added(extra_migration=100), 500 * sizes / sizes.sum())
+    one_region = pd.DataFrame({"region": ["R02"], "people": 100})
+    assert_allclose(added(extra_migration=one_region), [0, 500], atol=1e-6)
+    with pytest.raises(ValueError, match="unknown region"):
+        added(extra_migration=one_region.assign(region="Atlantis"))
+
+
+def test_an_ensemble_of_one_component_refuses_a_scenario():
+    with pytest.raises(ValueError, match="forecasts only mx"):
+        PerRegion(Fixed(0.01, target="mx")).fit(FRAME).forecast(UNTIL, scenario=SCENARIO)
+
+
+def yearly_shocks(size):
+    """Every year, the log death rates from age 60 are higher by `size`."""
+    ones = np.ones((1, 1, 1))
+    response = np.array([0.0, 1.0]).reshape(1, 1, 1, 2)
+    return ShockProcess(
+        "none", ("total",), (0, 60), 1, np.ones(1), size * ones, 1e-9 * ones, 0 * ones, response
+    )
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, stack], ids=["bare", "stacked"])
+def test_shocks_round_the_default_change_nothing_but_its_rates(wrap):
+    calm = fit(mortality=WithShocks(wrap(SmoothMortality()), yearly_shocks(1e-9)))
+    assert_allclose(people(calm), people(default()), rtol=1e-5)
+    assert calm.sources_["data"].tolist() == default().sources_["data"].tolist()
+    struck = WithShocks(wrap(SmoothMortality()), yearly_shocks(0.2), **SETTINGS).fit(FRAME)
+    ratio = struck.forecast(UNTIL).draws / default()["mortality"].forecast(UNTIL).draws
+    assert_allclose(ratio.sel(age=slice(0, 55)), 1, rtol=1e-5)
+    assert_allclose(ratio.sel(age=slice(60, None)), np.exp(0.2), rtol=1e-5)
+
+
+class OwnMigration(BaseForecaster):
+    """In draw number d, each cell gains d persons a year."""
+
+    _target = simulates = "net_migration"
+
+    def __init__(self, random_state=None):
+        self.random_state = random_state
+
+    def _fit(self, frame):
+        self.grid_, self.n_draws_ = to_panel(frame, "population").grid, 4
+
+    def _gains(self, draws):
+        return draws[:, None, None, None] * np.ones(self.grid_.shape[:3])
+
+
+class Arrays(OwnMigration):
+    def paths(self, periods, draws):
+        return (self._gains(draws) for _ in periods)
+
+
+class Functions(OwnMigration):
+    def paths(self, periods, draws):
+        return (lambda population: self._gains(draws) + 0 * population for _ in periods)
+
+
+class Simulated(OwnMigration):
+    def _simulate(self, periods):
+        return (self._gains(np.arange(self.n_draws_)) for _ in periods)
+
+
+@pytest.mark.parametrize("own", [Arrays, Functions, Simulated])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda model: model,
+        lambda model: stack(model, Arrays()),
+        PerRegion,
+        lambda model: PerRegion(stack(Functions(), model)),
+    ],
+    ids=["bare", "stacked", "per region", "both"],
+)
+def test_a_user_s_model_works_in_every_composite(own, wrap):
+    model = CohortComponentForecaster(Fixed(0), Fixed(0), wrap(own())).fit(FRAME)
+    for factor, scenario in ((1, None), (2, Scenario(migration_factor=2))):
+        net = model.forecast(UNTIL, scenario=scenario).net_migration.sum(["sex", "age"]).draws
+        assert_allclose(net.squeeze().T, 2 * [factor * 5 * 36 * np.arange(4)], atol=1e-6)
+
+
+def test_a_user_s_model_predicts_alone_or_says_what_it_lacks():
+    for own in (Arrays, Simulated):
+        assert_allclose(stack(own()).fit(FRAME).forecast(UNTIL).draws.mean("draw"), 1.5)
+    with pytest.raises(NotImplementedError, match="_population_in"):
+        stack(Functions()).fit(FRAME).forecast(UNTIL)
