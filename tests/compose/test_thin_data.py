@@ -126,13 +126,13 @@ def fitted(*thinned):
     return model, model.forecast(END)
 
 
-def covered(draws, truth):
-    low, high = draws.quantile([0.025, 0.975], "draw")
+def covered(draws, truth, level=0.95):
+    low, high = draws.quantile([(1 - level) / 2, (1 + level) / 2], "draw")
     truth = truth.to_xarray().sel({key: low[key] for key in low.dims}).transpose(*low.dims)
     return float(((low <= truth) & (truth <= high)).mean())
 
 
-def assert_holds_the_truth(result, name=""):
+def assert_holds_the_truth(result, name="", history=True):
     ages = result.population.draws["age"].values
     stocks = collapse_ages(table("population", frame=FINE.frame), ages).astype({"age": int})
     stocks = stocks.set_index(KEYS)["population"]
@@ -141,6 +141,11 @@ def assert_holds_the_truth(result, name=""):
     assert covered(result.population.draws, stocks) >= 0.9
     totals = stocks.groupby(["region", "period"]).sum()
     assert covered(result.population.draws.sum(["sex", "age"]), totals) >= 0.9
+    # Intervals that are too wide show in the central half, which has room to cover more. Twice
+    # the right width would cover 82%. The totals are only eight paths, so their bound is higher.
+    assert 0.4 < covered(result.population.draws, stocks, 0.5) < 0.75
+    if history:  # else they are as wide as regions differ anywhere, which is more than here
+        assert covered(result.population.draws.sum(["sex", "age"]), totals, 0.5) < 0.9
     tfr = DATA.truth.totals.set_index(["region", "period"])["tfr"]
     assert covered(result.total_fertility().draws, tfr) >= 0.8
     e0 = TRUE_E0.set_index(["region", "sex", "period"])["e0"]
@@ -160,7 +165,7 @@ def test_intervals_hold_the_truth_and_the_source_is_named(component, name):
 @pytest.mark.parametrize("stocks", ["1 January", "censuses", "one year"])
 def test_stocks_alone_are_enough(stocks):
     nothing = ((component, "nothing") for component in ("mortality", "fertility", "migration"))
-    assert_holds_the_truth(fitted(*nothing, ("stocks", stocks))[1])
+    assert_holds_the_truth(fitted(*nothing, ("stocks", stocks))[1], history=stocks != "one year")
 
 
 @pytest.mark.parametrize(
