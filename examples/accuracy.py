@@ -7,16 +7,14 @@ deaths, births and migration. It prints the table and writes accuracy.png.
 """
 
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
+from panels import find_panels, known_at, read_panel, scores
 
 from skdemog import CohortComponentForecaster
 from skdemog.baselines import HamiltonPerry
 from skdemog.frames import combine
-from skdemog.metrics import crps
 
 # Each panel's origins. They are scored 1, 5 and 10 years ahead where the data reach that far.
 ORIGINS = {
@@ -33,8 +31,6 @@ ORIGINS = {
     "colorado_counties": [2004, 2009, 2014],
 }
 SET_ASIDE = list(ORIGINS)[-3:]
-TABLES = ["population", "population_female_1995_1999", "deaths", "deaths_totals", "births"]
-TABLES += ["migration", "migration_by_age", "migration_totals"]
 SETTINGS = {"n_draws": 500, "random_state": 0}
 PEERS = {
     "shortest step": HamiltonPerry(**SETTINGS),
@@ -43,41 +39,18 @@ PEERS = {
 }
 
 
-def read_panel(root, panel):
+def tables_of(root, panel):
     """Its tables, the stocks first. Colorado is the part of the counties whose codes start 08."""
-    folder = next(Path(root).glob(f"**/{panel.replace('colorado', 'us')}/population.csv*")).parent
-    paths = [path for name in TABLES for path in folder.glob(f"{name}.csv*")]
-    tables = [pd.read_csv(path, dtype={"region": str}) for path in paths]
+    tables = read_panel(find_panels(root)[panel.replace("colorado", "us")])
     prefix = "08" if panel == "colorado_counties" else ""
     return [table[table["region"].str.startswith(prefix)] for table in tables]
 
 
-def scores(rows, draws):
-    """The CRPS of five-year groups in per cent of a region's people, and coverage."""
-    groups = [rows["region"], np.minimum(rows["age"] // 5 * 5, 85)]
-    truth = rows["population"].groupby(groups).sum()
-    draws = pd.DataFrame(draws, rows.index).groupby(groups).sum()
-    size = truth.groupby("region").transform("sum")
-    truth, draws, size = (part[size >= 1000] for part in (truth, draws, size))
-
-    def covered(y, x, level):
-        low, high = np.quantile(x, [(1 - level) / 2, (1 + level) / 2], axis=1)
-        return np.mean((low <= y) & (y <= high))
-
-    n_groups = len(truth) / truth.index.get_level_values("region").nunique()
-    return {
-        "crps": 100 * n_groups * crps(truth / size, draws.div(size, axis=0).to_numpy()),
-        "cells 80%": covered(truth, draws, 0.8),
-        "cells 95%": covered(truth, draws, 0.95),
-        "totals 95%": covered(truth.groupby("region").sum(), draws.groupby("region").sum(), 0.95),
-    }
-
-
 def run(root, panel):
-    tables = read_panel(root, panel)
+    tables = tables_of(root, panel)
     stocks = tables[0][["region", "sex", "age", "period", "population"]]
     for origin in ORIGINS[panel]:
-        past = [cut for table in tables if len(cut := table[table["period"] <= origin])]
+        past = known_at(tables, origin)
         horizons = [1, 4] if panel == "sweden_municipalities" else [1, 5, 10, 20]
         future = stocks[(stocks["period"] - origin).isin(horizons)]
         models = {"default": CohortComponentForecaster(**SETTINGS), **PEERS}
