@@ -200,6 +200,7 @@ def test_a_stack_of_one_equals_its_member(case):
         np.testing.assert_allclose(stacked.population.draws, alone.population.draws, rtol=1e-6)
 
 
+@pytest.mark.slow  # it samples every model again for each region
 def test_it_works_for_each_region_apart(case):
     model = PerRegion(clone(case.model))
     if "sampler" in case.model.get_params(deep=False):
