@@ -11,6 +11,7 @@ from skdemog.frames._bounds import (
     set_bounds as set_bounds,
     sum_groups as sum_groups,
 )
+from skdemog.frames._breakdown import Breakdown as Breakdown, adds_up as adds_up
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
@@ -38,6 +39,7 @@ from skdemog.frames._labels import (
     plain as plain,
     try_parse as try_parse,
 )
+from skdemog.frames._nesting import nest_regions as nest_regions
 from skdemog.frames._panel import Panel, observed_rows, to_panel
 from skdemog.frames._parse import (
     SUPPRESSED as SUPPRESSED,
@@ -70,7 +72,8 @@ from skdemog.frames._subtotals import (
     finest_rows as finest_rows,
     groupings_differ as groupings_differ,
 )
-from skdemog.frames._wholes import adds_up as adds_up, wholes
+from skdemog.frames._sums import find_sums as find_sums
+from skdemog.frames._wholes import wholes
 
 __all__ = [
     "KEYS",

@@ -16,7 +16,7 @@ from skdemog.frames._parse import Codes, Table, as_pandas, known_columns
 from skdemog.frames._schema import TOTAL, VALUES, listed, stated, value_columns, warn
 from skdemog.frames._spelling import check_spellings
 from skdemog.frames._suppressed import check_range
-from skdemog.frames._wholes import find_wholes, repeated_whole
+from skdemog.frames._wholes import nested_regions, repeated_whole
 
 _WIDEST = 15  # years; a projection cannot follow cohorts through a wider group of the stocks
 
@@ -122,22 +122,24 @@ def _without_emptied(frame: pd.DataFrame, codes: Codes) -> Table:
 
 
 def _without_wholes(frame: pd.DataFrame, codes: Codes) -> Table:
-    found = find_wholes(frame, codes)
-    if not found:
-        if top := repeated_whole(frame, codes):
+    regions = nested_regions(frame, codes)
+    found, inside = list(regions.wholes), list(regions.inside)
+    if not found and not inside:
+        if top := repeated_whole(regions):
             warn(
                 f"The other regions add up to a multiple of {top!r}, so they seem to hold several "
                 "levels, such as states beside their counties. Keep one, or people count twice."
             )
         return frame, codes
-    parts = set(codes.regions) - set(found) - {TOTAL}
-    whole = next((name for name, own in found.items() if set(own) == parts), None)
+    parts = set(codes.regions) - {*found, *inside, TOTAL}
+    whole = next((name for name in found if set(regions.leaves([name])) == parts), None)
     renamed = [] if whole is None or TOTAL in codes.regions else [whole]
     dropped = [name for name in found if name not in renamed]
     done = [f"{name!r} is the sum of all others, and is now the region 'total'" for name in renamed]
     done += [f"{listed([*map(repr, dropped)])} add up others, and are left out"] * bool(dropped)
+    done += [f"{listed([*map(repr, inside)])} lie within others, and are left out"] * bool(inside)
     warn(f"Nobody may count twice: {'; '.join(done)}. To keep them, pass aggregates=True.")
-    frame = frame[~frame["region"].isin(dropped)]
+    frame = frame[~frame["region"].isin([*dropped, *inside])]
     frame = frame.assign(region=frame["region"].mask(frame["region"].isin(renamed), TOTAL))
     return keyed(frame.sort_values("region", kind="stable", ignore_index=True))
 

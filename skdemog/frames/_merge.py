@@ -8,13 +8,13 @@ import pandas as pd
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._bounds import count_bounds, set_bounds
+from skdemog.frames._breakdown import adds_up
 from skdemog.frames._exposure import derive_exposure
 from skdemog.frames._join import join
 from skdemog.frames._labels import parse_region
 from skdemog.frames._parse import Codes, parse_keys
 from skdemog.frames._schema import BOUNDS, KEYS, SPAN, STOCKS, is_count, listed, value_columns
 from skdemog.frames._spans import mark_spans
-from skdemog.frames._wholes import adds_up
 
 Regions: TypeAlias = Mapping[Any, Any] | pd.Series
 

@@ -16,7 +16,8 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     """The rows that give each series its finest complete grouping; ``None`` if all labels do.
 
     A group such as 15-64 gives way to groups that fill it, if any of them is observed in that
-    series. Otherwise the groups inside it give way. This completes ``codes.upper``.
+    series. Otherwise the groups inside it give way. A group such as 16-64 gives way to a complete
+    run of narrower ones that it cuts across. This completes ``codes.upper``.
     """
     aged = ~np.isnan(codes.age)
     starts = np.append(np.unique(codes.age[aged]), np.inf)
@@ -34,9 +35,14 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     seen = np.zeros((series.max() + 1, len(groups)), dtype=bool)
     seen[series, label] = stated(frame)[aged]
     keep = np.ones_like(seen)
+    crossing = _crossing(groups)
+    for i, run in crossing.items():
+        seen[:, i] &= ~seen[:, run].any(axis=1)
+        keep[:, i] = seen[:, i]
     for i in sorted(range(len(groups)), key=lambda i: (groups[i][0], -groups[i][1])):
         start, end = groups[i]
         parts = [j for j, (a, b) in enumerate(groups) if j != i and start <= a and b <= end]
+        parts = [j for j in parts if j not in crossing or seen[:, j].any()]
         if parts:
             detailed = seen[:, parts].any(axis=1)
             filled = _fills([groups[j] for j in parts], start, end)
@@ -46,6 +52,20 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     rows = np.ones(len(frame), dtype=bool)
     rows[aged] = keep[series, label]
     return rows
+
+
+def _crossing(groups: list[Group]) -> dict[int, list[int]]:
+    """The groups that cut across the longest complete run, with those of it that they overlap."""
+    runs = {min(groups)[0]: [min(groups)[0]]}
+    for start, end in sorted(groups):  # the run of the most groups that reaches each age
+        if start in runs and len(runs[start]) >= len(runs.get(end, ())):
+            runs[end] = [*runs[start], end]
+    bounds = set(runs.get(max(end for _, end in groups), ()))
+    return {
+        i: [j for j, (a, b) in enumerate(groups) if {a, b} <= bounds and a < end and start < b]
+        for i, (start, end) in enumerate(groups)
+        if not {start, end} <= bounds and any(start < bound < end for bound in bounds)
+    }
 
 
 def _fills(parts: list[Group], lower: float, upper: float) -> bool:

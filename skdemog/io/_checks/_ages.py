@@ -14,35 +14,6 @@ from skdemog.io._messages import some, warn
 _RATES = {"asfr", "mx"}  # which hold at each age of their group
 
 
-def drop_crossing(table: Table) -> Table:
-    """Leave out groups such as 16-64 that cut across a complete run of narrower ones."""
-    if "age" not in table.rows or not table.values:
-        return table
-    groups = _groups(table.rows["age"])
-    spans = sorted(set(groups.values()))
-    runs: dict[float, list[float]] = {start: [start] for start, _ in spans[:1]}
-    for start, end in spans:  # the run of the most groups that reaches each age
-        if start in runs and len(runs[start]) >= len(runs.get(end, ())):
-            runs[end] = [*runs[start], end]
-    bounds = runs.get(max((end for _, end in spans), default=0), [])
-    crossing = [
-        label
-        for label, (start, end) in groups.items()
-        if not {start, end} <= set(bounds) and any(start < bound < end for bound in bounds)
-    ]
-    rows = table.rows
-    series = [rows[key].to_numpy() for key in table.keys if key != "age"] or (lambda _: 0)
-    seen, dropped = rows[table.numbers].notna().any(axis=1), np.zeros(len(rows), dtype=bool)
-    for label in crossing:
-        start, end = groups[label]
-        beside = [
-            x for x, (a, b) in groups.items() if {a, b} <= set(bounds) and a < end and start < b
-        ]
-        detailed = (seen & rows["age"].isin(beside)).groupby(series).transform("any")
-        dropped |= ((rows["age"] == label) & (detailed | ~seen)).to_numpy()
-    return table.with_rows(rows[~dropped])
-
-
 def _groups(labels: pd.Series) -> dict[Any, tuple[float, float]]:
     """The bounds of each label that is an age group. A bare number is taken as one year."""
     groups = {x: g for x in labels.unique() if (g := try_parse(parse_age, x)) and g[0] >= 0}

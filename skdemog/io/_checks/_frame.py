@@ -18,7 +18,7 @@ from skdemog.frames import (
     parse_rows,
 )
 from skdemog.io._cells import each, holds
-from skdemog.io._checks._ages import drop_crossing, one_grouping, spread_rates
+from skdemog.io._checks._ages import one_grouping, spread_rates
 from skdemog.io._checks._totals import check_totals
 from skdemog.io._layout import Table, splitting
 from skdemog.io._messages import warn
@@ -36,7 +36,7 @@ def to_frame(
         raise ValueError("It has a header but no rows of data.")
     if not office.keeps_columns:  # a city that is also a state may stand twice under one name
         table = table.with_rows(table.rows[[*table.keys, *table.numbers]].drop_duplicates())
-    table = spread_rates(drop_crossing(table))
+    table = spread_rates(table)
     rows, aside = _set_aside(table)
     frame, codes = parse_rows(rows)
     check_span(frame)

@@ -6,6 +6,7 @@ from skdemog.io._layout._header import SURE as SURE, header_score as header_scor
 from skdemog.io._layout._printed import from_print as from_print, unbracket as unbracket
 from skdemog.io._layout._table import (
     Table as Table,
+    cell_numbers as cell_numbers,
     is_unnamed as is_unnamed,
     splitting as splitting,
     stack as stack,

@@ -4,8 +4,10 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
+from skdemog._utils import IntArray
 from skdemog.frames import BOUND_COLUMNS, KEYS, VALUES, with_bounds
 from skdemog.io._words import UNIT, VALUE
 
@@ -52,6 +54,13 @@ class Table:
 def is_unnamed(name: str) -> bool:
     """Whether a dimension is known only by its place in the file."""
     return bool(re.fullmatch(r"(?:column|line) \d+|section", name))
+
+
+def cell_numbers(rows: pd.DataFrame, names: Collection[str]) -> IntArray:
+    """One number for each set of labels in some columns, in the order of their first rows."""
+    if not names:
+        return np.zeros(len(rows), dtype=np.int64)
+    return rows.groupby(list(names), sort=False, dropna=False).ngroup().to_numpy()
 
 
 def splitting(rows: pd.DataFrame, keys: Collection[str], others: Collection[str]) -> list[str]:
