@@ -11,7 +11,7 @@ import pandas as pd
 from skdemog.frames._labels import parse_period, plain
 
 _MONTHS = [
-    "jan|jän|ene|gen",
+    "jan|jän|ene(?!rg)|gen(?!d|era)|tammi",
     "feb|fév|fev",
     "mar|mär|mrz|maa",
     "apr|avr|abr",

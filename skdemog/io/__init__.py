@@ -1,6 +1,7 @@
 """Read the files of statistical offices, and save results."""
 
 from skdemog.io._adjacency import read_adjacency
+from skdemog.io._explain import explain_reading
 from skdemog.io._geojson import read_polygons as read_polygons
 from skdemog.io._readers._bayespop import (
     INPUT_NAMES as INPUT_NAMES,
@@ -14,6 +15,7 @@ from skdemog.io._readers._table import read_table
 from skdemog.persistence import load, save
 
 __all__ = [
+    "explain_reading",
     "load",
     "read_adjacency",
     "read_bayespop",

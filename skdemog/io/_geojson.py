@@ -30,7 +30,7 @@ def _features(geometry: Any) -> list[Any]:
     if isinstance(geometry, str | os.PathLike):
         try:
             geometry = json.loads(decode(Path(geometry).read_bytes()))
-        except json.JSONDecodeError as error:
+        except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(
                 f"{geometry} is not GeoJSON ({error}). For other formats, pass "
                 "geopandas.read_file(path) instead of the path."

@@ -5,8 +5,29 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    """One row of the account that `explain_reading` gives."""
+
+    topic: str
+    item: str
+    reading: str
+    cells: float = float("nan")
+    sum: float = float("nan")
+
+
+# The entries so far while `explain_reading` runs a reader, and otherwise ``None``.
+ACCOUNT: ContextVar[list[Entry] | None] = ContextVar("account", default=None)
+
+
+def record(topic: str, item: Any, reading: str, *numbers: float) -> None:
+    """Add to the account of how a file was read, if the user asked for one."""
+    if (entries := ACCOUNT.get()) is not None:
+        entries.append(Entry(topic, str(item), reading, *numbers))
 
 
 def file_name(file: Any) -> str:
@@ -26,6 +47,8 @@ def naming(file: Any) -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Warn, at the line that called the reader, of something left out, changed or in doubt."""
+    if ACCOUNT.get() is not None:
+        return record("warning", "", message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("skdemog.io"):
         frame, level = frame.f_back, level + 1

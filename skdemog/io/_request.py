@@ -9,9 +9,10 @@ import pandas as pd
 
 from skdemog._utils import check_option
 from skdemog.frames import VALUES
-from skdemog.io._words import Columns, Labels, Words, spelling
+from skdemog.io._words import VALUE, Columns, Labels, Words, spelling
 
 Select = Mapping[str, Any]
+Marks = str | float | Sequence[str | float]
 Units = float | Mapping[str, float]
 
 
@@ -29,11 +30,13 @@ class Request:
         unit: Units | None = None,
         aggregates: bool | None = False,
         decimal: str | None = None,
+        missing: Marks = (),
     ) -> None:
         check_option("value", value, (*VALUES, None))
         check_option("decimal", decimal, (".", ",", None))
         self.value, self.aggregates, self.decimal = value, aggregates, decimal
-        self.words = Words(columns, labels)
+        self.words = Words(columns, labels, further=_listed(sum_over))
+        self.missing = set(map(spelling, _listed(missing)))
         self.select = {
             self.words.column(name): set(map(spelling, _listed(chosen)))
             for name, chosen in (select or {}).items()
@@ -42,7 +45,7 @@ class Request:
         self._units: Mapping[Any, Any] = unit if isinstance(unit, Mapping) else {None: unit}
         sizes = [size for size in self._units.values() if size is not None]
         if not all(isinstance(size, Real) and float(size) > 0 for size in sizes) or (
-            set(self._units) - {*VALUES, None}
+            set(self._units) - {*VALUES, VALUE, None}
         ):
             raise ValueError(
                 f"unit={unit!r} must be what the numbers are multiplied by, as in unit=1000 or "

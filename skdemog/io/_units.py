@@ -1,6 +1,7 @@
 """What a unit, as offices write it, says about the numbers."""
 
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 from skdemog.frames import COUNTS, plain
@@ -16,13 +17,21 @@ _SIZES = {
 }
 _SIZE = "|".join(_SIZES.values())
 _SCALE = re.compile(
-    rf"(?:{_PEOPLE}(?<!per),? )?(?:in |en |i |x ?)?\(?({_SIZE})\)?(?: (?:of )?{_PEOPLE})?"
+    rf"(?:{_PEOPLE}(?<!per),? )?(?:in |en |i |[x\xd7] ?)?\(?({_SIZE})\)?(?: (?:of )?{_PEOPLE})?"
+)
+# Where a text is known to be a unit, any words may follow its multiple: "1 000 personas".
+_LEADING = re.compile(
+    rf"(?:in |en |i |[x\xd7] ?)?({_SIZE})(?:(?<=\d) [^\W\d]+\.?|(?<!\d) [^\d()]+)"
 )
 _RATE = re.compile(rf"(?:rates? )?(?:per|je|pour) ({_SIZE})(?: [^\d()]*)?")
-_ONE = re.compile(rf"{_PEOPLE}(?: of \w+)?|nr|units?|osoba|antal|years?|jahre")
+_ONE = re.compile(rf"{_PEOPLE}(?: of \w+)?|nr|no\.?|units?|osoba|antal|years?|jahre")
 _PERCENT = re.compile(r"(?:in )?(?:%|pc|per ?cent(?:age)?|prozent)")
 # In a title, a unit stands in brackets or after a stop, or starts with "in" or "per".
-_PIECES = re.compile(r"[()\[\];:]|, | - |\. ")
+_PIECES = re.compile(r"[()\[\]【】;:]|, | - |\. ")
+_BRACKETS = re.compile(r"[(\[【]([^()\[\]【】]+)[)\]】]")
+_MULTIPLE = re.compile(
+    rf"(?<![\w.,-])x?(?:{'|'.join(_SIZES[size] for size in (1e6, 1e3))})(?![\w-])"
+)
 _PHRASE = re.compile(
     rf"\bin (?:thousands|millions|tausend|tsd|1[ .]?000)\b(?![ .]\d)|\b(?:per|je) (?:{_SIZE})\b"
 )
@@ -41,20 +50,54 @@ class Unit(NamedTuple):
         return 1 / self.size if self.is_ratio and name != "e0" else self.size
 
 
-PERCENT = Unit(100, True)
+PERSONS, PERCENT = Unit(1, False), Unit(100, True)
 
 
 def read_unit(cell: Any) -> Unit | None:
     """The unit that a cell names, if it holds nothing else."""
     text = re.sub(r"^\((.*)\)$", r"\1", plain(cell).replace("_", " "))
-    if _ONE.fullmatch(text):
-        return Unit(1, False)
+    if _ONE.fullmatch(text) or all(map(_ONE.fullmatch, text.split(" "))):
+        return PERSONS
     if _PERCENT.fullmatch(text):
         return PERCENT
     if match := _RATE.fullmatch(text) or _SCALE.fullmatch(text):
         size = next(size for size, words in _SIZES.items() if re.fullmatch(words, match[1]))
         return Unit(size, match.re is _RATE)
+    # Chinese and Japanese write a numeral before the character for persons.
+    if len(text) == 2 and text[1] == "人" and (size := unicodedata.numeric(text[0], 0)) >= 100:
+        return Unit(size, False)
     return None
+
+
+def stated_unit(text: Any) -> Unit | None:
+    """The unit in a field for units, which may hold several statements; ``None`` if unknown."""
+    found = []
+    for piece in re.split(r" \| |: ", plain(text)):
+        leading = _LEADING.fullmatch(piece)
+        forms = [piece, unit_in_title(piece), leading[1] if leading else "", *in_brackets(piece)]
+        found += [unit for form in forms if (unit := read_unit(form))]
+    return max(found, key=lambda unit: unit != PERSONS, default=None)
+
+
+def in_brackets(text: Any) -> list[str]:
+    """What a text has in brackets."""
+    return [piece.strip() for piece in _BRACKETS.findall(plain(text))]
+
+
+def mentions_multiple(text: Any) -> bool:
+    """Whether thousands or millions occur in a text that is more than a number."""
+    return bool(_MULTIPLE.search(plain(text))) and not plain(text).replace(".", "").isdigit()
+
+
+def unit_in_label(label: Any) -> str:
+    """The multiple or ratio that a label ends in, or has in brackets."""
+    pieces = [label] * is_unit(label) + in_brackets(label) + _PHRASE.findall(plain(label))
+    for piece in [*pieces, *plain(label).split(", ")[1:][-1:]]:
+        unit = stated_unit(piece)
+        is_number = plain(piece).isdigit() and (piece != "1000" or piece not in pieces)
+        if unit and not is_number and (unit.is_ratio or unit.size >= 1000):
+            return str(piece)
+    return ""
 
 
 def is_unit(cell: Any) -> bool:
@@ -80,4 +123,4 @@ def unit_in_title(title: str) -> str:
     # A bare number may be that of a table or a region, and only 1000 is a usual unit.
     pieces = [piece for piece in pieces if not piece.isdigit() or piece == "1000"]
     units = (piece for piece in [*pieces, *_PHRASE.findall(text)] if read_unit(piece))
-    return next((unit for unit in units if read_unit(unit) != Unit(1, False)), "")
+    return next((unit for unit in units if read_unit(unit) != PERSONS), "")

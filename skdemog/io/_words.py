@@ -1,7 +1,8 @@
 """What a heading or a label says: in the user's words if they gave any, and otherwise in ours."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -21,7 +22,8 @@ Labels = Mapping[str, Mapping[Any, Any] | Callable[[str], Any]]
 # Where a file has several headings for one name, the earliest here is taken.
 _ALIASES = {
     "region": "region_code reg_code region_id regionnumber area_code ags fips geo district county "
-    "area kreis municipality gemeinde gebiet country_code country geography kommune område alue",
+    "area kreis municipality gemeinde gebiet country_code country geography kommune område alue "
+    "ref_area",
     "sex": "gender geschlecht sexe sexo kön kjønn køn sukupuoli",
     "age": "age_group agegroup age_class age_band ages alter altersgruppe altersgruppen ålder "
     "alder ikä",
@@ -41,6 +43,7 @@ _RANKED = {name: (name, 1) for name in NAMES} | {
     for name, aliases in _ALIASES.items()
     for rank, alias in enumerate(aliases.split(), start=2)
 }
+_BY_USER = {(name, 0) for name in VALUES}
 _NOTE = re.compile(
     r" ?(?:[*†¹²³]+|(?<=\D)\d\)|(?<=\d) (?:\d\)|[epr]|census|estimates?)|(?<=men)\+|[(\[](?:\w|"
     r"persons?|personen|number|count|anzahl|years?|jahre|prov\.?|provisional|est\.?)[)\]])$"
@@ -58,6 +61,8 @@ _UNKNOWN = re.compile(
     r"(?:(?:age|alter) )?(?:unk|_u|unknown|unspecified|not (?:stated|known|specified)|unbekannt"
     r"|ohne angabe)(?: age| sex)?"
 )
+_CODED = re.compile(r"([\w@$.+-]+): (.+)")  # SDMX-CSV writes "ID: name" in headings and in cells
+_YEAR = re.compile(r"(?<![\d.,])(?:1[89]|2[01])\d\d(?![\d])")
 _DATE = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)")
 _SUBANNUAL = re.compile(r"([12]\d{3})(?:(?:\.|-?m)(0[1-9]|1[0-2])|[- ]?[qk]([1-4]))")
 
@@ -65,6 +70,19 @@ _SUBANNUAL = re.compile(r"([12]\d{3})(?:(?:\.|-?m)(0[1-9]|1[0-2])|[- ]?[qk]([1-4
 def bare(cell: Any) -> Any:
     """A label without its footnote mark or a unit that changes nothing."""
     return _NOTE.sub("", cell) or cell if isinstance(cell, str) else cell
+
+
+def code_and_label(cell: Any) -> tuple[str, ...]:
+    """The two parts of a cell such as "2: Females"; nothing for any other cell."""
+    return match.groups() if isinstance(cell, str) and (match := _CODED.fullmatch(cell)) else ()
+
+
+def year_and_stem(heading: Any) -> tuple[int, str] | None:
+    """The year in a heading such as "POPEST2015", and the words around it."""
+    if isinstance(heading, str) and len(years := _YEAR.findall(heading)) == 1:
+        stem = " ".join(heading.replace(years[0], " ").split()).strip(" _.,:-")
+        return (int(years[0]), stem) if any(map(str.isalpha, stem)) else None
+    return None
 
 
 def slug(cell: Any) -> str:
@@ -102,6 +120,15 @@ def standard(key: str, label: Any) -> Any:
     """A key's label in a form that the frame can read, where we know one."""
     if key not in PARSERS or try_parse(PARSERS[key], label := bare(label)) is not None:
         return label
+    if parts := code_and_label(label):  # its code is tried last, as 1 may be any age
+        forms = [standard(key, part) for part in parts[:: 1 if key == "period" else -1]]
+        readable = [x for x in forms[: 1 if key == "age" else 2] if _is_readable(key, x)]
+        return next(iter(readable), label)
+    # The year may come with the word for it, or with one letter of another script: "2015年".
+    if key == "period" and (dated := year_and_stem(label)):
+        year, stem = dated[0], slug(dated[1])
+        if _RANKED.get(stem, ("",))[0] == key or (len(stem) == 1 and not stem.isascii()):
+            return year
     if key == "period" and (date := _DATE.fullmatch(spelling(label))):
         return "-".join(date.groups())
     if key == "sex" and plain(label) in _NORDIC_SEXES:
@@ -109,6 +136,12 @@ def standard(key: str, label: Any) -> Any:
     if key == "age" and isinstance(label, str):
         label = re.sub(r" år$", "", label)
     return TOTAL if is_total(label) else label
+
+
+def _is_readable(key: str, label: Any) -> bool:
+    if try_parse(PARSERS[key], label) is not None:
+        return True
+    return part_of_year(label) is not None if key == "period" else is_unknown(label)
 
 
 def kind_of(label: Any) -> str | None:
@@ -125,7 +158,15 @@ def kind_of(label: Any) -> str | None:
 class Words:
     """Reads headings and labels, given the user's ``columns=`` and ``labels=``."""
 
-    def __init__(self, columns: Columns | None = None, labels: Labels | None = None) -> None:
+    def __init__(
+        self,
+        columns: Columns | None = None,
+        labels: Labels | None = None,
+        further: Iterable[Any] = (),
+    ) -> None:
+        # What the user sums over is a further dimension, whatever its heading suggests.
+        self.further = set(map(slug, further)) - set(NAMES)
+        self._dated: dict[Any, dict[str, Any]] = {}
         columns = _checked(dict(columns or {}))
         self.given = {_heading(theirs, ours): ours for theirs, ours in columns.items()}
         self.positions = [int(x[7:]) for x in self.given if re.fullmatch(r"column_\d+", x)]
@@ -147,7 +188,11 @@ class Words:
         stem, unit = split_unit(cell)
         if read_unit(unit) == PERCENT:  # a share of something is not that thing
             stem = cell
-        for text in (slug(cell), _QUALIFIER.sub("", slug(stem))):
+        if slug(cell) in self.further and slug(cell) not in self.given:
+            return None, 0
+        coded = code_and_label(cell)
+        coded = coded if coded and coded[0].isupper() else ()
+        for text in (slug(cell), _QUALIFIER.sub("", slug(stem)), *map(slug, coded)):
             if text in self.given:
                 return ours if isinstance(ours := self.given[text], str) else None, 0
             if text in _RANKED:
@@ -166,7 +211,20 @@ class Words:
 
     def fixes(self, cell: Any) -> dict[str, Any]:
         """What the heading of a column of numbers fixes: ``"Male 0-4"`` gives a sex and an age."""
-        return dict(self._fixed(cell))
+        return dict(self._dated.get(cell) or self._fixed(cell))
+
+    def find_years(self, row: Sequence[Any]) -> None:
+        """Take headings for years if only the year differs, as in "POP2015" and "POP2016".
+
+        Their other words then become the labels of a dimension. This holds only for a line in
+        which nothing else heads numbers.
+        """
+        dated = {cell: parts for cell in row if (parts := year_and_stem(cell))}
+        counts = Counter(stem for _, stem in dated.values())
+        if max(counts.values(), default=0) > 1 and not any(map(self.fixes, row)):
+            for cell, (year, stem) in dated.items():
+                if counts[stem] > 1 and slug(cell) not in self.given:
+                    self._dated[cell] = {"period": year, "measure": stem}
 
     def _find_fixed(self, cell: Any) -> dict[str, Any]:
         if isinstance(own := self.given.get(slug(cell)), Mapping):
@@ -174,6 +232,8 @@ class Words:
         whole = self._fixes(cell)
         if whole and "period" not in whole:  # "Deaths 2019" would pass for a month
             return whole
+        if (dated := year_and_stem(cell)) and self.name(dated[1]) in _BY_USER:
+            return {VALUE: self.name(dated[1])[0], "period": dated[0]}
         text = plain(bare(cell))
         if slug(cell) not in self.given and len(text) < 60 and not re.fullmatch(r"[-\d.,]*", text):
             for gap in re.finditer(r"[ _.:,]+|(?<=[a-z])(?=\d)", text):
@@ -205,14 +265,14 @@ class Words:
             with suppress(KeyError, ValueError):  # a note, or a label that is refused later
                 label = label if label == "" or is_total(label) else own(bare(text))
         else:
-            label = own.get(spelling(label), label)
+            forms = (spelling(form) for form in (label, *code_and_label(label)))
+            label = next((own[form] for form in forms if form in own), label)
         return None if label is None else standard(key, label)
 
     def reads(self, key: str, label: Any) -> bool:
         """Whether a label of sex, age or period is understood."""
         label = self.translate(key, label)
-        known = label is None or try_parse(PARSERS[key], label) is not None
-        return known or (key == "period" and part_of_year(label) is not None)
+        return label is None or (_is_readable(key, label) and not is_unknown(label))
 
 
 def _heading(theirs: Any, ours: Any) -> str:

@@ -7,6 +7,9 @@ import pandas as pd
 
 from skdemog.io._cells._sheet import check_size
 
+REFERENCE, AVERAGE = "reference period: ", "an average over the period"
+BETWEEN = " | "  # the texts of one caption
+
 
 @dataclass
 class Dimension:
@@ -17,8 +20,10 @@ class Dimension:
     codes: list[str]
     labels: list[str]
     key: str | None = None  # "region" or "period", where the file gives it that role
-    total: str | None = None  # the label or code of the total over the others
+    total: str | None = None  # the label or code that stands for all if the dimension is left out
     units: list[str] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)  # see `when_counted`
+    rank: int = 0  # among the dimensions that have the same role
 
 
 @dataclass
@@ -29,6 +34,10 @@ class Cube:
     cells: pd.Series
     titles: list[str]
     unit: str = ""
+    caption: str = ""
+    notes: list[str] = field(default_factory=list)
+    marks: list[str] = field(default_factory=list)  # the status marks beside its numbers
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
         if len(self.cells) != (size := count_cells(self.dimensions)):
@@ -36,6 +45,12 @@ class Cube:
                 f"It has {len(self.cells):,} cells where its dimensions make {size:,}, so it is "
                 "damaged or incomplete. Download it again."
             )
+
+
+def when_counted(period: str, is_average: bool) -> str:
+    """What a file states of the time of its counts, as a caption."""
+    said = [f"{REFERENCE}{period.strip()}"] * bool(period.strip()) + [AVERAGE] * is_average
+    return BETWEEN.join(said)
 
 
 def count_cells(dimensions: list[Dimension]) -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.frames import RATES, SUPPRESSED, dash_value, plain, read_mark
+from skdemog.io._cells._sheet import each
 
 _FORMS = {
     mark: re.compile(
@@ -45,6 +46,16 @@ def is_number(cell: Any) -> bool:
     return any(value == value for value in readings(cell).values())
 
 
+def as_floats(cells: pd.Series, decimal: str | None = None) -> FloatArray:
+    """A first reading of cells, for sums and comparisons. Anything but a number is NaN."""
+
+    def read(cell: Any) -> float:
+        found = readings(cell)
+        return found.get(decimal or ".", next(iter(found.values()), np.nan))
+
+    return each(cells, read).to_numpy(dtype=float)
+
+
 def read_numbers(
     table: pd.DataFrame, decimal: str | None, delimiter: str | None
 ) -> dict[str, FloatArray]:
@@ -65,9 +76,11 @@ class _Column:
         # A range such as 1-9 is a suppressed count here, though elsewhere it is an age group.
         self.readings = [readings(x) or readings("" if read_mark(x) else x) for x in self.cells]
         self.evidence: dict[str, int] = {}  # the first cell that only this mark can read
+        if unread := [i for i, options in enumerate(self.readings) if not options]:
+            marks = [str(self.cells[i]) for i in unread[:10]]
+            remedy = f"Correct it or, if it marks a missing value, pass missing={marks}."
+            self.refuse(unread[0], "is not a number", remedy)
         for i, options in enumerate(self.readings):
-            if not options:
-                self.refuse(i, "is not a number", "Correct it, or leave it empty if unobserved.")
             if len(options) == 1:
                 self.evidence.setdefault(next(iter(options)), i)
 

@@ -3,11 +3,13 @@
 import codecs
 import re
 from contextlib import suppress
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
-from skdemog.io._cells._cube import Cube, Dimension, count_cells
+from skdemog.frames import read_mark
+from skdemog.io._cells._cube import Cube, Dimension, count_cells, when_counted
 
 # KEYWORD[language]("subkey")=value; where anything may stand inside quotation marks.
 _ENTRY = re.compile(
@@ -59,10 +61,31 @@ def read_px(text: str) -> Cube:
     cells = [quoted or bare for quoted, bare in _CELL.findall(text, start.end())]
     if any(key[0] == "KEYS" for key in own):
         cells = _fill_keyed(cells, dimensions, own)
-    titles = [*shown.get(("TITLE",), ()), *shown.get(("CONTENTS",), ())]
+    said = own | shown
+
+    def texts(pattern: str) -> list[str]:
+        return [x for key, items in said.items() if re.fullmatch(pattern, key[0]) for x in items]
+
+    # A row of dots is a missing number, and the file may say that it stands for a withheld one.
+    symbols = {"." * n: mark for n in range(1, 7) for mark in texts(f"DATASYMBOL{n}")}
+    if withheld := {dots: mark for dots, mark in symbols.items() if read_mark(mark)}:
+        cells = [withheld.get(cell, cell) for cell in cells]
     line = np.full(len(cells), text.count("\n", 0, start.end()) + 1)
-    unit = "".join(shown.get(("UNITS",), ()))
-    return Cube(dimensions, pd.Series(cells, line, dtype=object), titles, unit)
+    return Cube(
+        dimensions,
+        pd.Series(cells, line, dtype=object),
+        texts("TITLE|CONTENTS|DESCRIPTION"),
+        unit="".join(said.get(("UNITS",), ())),
+        caption=_caption(said),
+        notes=[*texts("(?:VALUE|CELL)?NOTEX?"), *(f"{k} means {v}" for k, v in symbols.items())],
+        marks=texts("DATANOTE(?:CELL)?"),
+        decimal=None if any("," in cell for cell in cells) else ".",  # a comma separates cells
+    )
+
+
+def _caption(keywords: Keywords, *label: str) -> str:
+    period, kind = ("".join(keywords.get((key, *label), ())) for key in ("REFPERIOD", "STOCKFA"))
+    return when_counted(period, is_average=kind == "A")
 
 
 def _strings(value: str) -> list[str]:
@@ -78,12 +101,16 @@ def _variables(keywords: Keywords) -> list[str]:
 def _dimension(own: Keywords, name: str, shown: Keywords, title: str) -> Dimension:
     labels = shown.get(("VALUES", title), [])
     codes = own.get(("CODES", name), labels)
-    if not labels or len(codes) != len(labels):
-        raise ValueError(f"The VALUES or CODES of {name!r} are incomplete. Download it again.")
+    if not labels:
+        raise ValueError(f"The VALUES of {name!r} are missing. Download it again.")
+    if len(codes) != len(labels):  # nothing shows which label lacks its code
+        codes = labels
     key = "period" if ("TIMEVAL", name) in own else "region" if ("MAP", name) in own else None
     total = next(iter(shown.get(("ELIMINATION", title), ())), None)
-    units = ["".join(shown.get(("UNITS", label), ())) for label in labels]
-    return Dimension(name, title, codes, labels, key, total, units if any(units) else [])
+    pairs = list(zip_longest(labels, own.get(("VALUES", name), [])[: len(labels)], fillvalue=""))
+    units = ["".join(shown.get(("UNITS", x)) or own.get(("UNITS", y), ())) for x, y in pairs]
+    captions = [_caption(shown, x) or _caption(own, y) for x, y in pairs]
+    return Dimension(name, title, codes, labels, key, total, units, captions)
 
 
 def _fill_keyed(cells: list[str], dimensions: list[Dimension], own: Keywords) -> list[str]:

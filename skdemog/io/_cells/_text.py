@@ -85,8 +85,11 @@ def split(text: str, score: Score) -> Sheet:
     delimiter = max(_DELIMITERS, key=merit)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", re.sub(r"[ \t\xa0]+", " ", text))
+    if delimiter * 100 in text:  # a spreadsheet pads its lines up to its last formatted cell
+        text = "\n".join(line.rstrip(delimiter) for line in text.split("\n"))
     width = 1 + max(line.count(delimiter) for line in io.StringIO(text or " "))
-    check_size(width * text.count("\n"))
+    size = width * text.count("\n")
+    check_size(8 * size if size > len(text) else size)  # one long line pads all the others
     try:
         cells = pd.read_csv(
             io.StringIO(text + "\n"),

@@ -3,17 +3,19 @@
 import io
 import re
 import warnings
-from collections.abc import Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skdemog._utils import import_extra
-from skdemog.io._cells._sheet import Row, Sheet, check_size
+from skdemog.io._cells._sheet import Sheet, check_size
 
 Sheets = str | int | Sequence[str | int] | None
+Cell = tuple[int, int, Any]  # its line from 1, its position from 0, and its value
+
+_WIDEST_GAP = 100  # empty columns
 
 
 def read_xlsx(data: bytes, sheet: Sheets) -> list[Sheet]:
@@ -25,7 +27,8 @@ def read_xlsx(data: bytes, sheet: Sheets) -> list[Sheet]:
         sheets = []
         for page in (pages[i] for i in _chosen([page.title for page in pages], sheet)):
             page.reset_dimensions()  # exporters often state them wrongly
-            sheets.append(_sheet(page.title, [list(map(_shown, row)) for row in page.iter_rows()]))
+            cells = (cell for row in page.iter_rows() for cell in row if cell.value is not None)
+            sheets.append(_sheet(page.title, ((x.row, x.column - 1, _shown(x)) for x in cells)))
     return sheets
 
 
@@ -39,10 +42,15 @@ def read_other_workbook(data: bytes, sheet: Sheets) -> list[Sheet]:
         raise ValueError(
             f"It is damaged, protected by a password or no workbook ({error}). Save it as .xlsx."
         ) from None
-    return [
-        _sheet(page.name, [list(map(_whole, row)) for row in page.to_python(skip_empty_area=False)])
-        for page in pages
-    ]
+    return [_sheet(page.name, _filled(page)) for page in pages]
+
+
+def _filled(page: Any) -> Iterator[Cell]:
+    """The cells of a sheet of calamine's, whose rows start at its first filled column."""
+    check_size(8 * page.height * page.width)
+    top, left = page.start or (0, 0)
+    for line, row in enumerate(page.to_python(), start=top + 1):
+        yield from ((line, i, _whole(x)) for i, x in enumerate(row, start=left) if x != "")
 
 
 def read_parquet(data: bytes) -> Sheet:
@@ -70,8 +78,18 @@ def _chosen(titles: list[str], sheet: Sheets) -> list[int]:
     return [positions[name] for name in wanted]
 
 
-def _sheet(name: str, rows: Sequence[Row]) -> Sheet:
-    return Sheet.clean(name, pd.DataFrame(dict(enumerate(zip_longest(*rows))), dtype=object))
+def _sheet(name: str, cells: Iterable[Cell]) -> Sheet:
+    """Only filled lines take memory, and of the empty columns far to the right only one."""
+    found = pd.DataFrame(cells, columns=["line", "position", "value"], dtype=object)
+    lines, row = np.unique(found["line"].to_numpy(int), return_inverse=True)
+    positions, column = np.unique(found["position"].to_numpy(int), return_inverse=True)
+    steps = np.diff(positions, prepend=0)
+    positions = np.cumsum(np.where(steps > _WIDEST_GAP, 2, steps))
+    shape = len(lines), positions.max(initial=0) + 1
+    check_size(8 * shape[0] * shape[1])
+    grid = np.full(shape, "", dtype=object)
+    grid[row, positions[column]] = found["value"].to_numpy()
+    return Sheet.clean(name, pd.DataFrame(grid, lines - 1, dtype=object))
 
 
 def _whole(cell: Any) -> Any:

@@ -6,10 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import check_labels, collapse, groupings_differ, join, parse_age, try_parse
+from skdemog.frames import (
+    COUNTS,
+    check_labels,
+    collapse,
+    groupings_differ,
+    join,
+    parse_age,
+    try_parse,
+)
 from skdemog.io._cells import each
-from skdemog.io._layout import Table
-from skdemog.io._messages import some, warn
+from skdemog.io._checks._totals import rounding
+from skdemog.io._layout import Table, cell_numbers, splitting
+from skdemog.io._messages import record, some, warn
 
 _RATES = {"asfr", "mx"}  # which hold at each age of their group
 
@@ -74,6 +83,40 @@ def _nested(groups: dict[Any, tuple[float, float]]) -> dict[Any, list[Any]]:
         if bounds[::2] == bounds[1::2]:
             nested[wide] = parts
     return nested
+
+
+def tell_of_age_groups(
+    frame: pd.DataFrame, codes: Any, kept: Any, labels: pd.Series, table: Table
+) -> None:
+    """Account for the age groups that gave way, and warn of those that are no sum of the rest."""
+    keys = ["region", "sex", "period"]
+    bounded = frame.assign(upper=codes.upper)
+    series = cell_numbers(
+        frame, [*keys, *splitting(bounded, [*keys, "age", "upper"], table.others)]
+    )
+    for name in frame.columns.intersection(COUNTS):
+        values, shown = frame[name].to_numpy(), name if name in table.rows else "value"
+        lost = ~kept & (np.nan_to_num(values) != 0)
+        doubted, step = np.zeros(len(frame), dtype=bool), rounding(values)
+        for label in labels[lost].unique():
+            rows = lost & (labels == label).to_numpy()
+            lower, upper = codes.age[rows][0], codes.upper[rows][0]
+            within = kept & (codes.age >= lower) & (codes.age < upper)
+            parts = np.bincount(series, np.where(within, np.nan_to_num(values), 0))[series]
+            allowed = step * (np.bincount(series, within)[series] + 1) / 2 + 1e-6
+            doubted |= rows & (np.abs(values - parts) > allowed)
+        for rows, kind in ((lost & ~doubted, "subtotals"), (doubted, "overlapping groups")):
+            if rows.any():
+                reason = f"the ages {some(labels[rows])}, which are {kind}"
+                record("left out", shown, reason, rows.sum(), values[rows].sum())
+        if doubted.any():
+            first = str(labels[doubted].iloc[0])
+            warn(
+                f"The ages {some(labels[doubted])} overlap other groups without being their sum, "
+                f"and were left out; they hold {values[doubted].sum():,.10g} of {shown}. Confirm "
+                f"that with labels={{'age': {{{first!r}: None}}}}. If such a label is a code, say "
+                f"what it means, as in labels={{'age': {{{first!r}: 0}}}} for infants."
+            )
 
 
 def one_grouping(frame: pd.DataFrame, codes: Any, country: Callable[[str], str]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames import (
+    BOUND_COLUMNS,
     KEYS,
     SPAN,
     TOTAL,
@@ -18,12 +19,12 @@ from skdemog.frames import (
     parse_rows,
 )
 from skdemog.io._cells import each, holds
-from skdemog.io._checks._ages import one_grouping, spread_rates
-from skdemog.io._checks._totals import check_totals
+from skdemog.io._checks._ages import one_grouping, spread_rates, tell_of_age_groups
+from skdemog.io._checks._totals import check_ends, check_totals
 from skdemog.io._layout import Table, splitting
-from skdemog.io._messages import warn
+from skdemog.io._messages import record, warn
 from skdemog.io._request import Office
-from skdemog.io._words import VALUE, is_unknown
+from skdemog.io._words import VALUE, is_total, is_unknown
 
 _STAND_IN = "net_migration"  # for numbers of no known kind: a count that may be negative
 
@@ -35,7 +36,8 @@ def to_frame(
     if not len(table.rows):
         raise ValueError("It has a header but no rows of data.")
     if not office.keeps_columns:  # a city that is also a state may stand twice under one name
-        table = table.with_rows(table.rows[[*table.keys, *table.numbers]].drop_duplicates())
+        table = table.with_rows(table.rows[[*table.keys, *table.numbers]])
+        table = table.without(table.rows.duplicated(), "rows that repeat another exactly")
     table = spread_rates(table)
     rows, aside = _set_aside(table)
     frame, codes = parse_rows(rows)
@@ -44,12 +46,14 @@ def to_frame(
         text = each(rows[name], lambda cell: None if cell == "" else str(cell))
         frame[name] = pd.Series(text.tolist(), frame.index)
     if (finest := finest_rows(frame, codes)) is not None:
+        tell_of_age_groups(frame, codes, finest, rows["age"], table)
         frame, codes = frame[finest], codes.take(finest)
     further = splitting(frame, KEYS, table.others) if table.values else []
     _check_repeats(frame, codes.upper, further, table, office)
     _check_spellings(frame)
     counted = pd.concat([frame, *aside], ignore_index=True)
     check_totals(counted.drop(columns=set(KEYS) - set(table.keys)), further, wholes)
+    check_ends(frame, further, table.spans)
     if finest is not None and groupings_differ(frame, codes):
         if VALUE in table.rows:
             raise ValueError("Its age groups vary, and merging them needs value= as well.")
@@ -90,6 +94,7 @@ def _set_aside(table: Table) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
         return rows, []
     if odd.all():
         raise ValueError("It has only totals over the years, or people of unknown age or sex.")
+    table.record_left_out(marks["period"], "totals over the periods")
     aside = rows[odd].copy()
     for key, marked in marks.items():
         aside[key] = aside[key].mask(marked[odd], 2000 if key == "period" else TOTAL)
@@ -103,10 +108,12 @@ def _set_aside(table: Table) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 
 
 def _report_unknown(rows: pd.DataFrame, key: str, values: list[str], names: list[str]) -> None:
-    for other in ("region", "sex", "age"):  # totals would count these people again
-        is_total = rows[other].isna() | (rows[other] == TOTAL)
-        rows = rows if is_total.all() else rows[~is_total]
+    for other in rows.columns.difference([*values, *BOUND_COLUMNS, "period"]):
+        total = rows[other].isna() | holds(rows[other], is_total)  # it counts these people again
+        rows = rows if total.all() else rows[~total]
     lost = rows[values].sum().set_axis(names)
+    for value, name in zip(values, names, strict=True):
+        record("left out", name, f"people of unknown {key}", rows[value].count(), lost[name])
     if lost.any():
         counts = ", ".join(f"{name} {total:,.10g}" for name, total in lost.items())
         warn(f"Rows of unknown {key} were left out; they sum to {counts}.")

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 
 from skdemog.frames import (
-    COUNTS,
-    SIGNED,
     TOTAL,
     Breakdown,
     nest_regions,
@@ -15,10 +13,10 @@ from skdemog.frames import (
 )
 from skdemog.io._cells import each, holds
 from skdemog.io._checks._totals import rounding
-from skdemog.io._layout import Table, cell_numbers, splitting
+from skdemog.io._labels import breakdown, cells_beside
+from skdemog.io._layout import Table
 from skdemog.io._messages import some, warn
 from skdemog.io._request import Office, Request
-from skdemog.io._words import VALUE
 
 
 def drop_wholes(table: Table, request: Request, office: Office) -> tuple[Table, set[str]]:
@@ -51,26 +49,16 @@ def drop_wholes(table: Table, request: Request, office: Office) -> tuple[Table, 
         return table, overlaps
     if regions.are_counts:
         _report_differences(regions)
-    return table.with_rows(table.rows[~names.isin(overlaps)]), set()
+    reason = f"the regions {some(sorted(overlaps), show=str)}, which overlap others"
+    return table.without(names.isin(overlaps), reason), set()
 
 
 def _matrix(table: Table, names: pd.Series) -> Breakdown:
-    """The column that says most about the size of regions, by region and cell."""
-    order = [*(name for name in COUNTS if name not in SIGNED), VALUE, *table.values]
-    seen = (name for name in order if name in table.rows and table.rows[name].notna().any())
-    name = next(seen, table.values[0])
-    kept = names != TOTAL
-    rows = table.rows[kept]
-    keys = [key for key in table.keys if key != "region"]
-    keys += splitting(rows, table.keys, table.others)
-    cell = cell_numbers(rows, keys)
-    labels, used = names[kept].to_numpy(), np.ones(len(rows), dtype=bool)
-    if "sex" in rows:  # a total over the sexes repeats them, and would pass for more evidence
-        by_sex = ~holds(rows["sex"], lambda sex: try_parse(parse_sex, sex) == TOTAL).to_numpy()
-        used = by_sex if set(labels[by_sex]) == set(labels) else used
-    values = rows[name].to_numpy()[used]
-    are_counts = name in (*COUNTS, VALUE) and name not in SIGNED and not (values < 0).any()
-    return Breakdown.from_rows(labels[used], cell[used], values, are_counts=are_counts)
+    used = names != TOTAL
+    if "sex" in table.rows:  # a total over the sexes repeats them, and would pass for more evidence
+        by_sex = used & ~holds(table.rows["sex"], lambda sex: try_parse(parse_sex, sex) == TOTAL)
+        used = by_sex if names[by_sex].nunique() == names[used].nunique() else used
+    return breakdown(table, names, cells_beside(table, "region"), used)
 
 
 def _report_differences(regions: Breakdown) -> None:

@@ -62,18 +62,29 @@ def one_date_a_year(table: Table, request: Request) -> Table:
         kept = next(filter(None, ends), [])
         if not set(table.values) <= {*STOCKS, VALUE} or not kept or "period" in request.select:
             same = crowded["period"][crowded["year"] == crowded["year"].iloc[0]]
+            last = max(same, key=lambda label: (parts[label][1], str(label)))
+            alike = sorted(str(x) for x in parts if _undated(x) == _undated(last))
             raise ValueError(
                 f"It has several periods in one year: {some(same)}. Choose one in each year, as in "
-                f"select={{'period': [{some(same[-1:])}, ...]}}. If they are the months of events, "
-                "name those, as in value='births', and they are summed."
+                f"select={{'period': {alike}}}. If they are the months of events, name those, as "
+                "in value='births', and they are summed."
             )
         left = [x for x in parts if parts[x][0] and x not in kept]
         warn(
             f"It has several dates in a year. Those such as {some(kept[-1:])} were read, and "
             f"{some(left)} were left out. Choose others with select={{'period': [...]}}."
         )
-        rows = rows[~rows["period"].isin(left)]
+        rows = table.without(rows["period"].isin(left), f"the dates {some(left)}").rows
+    if quarters := [x for x in rows["period"].unique() if parts[x][1] in ("Q1", "Q2", "Q3")]:
+        warn(
+            f"Stocks such as that of {some(quarters[:1])} were dated at the end of their quarter. "
+            "If they are of 1 January, pass labels={'period': lambda label: label[:4] + '-01-01'}."
+        )
     return table.with_rows(rows.assign(period=each(rows["period"], _as_date)))
+
+
+def _undated(label: Any) -> str:
+    return re.sub(r"\d{4}", "", str(label))
 
 
 def _split(label: Any) -> tuple[int | None, str]:
@@ -91,7 +102,8 @@ def _split(label: Any) -> tuple[int | None, str]:
 
 
 def _as_date(label: Any) -> Any:
-    """The one month of a stock, in a form that the frame reads."""
-    if (part := part_of_year(label)) and part[1][0] == "M":
-        return f"{_NAMES[int(part[1][1:]) - 1]} {part[0]}"
+    """The one month or quarter of a stock, in a form that the frame reads."""
+    if part := part_of_year(label):
+        month = int(part[1][1:]) * (3 if part[1][0] == "Q" else 1)
+        return f"{_NAMES[month - 1]} {part[0]}"
     return label

@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import COUNTS, KEYS, TOTAL, describe_row, plain, sum_groups
+from skdemog.frames import COUNTS, TOTAL, describe_row, plain, stated, sum_groups
 from skdemog.io._cells import each, holds
 from skdemog.io._labels._dates import FLOWS, MONTH, in_a_year
 from skdemog.io._labels._keys import MERGED, meaning
-from skdemog.io._layout import Table, is_unnamed, splitting
-from skdemog.io._messages import some, warn
+from skdemog.io._labels._naming import key_of
+from skdemog.io._labels._sums import without_sums
+from skdemog.io._layout import Table, cell_numbers, is_unnamed, splitting
+from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
-from skdemog.io._words import VALUE, is_total, is_unknown
+from skdemog.io._words import VALUE, Words, is_total, is_unknown, year_and_stem
 
 
 def choose_dimensions(table: Table, request: Request, office: Office) -> tuple[Table, list[str]]:
@@ -34,20 +36,19 @@ def choose_dimensions(table: Table, request: Request, office: Office) -> tuple[T
     parts = list(asked)
     for name in found:
         labels = [x for x in rows[name].unique() if x != "" and not is_total(x)]
+        options = _options(table, name, request.words)
         if office.keeps_columns:
-            warn(f"{_describe(rows, name)}. It is kept as a column. {_options(table, name)}")
+            warn(f"{_describe(rows, name)}. It is kept as a column. {options}")
         elif _are_parts(labels, table, office):
             parts.append(name)
         elif not holds(rows[name], is_total).any():
-            raise ValueError(
-                f"{_describe(rows, name)}: a breakdown with no total. {_options(table, name)}"
-            )
+            raise ValueError(f"{_describe(rows, name)}: a breakdown with no total. {options}")
         elif is_unnamed(name):
-            warn(f"{_describe(rows, name)}. Its total was read. {_options(table, name)}")
+            warn(f"{_describe(rows, name)}. Its total was read. {options}")
     for name in [*asked, *([] if office.keeps_columns else found)]:
         if name not in request.select and not name.startswith(MERGED):
             cell = [key for key in (*table.keys, *asked, *found) if key != name]
-            rows = _prefer_total(rows, name, cell, name in parts)
+            rows = _prefer_total(table.with_rows(rows), name, cell, name in parts).rows
     if office.keeps_columns:
         rows = rows.drop(columns=[name for name in rest if is_unnamed(name) and name not in found])
     else:
@@ -73,37 +74,66 @@ def _describe(rows: pd.DataFrame, name: str) -> str:
     )
 
 
-def _options(table: Table, name: str) -> str:
+def _options(table: Table, name: str, words: Words) -> str:
     label = next((str(x) for x in table.rows[name].unique() if x != ""), "")
     options = [f"choose from it with select={{{name!r}: {label!r}}}"]
     if set(table.values) <= {*COUNTS, VALUE}:
         options.append(f"add its parts with sum_over={name!r}")
-    if lacking := [key for key in KEYS if key not in table.rows]:
-        options.append(f"name it, as in columns={{{name!r}: {lacking[0]!r}}}")
-    if table.values == [VALUE]:
+    keys = _possible_keys(table, name, words)
+    if keys:
+        options.append(f"name it, as in {' or '.join(f'columns={ {name: key} }' for key in keys)}")
+    if len(table.values) == 1 and (table.values == [VALUE] or name == "measure"):
         options.append(f"say what a label counts, as in columns={{{label!r}: 'deaths'}}")
-    return f"You can {', or '.join(options)}."
+    joined = " Several columns that you name 'region' are joined." * (
+        "region" in {*keys} & {*table.keys}
+    )
+    return f"You can {', or '.join(options)}.{joined}"
 
 
-def _prefer_total(rows: pd.DataFrame, name: str, cell: list[str], adds: bool) -> pd.DataFrame:
+def _possible_keys(table: Table, name: str, words: Words) -> list[str]:
+    """The keys that a dimension's labels do not rule out."""
+    if key := key_of(table.rows[name], words):
+        return [key] * (key not in table.rows)
+    labels = [plain(label) for label in table.rows[name].unique()[:100]]
+    fits = {
+        "period": 2 * sum(bool(year_and_stem(f"x {label}")) for label in labels) > len(labels),
+        "age": 2 * sum(any(map(str.isdigit, label)) for label in labels) > len(labels),
+        "sex": len(labels) <= 4,
+    }
+    keys = [key for key, is_fit in fits.items() if is_fit and key not in table.rows]
+    return ["period"] if "period" in keys else [*keys, "region"]
+
+
+def _prefer_total(table: Table, name: str, cell: list[str], adds: bool) -> Table:
     """A cell's total takes the place of its parts, which stay only if they can be added."""
-    total = holds(rows[name], is_total).to_numpy()
+    rows, total = table.rows, holds(table.rows[name], is_total).to_numpy()
     if not total.any():
-        return rows
-    group = rows.groupby(cell, sort=False).ngroup().to_numpy() if cell else np.zeros(len(rows), int)
+        return table
+    group = cell_numbers(rows, cell)
     lacking = np.bincount(group, total)[group] == 0
     if lacking.any() and not adds:
         warn(
             f"Rows with no total over {name!r} were left out, first at "
             f"{describe_row(rows, int(lacking.argmax()))}. Pass sum_over={name!r} to add them."
         )
-    return rows[total | (lacking & adds)]
+    return table.without(~(total | (lacking & adds)), f"the parts of {name!r}, beside their total")
 
 
 def add_parts(table: Table, parts: list[str], request: Request) -> Table:
     """Sum over dimensions. A sum is unobserved where one of its parts is."""
     if not parts:
         return table
+    for name in parts:
+        record("column", name, "summed over")
+        is_asked = name in (*request.sum_over, *request.select, "(part)")
+        if (
+            is_asked
+            and set(table.values) <= {*COUNTS, VALUE}
+            and not _is_months(table.rows[name].unique())
+        ):
+            table = without_sums(
+                table, name, is_listed=name not in request.sum_over or name in request.select
+            )
     rows, values = table.rows, table.values
     kept = [name for name in table.others if name not in parts]
     further = splitting(rows, [*table.keys, *parts], kept)
@@ -128,6 +158,7 @@ def add_parts(table: Table, parts: list[str], request: Request) -> Table:
             ". Remove one."
         )
     sums = sum_groups(rows, values, group)
+    _tell_of_empty_parts(table, [name for name in parts if name in request.sum_over], group)
     for name in parts:
         if name not in request.select:
             sums = sums.mask(_short_years(rows, name, group), axis=0)
@@ -135,6 +166,20 @@ def add_parts(table: Table, parts: list[str], request: Request) -> Table:
     same = [name for name in kept if (rows[name].groupby(group).nunique() <= 1).all()]
     first = rows[~group.duplicated()].reset_index(drop=True)
     return table.with_rows(first[[*table.keys, *same]].join(sums))
+
+
+def _tell_of_empty_parts(table: Table, names: list[str], group: pd.Series) -> None:
+    """Say which labels leave sums empty for which other labels have numbers."""
+    seen = pd.Series(stated(table.rows, *table.values))
+    lacking = (~seen & seen.groupby(group.to_numpy()).transform("any")).to_numpy()
+    if names and lacking.any():
+        name = min(names, key=lambda name: table.rows[name][lacking].nunique())
+        labels = table.rows[name][lacking].value_counts().index
+        warn(
+            f"{group[lacking].nunique():,} of {group.nunique():,} sums over {name!r} are empty, as "
+            f"{some(labels, 3)} has no number there. To add the others without it, pass "
+            f"labels={{{name!r}: {{{labels[0]!r}: None}}}}."
+        )
 
 
 def _short_years(rows: pd.DataFrame, name: str, group: pd.Series) -> pd.Series:

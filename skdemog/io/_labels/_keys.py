@@ -1,16 +1,18 @@
-"""Name the dimensions that are keys, and put their labels into our words."""
+"""Choose the rows that the user asks for, and put the labels of the keys into our words."""
 
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from skdemog.frames import KEYS, TOTAL, parse_period, plain, try_parse
-from skdemog.io._cells import each, fill_down, holds
-from skdemog.io._layout import Table, is_unnamed
+from skdemog.frames import TOTAL, plain, try_parse
+from skdemog.io._cells import each, holds
+from skdemog.io._labels._captions import with_captions
+from skdemog.io._labels._naming import name_keys, record_columns, split_regions
+from skdemog.io._layout import Table
 from skdemog.io._messages import some, warn
 from skdemog.io._request import Office, Request
-from skdemog.io._words import PARSERS, Words, is_total, is_unknown, kind_of, spelling
+from skdemog.io._words import PARSERS, code_and_label, is_unknown, part_of_year, spelling
 
 MERGED = "(merged)"  # holds the file's labels where the user gave several of them one meaning
 _EXAMPLES = {
@@ -20,71 +22,47 @@ _EXAMPLES = {
 }
 
 
-def key_of(labels: pd.Series, words: Words) -> str | None:
-    """The key that the labels of a dimension show it to be. Bare numbers can only be years."""
-    distinct = [x for x in labels.unique() if x != "" and not is_total(x) and not is_unknown(x)]
-    if not distinct:
-        return None
-    kinds = [next(iter(words.fixes(label)), None) or kind_of(label) for label in distinct[:1000]]
-    if set(kinds) == {"period"}:
-        years = [try_parse(parse_period, label) or 2000 for label in distinct]
-        return "period" if min(years) >= 1800 and max(years) <= 2200 else None
-    if set(kinds) == {"sex"}:
-        return "sex"
-    in_words = any(not spelling(label).isdigit() for label in distinct)
-    return "age" if in_words and 2 * kinds.count("age") > len(kinds) else None
-
-
 def apply_words(table: Table, request: Request, office: Office) -> Table:
     """Apply the user's ``columns``, ``select`` and ``labels``, and leave out known overlaps."""
     words = request.words
-    rows = _name_keys(table, words)
+    table = name_keys(table, request, office)
+    record_columns(table, request.value)
     for name in [*request.select, *request.sum_over, *words.labels]:
-        if name not in rows:
+        if name not in table.rows:
+            names = [*table.keys, *table.others, *table.values]
             raise ValueError(
-                f"It has no dimension {name!r}, only {some(rows.columns, 20)}. If that is one of "
-                f"these, say so, as in columns={{{rows.columns[0]!r}: {name!r}}}."
+                f"It has no dimension {name!r}, only {some(names, 20)}. If that is one of "
+                f"these, say so, as in columns={{{(table.others or names)[0]!r}: {name!r}}}."
             )
-    for name in dict.fromkeys([*rows.columns.intersection(KEYS), *words.labels, *request.select]):
-        ours = each(rows[name], partial(words.translate, name))
+    table = with_captions(table, words)
+    for name in dict.fromkeys([*table.keys, *words.labels, *request.select]):
+        theirs = table.rows[name]
+        ours = each(theirs, partial(words.translate, name))
         kept = ours.notna()
         if name in request.select:
-            kept &= _selected(name, rows[name], ours, request.select[name])
-        if name in words.labels and _merges(name, rows[name][kept], ours[kept]):
-            rows[f"{MERGED} {name}"] = rows[name]
-        rows = rows.assign(**{name: ours})[kept]
-    if "region" in rows and not request.aggregates:
-        regions = set(map(str, rows["region"].unique()))
+            kept &= _selected(name, theirs, ours, request.select[name])
+        merged = name in words.labels and _merges(name, theirs[kept], ours[kept])
+        changed = {f"{MERGED} {name}": theirs} if merged else {}
+        table = table.with_rows(table.rows.assign(**changed, **{name: ours}))
+        table = table.without(~kept, f"{name} {some(theirs[~kept].unique())}, as you asked")
+    table = split_regions(table, words)
+    if "region" in table.rows and not request.aggregates:
+        regions = set(map(str, table.rows["region"].unique()))
         if (overlaps := sorted(office.overlapping(regions))) and len(overlaps) < len(regions):
+            listed = some(overlaps, show=str)
             warn(
                 f"Regions that overlap others were left out, so that nobody counts twice: "
-                f"{some(overlaps, show=str)}. Pass aggregates=True to keep them."
+                f"{listed}. Pass aggregates=True to keep them."
             )
-            rows = rows[~rows["region"].isin(overlaps)]
-    return table.with_rows(rows)
-
-
-def _name_keys(table: Table, words: Words) -> pd.DataFrame:
-    """Of two dimensions that could be one key, such as codes and their labels, the later is."""
-    rows = table.rows.drop(columns=[name for name in table.others if words.leaves_out(name)])
-    others = [name for name in table.others[::-1] if name in rows]
-    for name in others:
-        key, rank = words.name(name)
-        if key in KEYS and not rank:
-            rows = rows.rename(columns={key: f"{key} (unused)", name: key})
-    for name in others:
-        if is_unnamed(name) and name in rows and name not in words.labels:
-            key = key_of(rows[name], words)
-            rows = rows.rename(columns={name: key}) if key and key not in rows else rows
-    for key in {"region", "period"} & (set(rows) - set(table.rows)):
-        rows[key] = fill_down(rows[key])
-    return rows
+            table = table.without(table.rows["region"].isin(overlaps), f"the regions {listed}")
+    return table
 
 
 def _selected(name: str, theirs: pd.Series, ours: pd.Series, wanted: set[str]) -> pd.Series:
     def forms(label: Any) -> set[str]:
         parsed = try_parse(PARSERS[name], label) if name in ("sex", "period") else label
-        return {spelling(label), spelling(parsed)}
+        part = part_of_year(label) if name == "period" else None  # "Q4" chooses it in every year
+        return set(map(spelling, [label, parsed, *code_and_label(label), *(part or ())[1:]]))
 
     found = {form for label in {*theirs.unique(), *ours.dropna().unique()} for form in forms(label)}
     if absent := sorted(wanted - found):

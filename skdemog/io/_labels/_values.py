@@ -1,38 +1,56 @@
-"""Say what the numbers count, and bring them to persons or to rates per person."""
+"""Say what the numbers count, and where their unit stands."""
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from skdemog.frames import BOUNDS, COUNTS, VALUES, marked_bounds, plain, refuse_rows, set_bounds
-from skdemog.io._cells import each, holds, read_numbers
-from skdemog.io._layout import Table, is_unnamed, splitting
-from skdemog.io._messages import some
+from skdemog.frames import COUNTS, VALUES, plain, refuse_rows
+from skdemog.io._cells import BETWEEN, each, holds, is_number
+from skdemog.io._layout import CAPTION, Table, is_unnamed, splitting
+from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Request
-from skdemog.io._units import PERCENT, Unit, is_unit, read_unit, split_unit, unit_in_title
-from skdemog.io._words import UNIT, VALUE, slug
+from skdemog.io._units import PERSONS, is_unit, split_unit, stated_unit, unit_in_label
+from skdemog.io._words import UNIT, VALUE, code_and_label, slug
 
-_UNIT_HEADINGS = {UNIT, "units", "unit_of_measure", "uom", "einheit", "maßeinheit", "enhet"}
+_UNIT_HEADINGS = {
+    UNIT,
+    "units",
+    "unit_of_measure",
+    "unit_measure",
+    "uom",
+    "einheit",
+    "maßeinheit",
+    "enhet",
+}
 _POWERS = {"0": "units"} | {str(power): str(10**power) for power in range(1, 7)}
 _SCALE_HEADINGS = {"scalar_factor", "unit_mult", "unit_multiplier"}  # beside a unit of persons
 
 
 def name_values(table: Table, request: Request) -> Table:
     """Name the column ``value``: as told, or from a dimension that says what each row holds."""
-    table = _find_unit(table, request)
+    table = _name(_with_units_of_captions(_find_unit(table, request), request), request)
+    if CAPTION not in table.rows:
+        return table
+    own = {name: [*table.captions.get(name, ()), *_captions(table.rows)] for name in table.values}
+    return replace(table, rows=table.rows.drop(columns=CAPTION), captions=own)
+
+
+def _name(table: Table, request: Request) -> Table:
     value = request.value or request.words.given.get(VALUE)
     if VALUE not in table.rows:
-        columns = list(table.rows)
+        columns = [name for name in table.rows if name != CAPTION]
+        numeric = [x for x in table.others[::-1] if any(map(is_number, table.rows[x].head(20)))]
+        last = (numeric or columns[::-1])[0]
         if value and value not in table.rows:
             raise ValueError(
                 f"value={value!r} names the numbers of a wide table, but this one has the columns "
-                f"{columns}. Rename one with columns={{{columns[-1]!r}: {value!r}}}."
+                f"{columns}. Rename one with columns={{{last!r}: {value!r}}}. If its headings are "
+                "labels, name their dimension, as in header=['region']."
             )
         if not table.values and set(table.keys) - {"region"}:
             raise ValueError(
                 f"None of its columns {columns} is a value. Map one to {', '.join(VALUES[:4])} "
-                f"or another of our names, as in columns={{{columns[-1]!r}: 'deaths'}}. If its "
+                f"or another of our names, as in columns={{{last!r}: 'deaths'}}. If its "
                 "headings are labels, name their dimension, as in header=['region']."
             )
         return table
@@ -43,49 +61,87 @@ def name_values(table: Table, request: Request) -> Table:
         if measures and (by_user or len(measures) == len(named)):
             table = _spread(table, name, measures)
             if value and len(table.values) == 1:
-                return _rename(table, table.values[0], str(value))
+                return table.renamed({table.values[0]: str(value)})
             return table
     if value in table.rows or (value is None and len(table.values) > 1):
-        return _rename(table, VALUE, f"{VALUE} (unused)")
-    return _without_shares(_rename(table, VALUE, str(value or VALUE)))
-
-
-def _rename(table: Table, old: str, new: str) -> Table:
-    units = {new if name == old else name: unit for name, unit in table.units.items()}
-    return replace(table, rows=table.rows.rename(columns={old: new}), units=units)
+        return table.renamed({VALUE: f"{VALUE} (unused)"})
+    return _without_shares(table.renamed({VALUE: str(value or VALUE)}))
 
 
 def _find_unit(table: Table, request: Request) -> Table:
     """Give the name ``unit`` to the dimension that holds the units."""
     rows = table.rows
     for name in table.others:
-        if slug(name) in _SCALE_HEADINGS:
-            scale = each(rows[name], lambda cell: _POWERS.get(plain(cell), cell))
-            if holds(scale, lambda cell: read_unit(cell) != Unit(1, False)).any():
+        if _heads(name, _SCALE_HEADINGS):
+            scale = each(rows[name], lambda x: _POWERS.get(plain(x).partition(":")[0], x))
+            if holds(scale, lambda cell: cell != "" and stated_unit(cell) != PERSONS).any():
                 return table.with_rows(rows.assign(**{UNIT: scale}))
     for name in [] if UNIT in rows else table.others:
-        says_units = is_unnamed(name) and all(map(is_unit, rows[name].unique()))
-        if says_units or slug(name) in _UNIT_HEADINGS or request.words.name(name)[0] == UNIT:
-            return table.with_rows(rows.rename(columns={name: UNIT}))
+        labels = rows[name].unique() if is_unnamed(name) else [None]
+        says_units = all(map(is_unit, labels)) or any(
+            is_unit(x) and unit_in_label(x) for x in labels
+        )
+        if says_units or _heads(name, _UNIT_HEADINGS) or request.words.name(name)[0] == UNIT:
+            return table.renamed({name: UNIT})
     return table
+
+
+def _heads(name: str, headings: set[str]) -> bool:
+    return any(slug(part) in headings for part in (name, *code_and_label(name)))
+
+
+def _with_units_of_captions(table: Table, request: Request) -> Table:
+    """A multiple or a ratio in a row's own label goes before the unit of the table."""
+    if CAPTION not in table.rows or len(table.values) != 1:
+        return table
+    is_named = request.value or any(
+        x in VALUES for x in (*table.values, *request.words.given.values())
+    )
+
+    def unit(caption: str) -> str:
+        found = next(filter(None, map(unit_in_label, caption.split(BETWEEN))), "")
+        return found if is_named or not (stated_unit(found) or PERSONS).is_ratio else ""
+
+    rows, own = table.rows, each(table.rows[CAPTION], unit)
+    if (own == "").all():
+        return table
+    own = own.mask(own == "", rows.get(UNIT, table.units.get(table.values[0], "")))
+    # It stands first, so that the dimension that it came from is the one that tells rows apart.
+    rows = rows.assign(**{UNIT: own})
+    return replace(table, rows=rows[[UNIT, *rows.columns.drop(UNIT)]], units={})
+
+
+def _captions(rows: pd.DataFrame) -> list[str]:
+    return list(rows[CAPTION].unique()) if CAPTION in rows else []
 
 
 def _without_shares(table: Table) -> Table:
     """Where counts come with their percentages, keep the counts."""
     if UNIT not in table.rows or not set(table.values) <= set(COUNTS):
         return table
-    shares = holds(table.rows[UNIT], lambda cell: (unit := read_unit(cell)) and unit.is_ratio)
-    return table if shares.all() else table.with_rows(table.rows[~shares])
+    shares = holds(table.rows[UNIT], lambda cell: (stated_unit(cell) or PERSONS).is_ratio)
+    if shares.all() or not shares.any():
+        return table
+    units = some(table.rows[UNIT][shares])
+    warn(f"{shares.sum():,} rows in the unit {units} are no counts, and were left out.")
+    return table.without(shares, f"rows in the unit {units}")
 
 
 def _spread(table: Table, dimension: str, measures: dict[str, str]) -> Table:
     """A column for each measure, from a dimension that says what each row holds."""
     keys = [*table.keys, *splitting(table.rows, [*table.keys, dimension], table.others)]
-    pieces, units = [], {}
+    pieces, units, captions = [], {}, {}
+    other = ~table.rows[dimension].isin(list(measures))
+    if other.any():
+        labels = table.rows[dimension][other].unique()
+        record("column", some(labels), f"labels of {dimension!r} that were given no meaning")
+        table = table.without(other, f"{dimension} {some(labels)}, which columns= does not name")
     for name in dict.fromkeys(measures.values()):
         labels = [label for label, ours in measures.items() if ours == name]
         rows = table.rows[table.rows[dimension].isin(labels)].rename(columns={VALUE: name})
         rows = _without_shares(Table(rows)).rows
+        record("column", some(labels), name)
+        captions[name] = [*table.captions.get(VALUE, ()), *(_captions(rows) or labels)]
         stated = set(rows.pop(UNIT)) if UNIT in rows else {split_unit(x)[1] for x in labels}
         if len(stated) > 1:
             raise ValueError(
@@ -96,71 +152,12 @@ def _spread(table: Table, dimension: str, measures: dict[str, str]) -> Table:
         remedy = f"Keep one row for each, or choose with select={{{dimension!r}: ...}}."
         if keys:
             refuse_rows(rows, rows.duplicated(keys).to_numpy(), "Duplicate keys", remedy)
-        pieces.append(rows.drop(columns=dimension).assign(**{"(line)": rows.index}))
+        pieces.append(
+            rows.drop(columns=[dimension, CAPTION], errors="ignore").assign(
+                **{"(line)": rows.index}
+            )
+        )
     rows = pd.concat(pieces).groupby(keys or (lambda _: 0), sort=False).first()
     rows = rows.reset_index(drop=not keys).set_index("(line)").astype(object).fillna("")
-    return replace(table, rows=rows, units={name: unit for name, unit in units.items() if unit})
-
-
-def to_numbers(table: Table, request: Request) -> Table:
-    """Read the cells of the value columns, and apply their units."""
-    numbers = read_numbers(table.rows[table.numbers], request.decimal, table.delimiter)
-    bounds = {}
-    for name in table.values:
-        factor = np.asarray(request.unit(name) or _factor(table, name), dtype=float)
-        if name in BOUNDS and BOUNDS[name][0] not in numbers:
-            low, high = marked_bounds(table.rows[name], numbers[name])
-            bounds[name] = np.where(factor > 1, 0, low), (high + 1) * factor - 1
-        if (factor != 1).any():  # 1.001 thousands are 1001 people, not a hair less
-            numbers[name] = np.where(
-                factor > 1, (numbers[name] * factor).round(6), numbers[name] / (1 / factor)
-            )
-    rows = table.rows.assign(**numbers)
-    for name, (low, high) in bounds.items():
-        set_bounds(rows, name, low, high)
-    if UNIT in rows and any(
-        _factor_of(unit, n) != 1 for unit in rows[UNIT].unique() for n in numbers
-    ):
-        del rows[UNIT]  # it no longer holds
-    return table.with_rows(rows)
-
-
-def _factor_of(text: str, name: str) -> float | None:
-    unit = read_unit(text) or read_unit(unit_in_title(str(text)))
-    return unit.factor(name) if unit else 1
-
-
-def _factor(table: Table, name: str) -> float | pd.Series:
-    """From the nearest place that gives a unit: the heading, the row or the title."""
-    if name in table.units or UNIT not in table.rows:
-        stated = pd.Series([table.units.get(name) or _title_unit(table, name)])
-    else:
-        stated = table.rows[UNIT]
-    factors = each(stated, lambda text: _factor_of(text, name))
-    if factors.isna().any():
-        raise ValueError(
-            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are no counts of "
-            f"{name}. Name a rate, as in value='mx', or pass unit=1 to take them as they are."
-        )
-    return factors.astype(float)
-
-
-def _title_unit(table: Table, name: str) -> str:
-    """Multiples are those of counts, and "per 1000" is that of rates."""
-    is_count = name in COUNTS
-    for title in table.titles[::-1]:
-        unit = read_unit(text := unit_in_title(title))
-        if unit and (name == VALUE or unit.is_ratio != is_count) and name != "e0":
-            if unit == PERCENT or (unit.is_ratio and name == VALUE):
-                continue
-            fellows = [
-                n for n in table.values if (n in COUNTS) == is_count and n not in table.units
-            ]
-            if len(fellows) > 1 and not is_unit(title):
-                example = dict.fromkeys(fellows, 1) | {name: unit.factor(name)}
-                raise ValueError(
-                    f"Its title gives the unit {text!r}, but not to which of {fellows}. Give each "
-                    f"its factor, as in unit={example}."
-                )
-            return text
-    return ""
+    units = {name: unit for name, unit in units.items() if unit}
+    return replace(table, rows=rows, units=units, captions=captions)

@@ -1,20 +1,24 @@
 """File stocks and flows under the years that `combine` would give their labels."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from skdemog.frames import STOCKS, TOTAL, plain, read_dates
-from skdemog.io._cells import each
+from skdemog.io._cells import AVERAGE, BETWEEN, each
+from skdemog.io._labels._captions import day_in, names_a_day
 from skdemog.io._labels._dates import FLOWS
 from skdemog.io._layout import Table, splitting
-from skdemog.io._messages import some, warn
+from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
 from skdemog.io._words import VALUE
 
-_NEW_YEAR = re.compile(r"\b(?:1(?:st|\.)? (?:of )?(?:jan|tammi)|january 1(?:st)?\b)")
+_MIDYEAR = (
+    "are filed under their year, as if they ended it. That fits events that are counted up to the "
+    "same day. For events of calendar years, give combine the dates as periods, so that it can "
+    "adjust the exposure."
+)
 
 
 def to_years(table: Table, request: Request, office: Office) -> Table:
@@ -27,14 +31,23 @@ def to_years(table: Table, request: Request, office: Office) -> Table:
         return table
     (dates,) = read_dates([pd.DataFrame({"period": pd.Series(labels, dtype=object)})])
     whens = {label: dates.labels[i] for label, i in zip(labels, dates.rows, strict=True)}
-    if not office.stocks_open_the_year and "period" not in request.words.labels:
-        _tell_doubts(table, whens)
-    _tell_of_calendar_runs(table, whens)
     shift = office.stocks_open_the_year
+    if not shift and "period" not in request.words.labels:
+        _tell_of_dates(table, whens)
+        shift = not any(when.date for when in whens.values()) and _opens_the_year(table)
+    _tell_of_calendar_runs(table, whens)
     of_stock = {x: when.stock - (shift and when.date is None) for x, when in whens.items()}
     of_flow = {x: when.flow for x, when in whens.items()}
     stocks = [name for name in table.values if name in STOCKS]
     flows = [name for name in table.numbers if name not in STOCKS]
+
+    for name in stocks:
+        label, when = next(iter(whens.items()))
+        day = (
+            "1 January" if of_stock[label] < when.flow and when.span == 1 else "the end of the year"
+        )
+        day = "the day named" if when.date not in (None, 1) else day
+        record("day", name, f"counted at {day}; {str(label)!r} is filed under {of_stock[label]}")
 
     def filed(years: dict[Any, int]) -> pd.DataFrame:
         return rows.assign(period=each(rows["period"], lambda label: years.get(label, label)))
@@ -50,7 +63,7 @@ def to_years(table: Table, request: Request, office: Office) -> Table:
     return replace(table, rows=rows, spans=spans)
 
 
-def _tell_doubts(table: Table, whens: dict[Any, Any]) -> None:
+def _tell_of_dates(table: Table, whens: dict[Any, Any]) -> None:
     """Warn where a year alone will not say on which day the stocks were counted."""
     opening = [label for label, when in whens.items() if when.stock != when.flow]
     midyear = [label for label, when in whens.items() if when.date not in (None, 1)]
@@ -59,20 +72,36 @@ def _tell_doubts(table: Table, whens: dict[Any, Any]) -> None:
             f"Periods such as {some(opening[:1])} were read as their own years. If the numbers are "
             "stocks, which then end the year before, pass value='population'."
         )
-    if "population" not in table.rows:
-        return
-    if midyear:
+    if midyear and "population" in table.rows:
+        warn(f"Stocks such as that of {some(midyear[:1])} {_MIDYEAR}")
+
+
+def _opens_the_year(table: Table) -> bool:
+    """Whether the stocks' own heading or label says 1 January. A title only suggests it."""
+    name = next((name for name in (*STOCKS, VALUE) if name in table.rows), None)
+    if name is None:
+        return False
+    texts = [x for caption in table.captions.get(name, ()) for x in str(caption).split(BETWEEN)]
+    days = {day: text for text in texts if (day := day_in(text))}
+    if list(days) == ["1 January"] and name != VALUE:
+        return True
+    if name == VALUE:
+        if "1 January" in days:
+            warn(f"The file says {days['1 January']!r}. For stocks, pass value='population'.")
+        return False
+    unread = [] if days else list(filter(names_a_day, texts))
+    days = days or {day: title for title in table.titles if (day := day_in(title))}
+    if "1 January" in days or unread:
         warn(
-            f"Stocks such as that of {some(midyear[:1])} are filed under their year, as if they "
-            "ended it. That fits events that are counted up to the same day. For events of "
-            "calendar years, give combine the dates as periods, so that it can adjust the exposure."
+            f"The file says {days.get('1 January') or unread[0]!r}, but its years were read as "
+            "those that the stocks end. If they are stocks of 1 January, pass "
+            "labels={'period': '{}-01-01'.format}; if of 31 December, '{}-12-31'.format."
         )
-    are_years = not any(when.date for when in whens.values())
-    if are_years and any(_NEW_YEAR.search(plain(title)) for title in table.titles):
-        warn(
-            "Its title mentions 1 January, but its years were read as those that the stocks end. "
-            "If they are stocks of that day, pass labels={'period': '{}-01-01'.format}."
-        )
+    elif "30 June" in days:
+        warn(f"The file says {days['30 June']!r}. These stocks {_MIDYEAR}")
+    if AVERAGE in texts:
+        warn("The file calls its numbers averages over the period. If so, pass value='exposure'.")
+    return False
 
 
 def _tell_of_calendar_runs(table: Table, whens: dict[Any, Any]) -> None:

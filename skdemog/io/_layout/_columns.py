@@ -7,8 +7,13 @@ from typing import Any
 from skdemog.frames import KEYS, TOTAL, plain
 from skdemog.io._layout._header import Header, Level, named_label
 from skdemog.io._messages import some
-from skdemog.io._units import split_unit
+from skdemog.io._units import split_unit, unit_in_label
 from skdemog.io._words import UNIT, VALUE, Words, slug
+
+REGION_PART = "(region)"  # starts the names of the further columns that make up the region
+TWIN = (
+    "label"  # ends the name of a key's second column, which has labels for the codes of the first
+)
 
 
 def sort_columns(
@@ -23,7 +28,8 @@ def sort_columns(
         if header.main[position] == "" and position < min(across, default=0):
             stubs[position] = f"column {position}"
     for position, labels in across.items():
-        if VALUE in labels and (unit := split_unit(header.main[position])[1]):
+        heading = header.main[position]
+        if VALUE in labels and (unit := unit_in_label(heading) or split_unit(heading)[1]):
             labels[UNIT] = unit
     return dict(sorted(stubs.items())), dict(sorted(across.items()))
 
@@ -49,7 +55,13 @@ def _read_main_line(header: Header, words: Words) -> tuple[dict[int, str], Level
             continue
         title = name if name and not outranked else plain(cell)
         title = f"{title} (unused)" if outranked and title == name else title
-        if title in stubs.values():
+        if title == "region" and not rank and title in stubs.values():
+            title = f"{REGION_PART} {position}"
+        elif (
+            title in KEYS and stubs.get(position - 1) == title and header.main[position - 1] != cell
+        ):
+            title = f"{title} {TWIN}"
+        elif title in stubs.values():
             if title in KEYS:
                 raise ValueError(
                     f"Two columns are headed {cell!r}. Leave one out with columns={{'column "
@@ -109,6 +121,12 @@ def _over(position: int, levels: list[Level], main: list[Any], words: Words) -> 
 def _settle_totals(across: Level, stubs: dict[int, str]) -> None:
     """A column headed "Total" is a total over whatever the other columns differ in."""
     kinds = {kind for labels in across.values() for kind in labels} & set(KEYS)
+    totals = [labels for labels in across.values() if TOTAL in labels]
+    others = [labels for labels in across.values() if TOTAL not in labels]
+    # A lone "Total males" after the ages says whose they are; the check of totals confirms it.
+    if len(totals) == 1 and "sex" in totals[0] and not any("sex" in labels for labels in others):
+        for labels in others:
+            labels["sex"] = totals[0]["sex"]
     for position, labels in list(across.items()):
         if labels.pop(TOTAL, None):
             labels.update(dict.fromkeys(kinds - labels.keys(), TOTAL))

@@ -13,20 +13,21 @@ from skdemog.frames import KEYS, TOTAL
 from skdemog.io._cells import Sheet, each, fill_down, holds, is_number
 from skdemog.io._layout._columns import sort_columns
 from skdemog.io._layout._header import Header, Level, find_header
-from skdemog.io._layout._notes import is_note, without_footnotes
+from skdemog.io._layout._notes import is_note
+from skdemog.io._layout._rest import account_for
 from skdemog.io._layout._table import Table, splitting
 from skdemog.io._words import PARSERS, UNIT, VALUE, Words, is_total
 
 
 def from_headings(sheet: Sheet, words: Words, names: Sequence[str | None] | None = None) -> Table:
     """A sheet's table; ``names`` are the user's for the dimensions of its header lines."""
-    sheet = _head_row_names(without_footnotes(sheet))
+    sheet = _head_row_names(sheet)
     header = find_header(sheet, words, names)
     body = sheet.cells.iloc[header.end :]
     filled = [position for position in body if _holds_labels(body[position])]
     stubs, across = sort_columns(header, words, filled)
     _check_unheaded(header, body, {*stubs, *across})
-    body = _without_repeats(body, sheet.cells.iloc[header.top : header.end], header.first)
+    body = _without_repeats(body, sheet.cells.iloc[header.top : header.end])
     keys = body[list(stubs)].set_axis(list(stubs.values()), axis=1)
     if across:
         above = sheet.cells.iloc[max(header.top - 1, 0) : header.top]
@@ -37,7 +38,8 @@ def from_headings(sheet: Sheet, words: Words, names: Sequence[str | None] | None
         del keys["section"]
     titles = [" ".join(map(str, filter(None, row))) for row in sheet.head()[: header.top]]
     table = _unpivot(keys, body.loc[keys.index], across, header.main)
-    return replace(table, titles=titles, delimiter=sheet.delimiter)
+    table = replace(table, titles=titles, delimiter=sheet.delimiter)
+    return account_for(table, sheet, header, stubs, across, words)
 
 
 def _are_row_numbers(cells: pd.Series) -> bool:
@@ -73,17 +75,12 @@ def _check_unheaded(header: Header, body: pd.DataFrame, used: set[int]) -> None:
                 )
 
 
-def _without_repeats(body: pd.DataFrame, header: pd.DataFrame, first: int) -> pd.DataFrame:
+def _without_repeats(body: pd.DataFrame, header: pd.DataFrame) -> pd.DataFrame:
     """Leave out the header where it stands again, on every page or over every block."""
     for _, line in header.iterrows():
         if len(written := line[line != ""]) > 1:
             again = body[body[written.index[0]] == written.iloc[0]]
             same = ((again[written.index] == written) | (again[written.index] == "")).all(axis=1)
-            if not same.all() and written.index[0] < first and not is_number(written.iloc[0]):
-                raise ValueError(
-                    f"Line {same.idxmin()} starts another table, with other headings. Read each "
-                    "with pandas, by skiprows= and nrows=, and pass the frames."
-                )
             body = body.drop(same.index[same])
     return body
 

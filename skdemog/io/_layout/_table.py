@@ -3,13 +3,18 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skdemog._utils import IntArray
 from skdemog.frames import BOUND_COLUMNS, KEYS, VALUES, with_bounds
-from skdemog.io._words import UNIT, VALUE
+from skdemog.io._cells import as_floats
+from skdemog.io._messages import ACCOUNT, record
+from skdemog.io._words import UNIT, VALUE, year_and_stem
+
+CAPTION = "(caption)"  # a column of captions that differ between rows, until the values are named
 
 
 @dataclass
@@ -25,6 +30,11 @@ class Table:
     delimiter: str | None = None
     units: dict[str, str] = field(default_factory=dict)  # by value column
     spans: dict[int, int] = field(default_factory=dict)  # the years of flows that cover several
+    decimal: str | None = None  # where the format prescribes one
+    # By value column, the headings and labels that may say more of its numbers than their name.
+    captions: dict[str, list[str]] = field(default_factory=dict)
+    headings: dict[str, list[str]] = field(default_factory=dict)  # the file's, for each column
+    totals: dict[str, Any] = field(default_factory=dict)  # labels that the file declares to be so
 
     @property
     def keys(self) -> list[str]:
@@ -44,11 +54,45 @@ class Table:
     @property
     def others(self) -> list[str]:
         """The columns that are neither keys nor values."""
-        return [name for name in self.rows if name not in (*KEYS, *VALUES, VALUE, *BOUND_COLUMNS)]
+        return [
+            name
+            for name in self.rows
+            if name not in (*KEYS, *VALUES, VALUE, *BOUND_COLUMNS, CAPTION)
+        ]
 
     def with_rows(self, rows: pd.DataFrame) -> "Table":
         """Other rows under the same titles."""
         return replace(self, rows=rows)
+
+    def renamed(self, names: dict[str, str]) -> "Table":
+        """The table with other names for some columns."""
+
+        def moved(facts: dict[str, Any]) -> dict[str, Any]:
+            return {names.get(name, name): fact for name, fact in facts.items()}
+
+        headings = {name: [name] for name in names if name in self.rows} | self.headings
+        return replace(
+            self,
+            rows=self.rows.rename(columns=names),
+            units=moved(self.units),
+            captions=moved(self.captions),
+            headings=moved(headings),
+        )
+
+    def without(self, dropped: Any, reason: str) -> "Table":
+        """The table less some rows, which enter the account of the reading with their sum."""
+        dropped = np.asarray(dropped, dtype=bool)
+        self.record_left_out(dropped, reason)
+        return self.with_rows(self.rows[~dropped]) if dropped.any() else self
+
+    def record_left_out(self, dropped: Any, reason: str) -> None:
+        """Enter some rows in the account of the reading, if the user asked for one."""
+        dropped = np.asarray(dropped, dtype=bool)
+        for name in self.values if ACCOUNT.get() is not None and dropped.any() else ():
+            cells = self.rows[name][dropped]
+            numbers, is_raw = as_floats(cells, self.decimal), cells.dtype.kind != "f"
+            reading = reason + "; the sum is of the numbers as printed" * is_raw
+            record("left out", name, reading, np.isfinite(numbers).sum(), np.nansum(numbers))
 
 
 def is_unnamed(name: str) -> bool:
@@ -67,7 +111,8 @@ def splitting(rows: pd.DataFrame, keys: Collection[str], others: Collection[str]
     """Those of the other columns that tell apart rows with the same keys.
 
     A dimension divides each cell by the number of its labels, and comes before a column of numbers
-    that differs by chance. Of a code and its label, the label is taken.
+    that differs by chance, such as one with a year in its heading. Of a code and its label, the
+    label is taken.
     """
 
     def cells(names: list[str]) -> int:
@@ -77,18 +122,22 @@ def splitting(rows: pd.DataFrame, keys: Collection[str], others: Collection[str]
     known = cells(list(keys)) if others else len(rows)
     rest = [name for name in list(others)[::-1] if name not in keys]
     while known < len(rows):
-        counts = {name: n for name in rest if (n := cells([*keys, *found, name])) > known}
+        counts: dict[str, int] = {}
+        for dated in (False, True):
+            tried = [] if counts else [x for x in rest if bool(year_and_stem(x)) == dated]
+            counts |= {name: n for name in tried if (n := cells([*keys, *found, name])) > known}
+            rest = [name for name in rest if name in counts or name not in tried]
         if not counts:
             break
         merit = {n: (counts[n] / known) / rows[n].nunique(dropna=False) for n in counts}
         best = max(counts, key=lambda name: (merit[name] > 0.5, counts[name], merit[name]))
         found.append(best)
-        known, rest = counts[best], [name for name in counts if name != best]
+        known, rest = counts[best], [name for name in rest if name != best]
     return found
 
 
 def stack(tables: list[Table]) -> Table:
-    """The tables of several sheets as one."""
+    """The tables of several sheets or blocks as one."""
     if len(tables) == 1:
         return tables[0]
     rows = [table.rows for table in tables]
@@ -97,4 +146,6 @@ def stack(tables: list[Table]) -> Table:
         rows = [t.rows.assign(**{UNIT: next(iter(t.units.values()), "")}) for t in tables]
         units = {}
     titles = list(dict.fromkeys(title for table in tables for title in table.titles))
-    return Table(pd.concat(rows).astype(object).fillna(""), titles, tables[0].delimiter, units)
+    captions = {name: texts for table in tables for name, texts in table.captions.items()}
+    stacked = pd.concat(rows).astype(object).fillna("")
+    return replace(tables[0], rows=stacked, titles=titles, units=units, captions=captions)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from skdemog.frames import combine, parse_region, plain, try_parse
 from skdemog.io._cells import Cube, File, each, holds, read_cells
-from skdemog.io._layout import Table, from_headings, header_score
+from skdemog.io._layout import Table, from_sheet, header_score
 from skdemog.io._messages import file_name, naming, some, warn
 from skdemog.io._pipeline import tidy
 from skdemog.io._readers._table import tables_among
-from skdemog.io._request import Office, Request, Units
+from skdemog.io._request import Marks, Office, Request, Units
 from skdemog.io._words import VALUE, Labels, Words, slug, spelling
 
 _BY_SEX = {"pop": "population", "mx": "mx", "e0": "e0", "mig": "net_migration"}
@@ -58,6 +58,7 @@ def read_bayespop(
     encoding: str | None = None,
     labels: Labels | None = None,
     unit: Units | None = None,
+    missing: Marks = (),
     **inputs: File,
 ) -> pd.DataFrame:
     """Read bayesPop's input files as one tidy frame.
@@ -71,7 +72,7 @@ def read_bayespop(
         Keep the regions whose ``location_type`` in the locations file is not 4, such as a state
         beside its counties, and the countries that have the ``reg_code`` 0. Other sums of
         regions are treated as in `combine`.
-    decimal, encoding, labels, unit : optional
+    decimal, encoding, labels, unit, missing : optional
         As in `read_table`. The UN's files are in thousands without saying so:
         ``unit={"population": 1000, "net_migration": 1000}``.
     **inputs : path
@@ -107,7 +108,9 @@ def read_bayespop(
         wholes = set(read_locations(locations, encoding).query("~is_unit")["region"])
     tables = {}
     for name, file in files.items():
-        request = Request(labels=labels, unit=unit, decimal=decimal, aggregates=True)
+        request = Request(
+            labels=labels, unit=unit, decimal=decimal, missing=missing, aggregates=True
+        )
         with naming(file):
             table = _with_regions(_read_cells(file, encoding), wholes)
             tables[name] = _read_input(table, name, request)
@@ -158,7 +161,7 @@ def _read_cells(file: File, encoding: str | None) -> Table:
     if isinstance(sheets, Cube):
         raise ValueError("It is no input of bayesPop. Use read_table.")
     (sheet,) = tables_among(sheets, words)
-    table = from_headings(sheet, words)
+    table = from_sheet(sheet, words)
     rows = table.rows
     if "region" not in rows:
         raise ValueError(f"It has no column reg_code, country_code or code, only {list(rows)}.")
@@ -188,9 +191,10 @@ def _with_regions(table: Table, wholes: set[str] | None) -> Table:
                 f"The countries {some(countries[is_nation])} were left out beside their regions. "
                 "Pass aggregates=True to keep them."
             )
-            rows = rows[~is_nation]
+            rows = table.with_rows(rows).without(is_nation, "countries beside their regions").rows
     unpadded = {code.lstrip("0") for code in wholes or ()}
-    return table.with_rows(rows[~holds(rows["region"], lambda code: code.lstrip("0") in unpadded)])
+    listed = holds(rows["region"], lambda code: code.lstrip("0") in unpadded)
+    return table.with_rows(rows).without(listed, "aggregates, by the locations file")
 
 
 def _is_zero(code: str) -> bool:

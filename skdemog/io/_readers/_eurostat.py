@@ -21,9 +21,9 @@ from skdemog.io._cells import (
     readings,
 )
 from skdemog.io._layout import Table, from_cube
-from skdemog.io._messages import file_name, naming, warn
+from skdemog.io._messages import file_name, naming, record, some, warn
 from skdemog.io._pipeline import tidy
-from skdemog.io._request import Office, Request, Select, Units
+from skdemog.io._request import Marks, Office, Request, Select, Units
 from skdemog.io._words import UNIT, VALUE, Columns, Labels
 
 _DATA_SETS = {
@@ -60,6 +60,7 @@ _VARIANTS = {
     "Metropolitan France": "France",
     "France (metropolitan)": "France",
 }
+_FLAGGED = "Eurostat's flags, which leave the numbers as they are"
 _FLAGS = re.compile(r"(?<=[\d:]) ?[a-z@|]+$")
 
 
@@ -75,6 +76,7 @@ def read_eurostat(
     select: Select | None = None,
     sum_over: str | Sequence[str] = (),
     unit: Units | None = None,
+    missing: Marks = (),
 ) -> pd.DataFrame:
     """Read a table downloaded from Eurostat as a spreadsheet, TSV, SDMX-CSV or JSON-stat.
 
@@ -90,7 +92,7 @@ def read_eurostat(
         What the numbers are. Needed only where the data set's code or title is not recognised.
     aggregates : bool, default=False
         Keep the regions that overlap others, such as the EU, or ``DE2`` beside its districts.
-    decimal, encoding, columns, labels, select, sum_over, unit : optional
+    decimal, encoding, columns, labels, select, sum_over, unit, missing : optional
         As in `read_table`.
 
     Returns
@@ -117,13 +119,14 @@ def read_eurostat(
         unit=unit,
         aggregates=aggregates,
         decimal=decimal,
+        missing=missing,
     )
     with naming(path):
         found = read_cells(path, _score, encoding=encoding)
         table = _from_cube(found, request) if isinstance(found, Cube) else _from_sheets(found)
         if not any(name in VALUES for name in request.words.given.values()):
             request.value = value or _recognise(table.titles[0], file_name(path))
-        rows = table.rows if "agedef" in request.select else _completed_ages(table.rows)
+        rows = table.rows if "agedef" in request.select else _completed_ages(table).rows
         if table.delimiter in ("\t", ",") and not holds(rows[VALUE], lambda c: "," in str(c)).any():
             request.decimal = decimal or "."
         office = Office(
@@ -133,12 +136,14 @@ def read_eurostat(
             mend=_close_ages,
             stocks_open_the_year=True,
         )
-        return tidy(Table(rows, delimiter=table.delimiter), request, office)
+        return tidy(replace(table, rows=rows, titles=[]), request, office)
 
 
 def _from_cube(cube: Cube, request: Request) -> Table:
     coded = [replace(d, title=d.id, labels=d.codes) for d in cube.dimensions]
-    return from_cube(replace(cube, dimensions=coded), request.words, request.select)
+    if cube.marks:
+        record("marks", some(cube.marks), _FLAGGED)
+    return from_cube(replace(cube, dimensions=coded, marks=[]), request)
 
 
 def _from_sheets(sheets: list[Sheet]) -> Table:
@@ -148,6 +153,9 @@ def _from_sheets(sheets: list[Sheet]) -> Table:
             "'GEO (Labels)'. For other layouts use read_table."
         )
     rows = pd.concat(map(_to_long, sheets)).astype(object).fillna("")
+    flags = (_FLAGS.search(cell) for cell in rows[VALUE].unique() if isinstance(cell, str))
+    if marks := sorted({flag[0].strip() for flag in flags if flag}):
+        record("marks", some(marks), _FLAGGED)
     rows[VALUE] = each(rows[VALUE], lambda c: _FLAGS.sub("", c) if isinstance(c, str) else c)
     title = " ".join(str(cell) for row in sheets[0].head()[:12] for cell in row[:3])
     return Table(rows, [title], sheets[0].delimiter)
@@ -238,15 +246,15 @@ def _overlapping(regions: Collection[str]) -> list[str]:
     return [region for region in regions if _UNIONS.fullmatch(region) or is_variant(region)]
 
 
-def _completed_ages(rows: pd.DataFrame) -> pd.DataFrame:
+def _completed_ages(table: Table) -> Table:
     """Events may be given both by age in completed years and by age reached during the year."""
-    if "agedef" not in rows:
-        return rows
-    reached = holds(rows["agedef"], lambda label: "reach" in plain(label))
+    if "agedef" not in table.rows:
+        return table
+    reached = holds(table.rows["agedef"], lambda label: "reach" in plain(label))
     if reached.all():
         warn("Its ages are those reached during the year, half a year above completed years.")
-        return rows
-    return rows[~reached]
+        return table
+    return table.without(reached, "the same events by the age reached during the year")
 
 
 def _close_ages(rows: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from skdemog.io._labels import key_of
 from skdemog.io._layout import Table, from_print, unbracket
 from skdemog.io._messages import naming
 from skdemog.io._pipeline import tidy
-from skdemog.io._request import Office, Request, Select, Units
+from skdemog.io._request import Marks, Office, Request, Select, Units
 from skdemog.io._units import split_unit
 from skdemog.io._words import UNIT, VALUE, Columns, Labels, Words, is_total, kind_of
 
@@ -57,6 +57,7 @@ def read_genesis(
     select: Select | None = None,
     sum_over: str | Sequence[str] = (),
     unit: Units | None = None,
+    missing: Marks = (),
 ) -> pd.DataFrame:
     """Read a GENESIS table, saved as xlsx, CSV or flat CSV.
 
@@ -74,7 +75,7 @@ def read_genesis(
     aggregates : bool, default=False
         Keep the regions that overlap others, such as ``094`` beside its districts, or a city
         beside the district in which it lies.
-    decimal, encoding, columns, labels, select, sum_over, unit : optional
+    decimal, encoding, columns, labels, select, sum_over, unit, missing : optional
         As in `read_table`. A dimension with no name goes by its place, such as ``"column 1"``.
 
     Returns
@@ -100,6 +101,7 @@ def read_genesis(
         unit=unit,
         aggregates=aggregates,
         decimal=decimal,
+        missing=missing,
     )
     with naming(path):
         sheets = read_cells(path, _score, sheet=sheet, encoding=encoding)

@@ -9,7 +9,7 @@ from skdemog.io._cells import Cube, File, Row, best_row, each, holds, is_number,
 from skdemog.io._layout import Table
 from skdemog.io._messages import file_name, naming
 from skdemog.io._pipeline import tidy
-from skdemog.io._request import Office, Request
+from skdemog.io._request import Marks, Office, Request
 from skdemog.io._words import Labels
 
 # Patterns for a title or a file name; the first that matches decides.
@@ -35,6 +35,7 @@ def read_hmd(
     decimal: str | None = None,
     encoding: str | None = None,
     labels: Labels | None = None,
+    missing: Marks = (),
 ) -> pd.DataFrame:
     """Read a period table of the Human Mortality Database or the Human Fertility Database.
 
@@ -47,7 +48,7 @@ def read_hmd(
         What the numbers are. Needed only where neither the title nor the file's name says.
     region : str, optional
         A label for the rows, to tell countries apart once they are combined.
-    decimal, encoding, labels : optional
+    decimal, encoding, labels, missing : optional
         As in `read_table`.
 
     Returns
@@ -66,7 +67,7 @@ def read_hmd(
     1    male  110.0    2020     1.5
     2   total  110.0    2020     9.5
     """
-    request = Request(value=value, labels=labels, decimal=decimal, aggregates=True)
+    request = Request(value=value, labels=labels, decimal=decimal, missing=missing, aggregates=True)
     with naming(path):
         sheets = read_cells(path, _score, encoding=encoding)
         if isinstance(sheets, Cube) or not any(sheet.score(_score) for sheet in sheets):

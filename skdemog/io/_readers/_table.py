@@ -11,15 +11,24 @@ from skdemog.io._layout import (
     SURE,
     Table,
     from_cube,
-    from_headings,
+    from_sheet,
     header_score,
     is_unnamed,
     stack,
 )
 from skdemog.io._messages import naming, some, warn
 from skdemog.io._pipeline import tidy
-from skdemog.io._request import Office, Request, Select, Units
-from skdemog.io._words import CORNER, VALUE, Columns, Labels, Words, slug
+from skdemog.io._request import Marks, Office, Request, Select, Units
+from skdemog.io._words import (
+    CORNER,
+    VALUE,
+    Columns,
+    Labels,
+    Words,
+    code_and_label,
+    slug,
+    year_and_stem,
+)
 
 _ANY_OFFICE = Office(keeps_columns=True)
 
@@ -36,6 +45,7 @@ def read_table(
     unit: Units | None = None,
     aggregates: bool | None = None,
     decimal: str | None = None,
+    missing: Marks = (),
     encoding: str | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     sheet_key: str | None = None,
@@ -45,7 +55,8 @@ def read_table(
     It may be CSV, TSV, a workbook (xlsx, xls, ods), Parquet, PC-Axis or JSON-stat. The format,
     encoding, delimiter and header are found from the contents. Titles, footnotes and empty lines
     are skipped, region codes keep their leading zeros, and a stated unit is applied. Where the
-    file has totals, a difference from them gives a warning.
+    file has totals, a difference from them gives a warning. `explain_reading` tells how a file
+    was understood.
 
     Parameters
     ----------
@@ -55,7 +66,8 @@ def read_table(
     columns : mapping, optional
         The file's headings, or positions from 0, and our names for them, such as
         ``{"Kreis": "region", 2: "age"}``. ``None`` leaves a column out. Columns that are given the
-        same count are summed. A column of numbers may be given its labels instead:
+        same count are summed, and those that are all ``"region"`` are joined.
+        A column of numbers may be given its labels instead:
         ``{"F04": {"sex": "female", "age": "0-4"}}``. Common headings need no entry.
     value : str, optional
         What the numbers are, such as ``"deaths"``, where no heading says so. Without it their
@@ -71,13 +83,16 @@ def read_table(
         The label, or list of labels, to keep of a dimension. Several labels of a dimension that is
         no key are summed.
     sum_over : str or sequence of str, optional
-        Dimensions whose parts are added, such as marital status. Their total is taken if given.
+        Dimensions whose parts are added, such as marital status. A label that is the sum of
+        others, such as their total, takes their place.
     unit : float or mapping, optional
         What the numbers, or those of each value, are multiplied by, in place of the file's unit.
     aggregates : bool, optional
         Whether to keep the regions that are sums of others. By default they are, with a warning.
     decimal : {".", ","}, optional
         The decimal mark. Needed only where no cell settles what ``1.234`` means.
+    missing : str, number or sequence, optional
+        The file's own marks for missing values, such as ``"Not Applicable"`` or ``-9``.
     encoding : str, optional
         Needed only for code pages other than Windows-1252.
     sheet : str, int or sequence, optional
@@ -109,13 +124,14 @@ def read_table(
         unit=unit,
         aggregates=aggregates,
         decimal=decimal,
+        missing=missing,
     )
     words = request.words
     lines = [header] if isinstance(header, str) else header
     with naming(path):
         found = read_cells(path, partial(header_score, words), sheet=sheet, encoding=encoding)
         if isinstance(found, Cube):
-            table = from_cube(found, words, request.select)
+            table = from_cube(found, request)
             written = [x for d in found.dimensions for x in (d.id, d.title, *d.labels)]
         else:
             pages = found if sheet is not None else tables_among(found, words, bool(sheet_key))
@@ -147,11 +163,11 @@ def _read_sheet(
     sheet: Sheet, words: Words, lines: Sequence[str | None] | None, key: str | None
 ) -> Table:
     if key is None:
-        return from_headings(sheet, words, lines)
+        return from_sheet(sheet, words, lines)
     if not sheet.name:
         raise ValueError(f"sheet_key={key!r} is for workbooks, and this is none. Leave it out.")
     try:
-        table = from_headings(sheet, words, lines)
+        table = from_sheet(sheet, words, lines)
     except ValueError as error:
         raise ValueError(f"Sheet {sheet.name!r}: {error} Choose the sheets with sheet=.") from None
     name = "measure" if key == VALUE else words.column(key)
@@ -165,6 +181,8 @@ def _check_headings(words: Words, written: list[Any], table: Table) -> None:
     known = {VALUE, CORNER, *map(slug, {*written, *table.rows})}
     known |= {name for name in words.given if is_unnamed(name.replace("_", " "))}
     if absent := set(words.given) - known:
+        absent -= {slug(dated[1]) for cell in written if (dated := year_and_stem(cell))}
+        absent -= {slug(part) for cell in written for part in code_and_label(cell)}
         absent -= {slug(label) for name in table.others for label in table.rows[name].unique()}
     if absent:
         raise ValueError(

@@ -1,0 +1,144 @@
+"""Read the cells as numbers, and bring them to persons or to rates per person."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import BOUNDS, COUNTS, marked_bounds, plain, set_bounds
+from skdemog.io._cells import BETWEEN, each, read_numbers
+from skdemog.io._labels._captions import day_in
+from skdemog.io._layout import Table
+from skdemog.io._messages import record, some, warn
+from skdemog.io._request import Office, Request
+from skdemog.io._units import (
+    PERCENT,
+    PERSONS,
+    in_brackets,
+    is_unit,
+    mentions_multiple,
+    read_unit,
+    stated_unit,
+    unit_in_title,
+)
+from skdemog.io._words import UNIT, VALUE, Words, bare, spelling
+
+
+def to_numbers(table: Table, request: Request, office: Office) -> Table:
+    """Read the cells of the value columns, and apply their units."""
+    cells = table.rows[table.numbers]
+    if request.missing and table.values:
+        cells = cells.apply(each, function=lambda x: "" if spelling(x) in request.missing else x)
+    numbers = read_numbers(cells, request.decimal or table.decimal, table.delimiter)
+    bounds = {}
+    for name in table.values:
+        if given := request.unit(name):
+            record("unit", name, f"multiplied by {given:g}, as you asked")
+        factor = np.asarray(given or _factor(table, name, request.words, office), dtype=float)
+        if name in BOUNDS and BOUNDS[name][0] not in numbers:
+            low, high = marked_bounds(cells[name], numbers[name])
+            bounds[name] = np.where(factor > 1, 0, low), (high + 1) * factor - 1
+        if (factor != 1).any():  # 1.001 thousands are 1001 people, not a hair less
+            numbers[name] = np.where(
+                factor > 1, (numbers[name] * factor).round(6), numbers[name] / (1 / factor)
+            )
+    rows = table.rows.assign(**numbers)
+    for name, (low, high) in bounds.items():
+        set_bounds(rows, name, low, high)
+    if UNIT in rows and any(
+        _factor_of(unit, n) != 1 for unit in rows[UNIT].unique() for n in table.values
+    ):
+        del rows[UNIT]  # it no longer holds
+    return table.with_rows(rows)
+
+
+def _factor_of(text: str, name: str) -> float | None:
+    return (stated_unit(text) or PERSONS).factor(name)
+
+
+def _factor(table: Table, name: str, words: Words, office: Office) -> pd.Series:
+    """From the nearest place that gives a unit: the heading, the row or the title."""
+    if name in table.units or UNIT not in table.rows:
+        stated = pd.Series([table.units.get(name, "")])
+    else:
+        stated = table.rows[UNIT]
+    if unknown := [x for x in stated.unique() if x != "" and not _is_understood(x, words)]:
+        _doubt(f"The unit {some(unknown)} is not understood", name)
+    if not any(map(stated_unit, stated.unique())) and (title := _title_unit(table, name)):
+        stated = pd.Series([title])
+    factors = each(stated, lambda text: _factor_of(text, name))
+    if factors.isna().any():
+        raise ValueError(
+            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are no counts of "
+            f"{name}. Name a rate, as in value='mx', or pass unit=1 to take them as they are."
+        )
+    for text in stated.unique():
+        source = f"the file says {text!r}" if text != "" else "the file states no unit"
+        record("unit", name, f"multiplied by {_factor_of(text, name):g}; {source}")
+    if not unknown and (factors == 1).all():
+        is_stated = (stated != "").any() or not office.keeps_columns
+        if texts := _possible_units(table, name, words, is_stated):
+            _doubt(f"The file says {some(texts, 2)}, which may give a unit", name)
+    return factors.astype(float)
+
+
+def _doubt(problem: str, name: str) -> None:
+    example = "1000" if name in (*COUNTS, VALUE) else "0.001"
+    warn(
+        f"{problem}, and the numbers of {name} were read as they stand. Say what to multiply them "
+        f"by, as in unit={{{name!r}: {example}}}, or confirm them with unit={{{name!r}: 1}}."
+    )
+
+
+def _is_understood(text: str, words: Words) -> bool:
+    """Whether a text is a unit, or a heading that we know. Of several, the first counts."""
+    first = str(text).partition(BETWEEN)[0]
+    return bool(
+        stated_unit(first) or words.fixes(first) or stated_unit(text) not in (None, PERSONS)
+    )
+
+
+def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> list[str]:
+    """The texts that mention a multiple, or end in a few unknown words in brackets."""
+
+    def ends_unread(text: str) -> bool:
+        last = (in_brackets(text) or [""])[-1]
+        is_short = len(last) > 1 and len(last.split()) <= 3 and plain(text)[:-1].endswith(last)
+        is_known = _is_understood(last, words) or words.name(last)[0] or day_in(last)
+        return is_short and not is_known and bare(text) == text and not any(map(str.isdigit, last))
+
+    captions = [str(caption).split(BETWEEN) for caption in table.captions.get(name, ())]
+    texts = [text for caption in captions for text in caption]
+    found = [
+        text
+        for text in (*texts, *table.titles)
+        if mentions_multiple(text)
+        and (name not in COUNTS or not (read_unit(unit_in_title(text)) or PERSONS).is_ratio)
+        and (name in COUNTS or len(table.values) == 1)
+    ]
+    # A unit belongs to all the numbers, where a gloss of one label does not.
+    endings = [{in_brackets(x)[-1]: x for x in caption if ends_unread(x)} for caption in captions]
+    shared = Counter(last for own in endings for last in own)
+    found += [x for own in endings for last, x in own.items() if 2 * shared[last] >= len(endings)]
+    return found + [title for title in table.titles if not is_stated and ends_unread(title)]
+
+
+def _title_unit(table: Table, name: str) -> str:
+    """Multiples are those of counts, and "per 1000" is that of rates."""
+    is_count = name in COUNTS
+    for title in table.titles[::-1]:
+        unit = read_unit(text := unit_in_title(title))
+        if unit and (name == VALUE or unit.is_ratio != is_count) and name != "e0":
+            if unit == PERCENT or (unit.is_ratio and name == VALUE):
+                continue
+            fellows = [
+                n for n in table.values if (n in COUNTS) == is_count and n not in table.units
+            ]
+            if len(fellows) > 1 and not is_unit(title):
+                example = dict.fromkeys(fellows, 1) | {name: unit.factor(name)}
+                raise ValueError(
+                    f"Its title gives the unit {text!r}, but not to which of {fellows}. Give each "
+                    f"its factor, as in unit={example}."
+                )
+            return text
+    return ""

@@ -1,0 +1,121 @@
+"""Find the totals of a dimension by their numbers, whatever their labels say."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skdemog.frames import COUNTS, SIGNED, TOTAL, Breakdown, find_sums, parse_age, stated, try_parse
+from skdemog.io._cells import holds
+from skdemog.io._layout import Table, cell_numbers, splitting
+from skdemog.io._messages import record, some, warn
+from skdemog.io._words import PARSERS, VALUE, is_total, is_unknown
+
+_TELLING = 100  # people; a smaller label may equal the sum of the others by chance
+_NEARLY = 0.9  # of a total that its parts hold, if those of unknown kind are not listed
+_MANY_CELLS = 10
+
+
+def breakdown(table: Table, labels: pd.Series, cells: Any, used: Any) -> Breakdown:
+    """The column that says most about the size of a dimension's labels, by label and cell."""
+    order = [*(name for name in COUNTS if name not in SIGNED), VALUE, *table.values]
+    seen = (name for name in order if name in table.rows and table.rows[name].notna().any())
+    name, used = next(seen, table.values[0]), np.asarray(used)
+    values = table.rows[name].to_numpy()[used]
+    are_counts = name in (*COUNTS, VALUE) and name not in SIGNED and not (values < 0).any()
+    return Breakdown.from_rows(labels.to_numpy()[used], cells[used], values, are_counts=are_counts)
+
+
+def cells_beside(table: Table, name: str) -> Any:
+    """One number for each set of rows that differ only in one dimension."""
+    names = list(dict.fromkeys([*table.keys, name]))
+    names += splitting(table.rows, names, table.others)
+    return cell_numbers(table.rows, [other for other in names if other != name])
+
+
+def name_totals(table: Table) -> Table:
+    """Read an unknown label of a key as its total, if the key's other labels add up to it."""
+    for key in table.keys if set(table.values) & {*COUNTS, VALUE} else ():
+        labels = table.rows[key]
+        odd = [label for label in labels.unique() if _is_unread(key, label)]
+        if not odd or labels.nunique() < 3:
+            continue
+        found = breakdown(table, labels, cells_beside(table, key), ~holds(labels, is_total))
+        whole = max(odd, key=found.size)
+        rest = _finest(key, [label for label in found.names if label != whole])
+        choices = (rest, [label for label in rest if label not in odd])
+        if found.size(whole) >= _TELLING and any(found.add_up(whole, x) for x in choices if x[1:]):
+            record("column", whole, f"the total of the {key}, as the other labels add up to it")
+            table = table.with_rows(table.rows.assign(**{key: labels.mask(labels == whole, TOTAL)}))
+    return table
+
+
+def _is_unread(key: str, label: Any) -> bool:
+    if key not in PARSERS:
+        return bool(label == "")
+    return not (is_total(label) or is_unknown(label)) and try_parse(PARSERS[key], label) is None
+
+
+def _finest(key: str, labels: list[Any]) -> list[Any]:
+    """The labels without the totals and subtotals that are plain from their words."""
+    if key == "sex":
+        return [label for label in labels if try_parse(PARSERS[key], label) != TOTAL]
+    groups = {x: group for x in labels if key == "age" and (group := try_parse(parse_age, x))}
+    wide = {
+        x for x, (a, b) in groups.items() if a != a or any(a < c < b for c, _ in groups.values())
+    }
+    return [label for label in labels if label not in wide]
+
+
+def without_sums(table: Table, name: str, is_listed: bool) -> Table:
+    """Keep the rows of a dimension that count everyone once: a sum if given, or else its parts.
+
+    If the user has listed the labels to be added, only a sum beyond doubt is taken for one.
+    """
+    labels, cells = table.rows[name], cells_beside(table, name)
+    found = breakdown(table, labels, cells, ~holds(labels, is_total))
+    if len(found.names) < 2:
+        return table
+    roots = find_sums(found, found.names) if found.are_counts else found.names
+    declared = table.totals.get(name)
+    top = declared if declared in roots else max(roots, key=found.size)
+    rest = [label for label in roots if label != top]
+    if rest and not is_listed and (top == declared or _is_total(found, top, rest, name)):
+        found.inside |= dict.fromkeys(rest, top)
+    seen, dropped = stated(table.rows, *table.values), np.zeros(len(labels), dtype=bool)
+    for whole in {*found.wholes, *found.inside.values()}:
+        own, parts = (labels == whole).to_numpy(), labels.isin(_below(found, whole)).to_numpy()
+        given, divided = (np.bincount(cells, rows & seen)[cells] > 0 for rows in (own, parts))
+        dropped |= (parts & (given | ~divided) & (np.bincount(cells, own)[cells] > 0)) | (
+            own & ~given & divided
+        )
+    sums = some([*found.wholes, *found.inside.values()])
+    return table.without(dropped, f"the parts of {sums} in {name!r}, whose sum was read")
+
+
+def _below(found: Breakdown, whole: Any) -> list[Any]:
+    parts = [*found.wholes.get(whole, ()), *(x for x, top in found.inside.items() if top == whole)]
+    return [label for part in parts for label in (part, *_below(found, part))]
+
+
+def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
+    """Judge the largest label on less evidence, as adding a total to its parts does most harm."""
+    exact = found.add_up(top, rest)
+    if exact and found.size(top) >= _TELLING:
+        return True
+    total, split = found.compared(top, rest)
+    share = np.nansum(split, axis=0)[total > 0] / total[total > 0]
+    close = (share >= _NEARLY) & (share <= 1.005)
+    if not exact and (len(rest) < 2 or not len(share) or close.mean() < 0.8):
+        return False
+    if len(share) >= _MANY_CELLS:
+        raise ValueError(
+            f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}. If that "
+            f"is their total, pass select={{{name!r}: {top!r}}}. If it is a part like them, list "
+            f"all the labels to be added: select={{{name!r}: {[top, *rest]}}}."
+        )
+    warn(
+        f"In {name!r}, {top!r} holds about as many as all other labels together, and was added to "
+        f"them. If it is their total, pass select={{{name!r}: {top!r}}}."
+    )
+    return False
