@@ -32,6 +32,7 @@ from skdemog.frames._grid import (
 from skdemog.frames._groups import group_columns as group_columns, spread_groups
 from skdemog.frames._join import join as join
 from skdemog.frames._labels import (
+    is_unknown as is_unknown,
     parse_age as parse_age,
     parse_period as parse_period,
     parse_region as parse_region,

@@ -43,7 +43,7 @@ _AGE_FORMS: list[tuple[str, Any]] = [
 _UNKNOWN = re.compile(
     r"(?:(?:age|alter|âge|edad) )?(?:unk|_u|ns|unknown|unspecified|missing|"
     r"not (?:stated|known|specified|reported|given)|unbekannt|ohne angabe|inconnu|non déclaré|"
-    r"desconocid[ao]|no consta|no especificad[ao]|onbekend|okänd|ukjent|uoplyst)(?: ages?)?"
+    r"desconocid[ao]|no consta|no especificad[ao]|onbekend|okänd|ukjent|uoplyst)(?: ages?| sex)?"
 )
 _INTERVAL = re.compile(r"([\[(]) ?(-?[\d.]+) ?, ?([\d.]+|inf) ?([\])])")
 _PERIOD_FORMS = [
@@ -90,7 +90,7 @@ def parse_age(label: object) -> AgeGroup:
 
 
 def is_unknown(label: object) -> bool:
-    """Whether a label says that the age is not known."""
+    """Whether a label says that the age or sex is not known."""
     return bool(_UNKNOWN.fullmatch(plain(label)))
 
 

@@ -42,6 +42,9 @@ def _keep_undivided(regions: Breakdown) -> None:
         if is_complete and np.median(counted[cells]) > len(lacking):
             regions.inside |= dict.fromkeys(parts, whole)
             del regions.wholes[whole]
+            for other, held in regions.wholes.items():
+                if set(parts) <= set(held):
+                    regions.wholes[other] = [whole, *(x for x in held if x not in parts)]
 
 
 def _by_codes(regions: Breakdown, codes_nest: bool) -> list[str]:
@@ -60,11 +63,18 @@ def _by_codes(regions: Breakdown, codes_nest: bool) -> list[str]:
     depth = _depths(children)
     roots = list(children[""])
     childless = {len(name) for name in depth if not children[name]}
-    for whole in sorted((x for x in depth if x and children[x]), key=lambda name: -depth[name]):
+    for whole in sorted(
+        (x for x in depth if x and children[x] and x not in regions.wholes),
+        key=lambda name: -depth[name],
+    ):
         parts = [part for part in children[whole] if regions.size(part) > 0]
         is_plain = codes_nest or (len(parts) > 1 and not regions.exact)
         if regions.add_up(whole, parts) and (is_plain or regions.is_sum(whole, parts)):
             regions.wholes[whole] = children[whole]
+        elif parts and not codes_nest and not len(regions.compared(whole, parts)[0]):
+            # They take its place in some years, and so lie wherever it does.
+            fellows = next(own for parent, own in children.items() if whole in own)
+            (roots if fellows is children[""] else fellows).extend(children[whole])
         elif not parts and codes_nest:
             regions.inside |= dict.fromkeys(children[whole], whole)
         elif not codes_nest or _exceeds(regions, whole, parts):
@@ -99,6 +109,7 @@ def _adopt(regions: Breakdown, children: dict[str, list[str]], codes_nest: bool)
                 kin[name[:end]].append(name)
         taken: set[str] = set()
         padded = [x for x in children[parent] if x.endswith("0") and _is_code(x)]
+        states = sum(name.endswith("000") for name in padded)
         for whole in sorted(padded, key=lambda name: -len(name.rstrip("0"))):
             for end in range(max(len(whole.rstrip("0")), 2), len(whole)):
                 parts = [x for x in kin[whole[:end]] if x != whole and x not in taken]
@@ -106,6 +117,9 @@ def _adopt(regions: Breakdown, children: dict[str, list[str]], codes_nest: bool)
                 is_city_state = codes_nest and whole.endswith("000") and bool(parts)
                 if longer and not regions.exact:
                     is_whole = is_city_state or _holds(regions, whole, parts)
+                elif len(parts) == 1 and whole.endswith("000") and states > 2:
+                    if is_whole := regions.add_up(whole, parts):  # a state of one district
+                        regions.wholes[whole] = parts
                 else:
                     is_whole = regions.is_sum(whole, parts)
                 if is_whole and whole not in taken:

@@ -10,6 +10,7 @@ from skdemog._utils import BoolArray, FloatArray
 from skdemog.frames._breakdown import Breakdown, is_exact
 
 _MOST_SEARCHED = 400  # labels among which any subset is tried as the parts of another
+_SPARE = 3  # cells beyond the number of labels, without which any weighted sum would fit
 _MOST_PATTERNS = 6  # sets of cells with the same labels observed, which are searched one by one
 
 
@@ -25,7 +26,27 @@ def find_sums(table: Breakdown, roots: list[Any]) -> list[Any]:
     parts = {part for whole in table.wholes.keys() - found for part in table.wholes[whole]}
     # A whole of leaves takes with it the wholes that those leaves make up.
     below = {x for x in roots for whole in roots if _contains(table, whole, x)} if parts else ()
-    return _by_remainder(table, [x for x in roots if x not in parts and x not in below])
+    roots = _by_remainder(table, [x for x in roots if x not in parts and x not in below])
+    for cells in patterns:
+        roots = _without_extras(table, roots, cells)
+    return roots
+
+
+def _without_extras(table: Breakdown, roots: list[Any], cells: BoolArray) -> list[Any]:
+    """If the labels of some cells make the largest everywhere, the others lie within them."""
+    largest = max(roots, key=table.size)
+    seen = np.nansum(table.of(roots)[:, cells], axis=1) > 0
+    rest = [name for name, own in zip(roots, seen, strict=True) if own and name != largest]
+    extras = [name for name in roots if name != largest and name not in rest and table.size(name)]
+    rest = rest or table.wholes.get(largest, [])
+    if not extras or not table.is_sum(largest, rest, of_all=True):
+        return roots
+    beside = (table.of(extras) > 0).any(axis=0) & np.isfinite(table.of([largest])[0])
+    if not beside.any() or not is_exact(table.of([largest])[0, beside], table.of(rest)[:, beside]):
+        return roots
+    table.wholes[largest] = rest
+    table.inside |= dict.fromkeys(table.leaves(extras), largest)
+    return [largest]
 
 
 def _contains(table: Breakdown, whole: Any, other: Any) -> bool:
@@ -89,7 +110,7 @@ def _by_search(table: Breakdown, cells: BoolArray) -> None:
     names = [x for x in table.names if x not in table.wholes and x not in table.inside]
     sizes = np.nansum(table.of(names)[:, cells], axis=1)
     names = [names[i] for i in np.argsort(sizes, kind="stable") if sizes[i] > 0]
-    if not 2 < len(names) <= min(_MOST_SEARCHED, cells.sum() / 2):
+    if not 2 < len(names) <= min(_MOST_SEARCHED, cells.sum() - _SPARE):
         return
     values, single = table.of(names)[:, cells], np.ones(len(names), dtype=bool)
     # The diagonal of R is the length of what the labels before each leave unexplained of it.
@@ -105,7 +126,7 @@ def _by_search(table: Breakdown, cells: BoolArray) -> None:
 def _subset(whole: FloatArray, values: FloatArray, others: BoolArray) -> BoolArray:
     """Those of the ``others`` whose sum comes nearest to the whole, if it is near a plain sum."""
     cells, parts = np.isfinite(whole), np.zeros(len(values), dtype=bool)
-    if cells.sum() >= 2 * others.sum():
+    if cells.sum() >= others.sum() + _SPARE:
         columns = np.nan_to_num(values[others][:, cells]).T
         # Plain least squares is quick, and shows at once that most labels are no sum.
         weights = np.linalg.lstsq(columns.T @ columns, columns.T @ whole[cells])[0]

@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 ACCOUNT: ContextVar[list[Entry] | None] = ContextVar("account", default=None)
 
 
-def record(topic: str, item: Any, reading: str, *numbers: float) -> None:
+def record(topic: str, item: Any, reading: str, *numbers: Any) -> None:
     """Add to the account of how a file was read, if the user asked for one."""
     if (entries := ACCOUNT.get()) is not None:
         entries.append(Entry(topic, str(item), reading, *numbers))

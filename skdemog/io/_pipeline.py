@@ -25,8 +25,9 @@ def tidy(table: Table, request: Request, office: Office) -> pd.DataFrame:
     Rows are left out as early as possible, so that a fault in them does no harm.
     """
     keep_order = office.keeps_columns and table.rows.index.is_unique
-    for title in table.titles:
-        record("note", "title", title)
+    for kind, texts in (("title", table.titles), ("note", table.notes)):
+        for text in texts:
+            record("note", kind, text)
     table = apply_words(table, request, office)
     table = name_values(table, request)
     table = one_date_a_year(table, request)

@@ -7,7 +7,17 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from skdemog.frames import KEYS, TOTAL, VALUES, parse_age, parse_period, parse_sex, plain, try_parse
+from skdemog.frames import (
+    KEYS,
+    TOTAL,
+    VALUES,
+    is_unknown as is_unknown,
+    parse_age,
+    parse_period,
+    parse_sex,
+    plain,
+    try_parse,
+)
 from skdemog.io._units import PERCENT, read_unit, split_unit
 
 VALUE = "value"  # a value column whose meaning the file does not give
@@ -57,10 +67,6 @@ _BOTH_SEXES = {"", "b", "both", "both sexes", "persons"}  # no total in another 
 _NORDIC_SEXES = dict.fromkeys(
     ["kvinnor", "kvinner", "kvinder", "naiset"], "female"
 ) | dict.fromkeys(["män", "menn", "mænd", "miehet"], "male")
-_UNKNOWN = re.compile(
-    r"(?:(?:age|alter) )?(?:unk|_u|unknown|unspecified|not (?:stated|known|specified)|unbekannt"
-    r"|ohne angabe)(?: age| sex)?"
-)
 _CODED = re.compile(r"([\w@$.+-]+): (.+)")  # SDMX-CSV writes "ID: name" in headings and in cells
 _YEAR = re.compile(r"(?<![\d.,])(?:1[89]|2[01])\d\d(?![\d])")
 _DATE = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)")
@@ -103,11 +109,6 @@ def is_total(cell: Any) -> bool:
     return try_parse(parse_sex, cell) == TOTAL or bool(_TOTAL.fullmatch(text))
 
 
-def is_unknown(cell: Any) -> bool:
-    """Whether a label stands for people whose age or sex is not known."""
-    return bool(_UNKNOWN.fullmatch(plain(cell)))
-
-
 def part_of_year(label: Any) -> tuple[int, str] | None:
     """The year and the month or quarter of a label such as "2020M01" or "2020-Q1"."""
     match = _SUBANNUAL.fullmatch(plain(label))
@@ -128,7 +129,7 @@ def standard(key: str, label: Any) -> Any:
     if key == "period" and (dated := year_and_stem(label)):
         year, stem = dated[0], slug(dated[1])
         if _RANKED.get(stem, ("",))[0] == key or (len(stem) == 1 and not stem.isascii()):
-            return year
+            return str(year)
     if key == "period" and (date := _DATE.fullmatch(spelling(label))):
         return "-".join(date.groups())
     if key == "sex" and plain(label) in _NORDIC_SEXES:
@@ -224,7 +225,7 @@ class Words:
         if max(counts.values(), default=0) > 1 and not any(map(self.fixes, row)):
             for cell, (year, stem) in dated.items():
                 if counts[stem] > 1 and slug(cell) not in self.given:
-                    self._dated[cell] = {"period": year, "measure": stem}
+                    self._dated[cell] = {"period": str(year), "measure": stem}
 
     def _find_fixed(self, cell: Any) -> dict[str, Any]:
         if isinstance(own := self.given.get(slug(cell)), Mapping):
@@ -233,7 +234,7 @@ class Words:
         if whole and "period" not in whole:  # "Deaths 2019" would pass for a month
             return whole
         if (dated := year_and_stem(cell)) and self.name(dated[1]) in _BY_USER:
-            return {VALUE: self.name(dated[1])[0], "period": dated[0]}
+            return {VALUE: self.name(dated[1])[0], "period": str(dated[0])}
         text = plain(bare(cell))
         if slug(cell) not in self.given and len(text) < 60 and not re.fullmatch(r"[-\d.,]*", text):
             for gap in re.finditer(r"[ _.:,]+|(?<=[a-z])(?=\d)", text):

@@ -69,6 +69,25 @@ def check(source, **options):
             {"columns": {"section": "region"}, "labels": {"region": lambda name: name[1:]}},
         ),
         (
+            "a,b,year,F,M\n0,1,2020,11,12\n0,2,2020,21,22",
+            {"columns": {"a": "region", "b": "region"}},
+        ),
+        ("region,Sexe des personnes,2020年\n01,F,11\n01,M,12\n02,F,21\n02,M,22", {}),
+        (
+            "LAU 2020,,Women,Men\nCode,year,no.,no.\n01,2020,11,12\n02,2020,21,22",
+            {"columns": {"Code": "region"}},
+        ),
+        (
+            "REF_AREA: Area,SEX: Sex,TIME_PERIOD: Time,OBS_VALUE\n01: A,2: Females,2020,11\n"
+            "01: A,1: Males,2020,12\n02: B,2: Females,2020,21\n02: B,1: Males,2020,22",
+            {},
+        ),
+        (
+            "gender,Female\nyear,01,02\n2020,11,21\ngender,Male\nyear,01,02\n2020,12,22",
+            {"header": ["region"]},
+        ),
+        ("area,01\nyear,F,M\n2020,11,12\narea,02\nyear,F,M\n2020,21,22", {}),
+        (
             "Women\nregion,2020\n01,11\n02,21\nMen\nregion,2020\n01,12\n02,22",
             {},
         ),
@@ -96,14 +115,73 @@ def test_layouts_in_the_users_words(text, options):
         ("year,a,b\n2020,1,2", {"header": ["region", "sex"]}, "names 2 lines"),
         ("year,North,South\n2020,1,2", {}, r"header=\['region'\]"),
         ("year,AGE04,AGE59,AGE1014\n2020,1,2,3", {}, "'AGE1014' is not.*columns="),
-        ("region,2019,2020\nA,1,2\nregion,2021,2022\nA,3,4", {}, "Line 3 starts another table"),
         ("year,population\n1,5\n2,6", {"labels": {"period": {1: 2020, 2: 2020}}}, "only events"),
+        ("NAME,A,B,C\nElm,1985,1990,2004\nOak,996,981,966", {}, "No header.*'NAME'"),
+        ("NAME,A,B\nAsh,5382,5352\nElm,1985,1990", {}, "No header.*'NAME'"),
         ('{"columns": [], "data": []}', {}, "0 JSON-stat data sets"),
     ],
 )
 def test_refusals_name_what_to_pass(text, options, message):
     with pytest.raises(ValueError, match=message):
         read_table(StringIO(text), **options)
+
+
+def test_blocks_under_other_headings():
+    frame = read_table(StringIO("region,2019,2020\nA,1,2\nregion,2021,2022\nA,3,4"), value="deaths")
+    assert frame[["period", "deaths"]].to_numpy().tolist() == [
+        [2019, 1],
+        [2020, 2],
+        [2021, 3],
+        [2022, 4],
+    ]
+    blocks = [
+        f"Title\nrace,{race}\nregion,2019,2020\nA,{n},{n + 1}\n" for race, n in (("W", 1), ("B", 5))
+    ]
+    frame = read_table(StringIO("".join(blocks)), value="deaths", sum_over="race")
+    assert frame.to_numpy().tolist() == [["A", 2019, 6], ["A", 2020, 8]]
+
+
+def test_years_within_headings():
+    text = "NAME,EST2015,EST2016,DTH2015,DTH2016\nAsh,5382,5352,3,4\nElm,1985,1990,5,6"
+    columns = {"NAME": "region", "EST": "population", "DTH": "deaths"}
+    assert read_table(StringIO(text), columns=columns).iloc[3].tolist() == ["Elm", 2016, 1990, 6]
+    frame = read_table(StringIO(text), columns={"NAME": "region"}, select={"measure": "EST"})
+    assert frame["value"].tolist() == [5382, 5352, 1985, 1990]
+
+
+def test_of_codes_and_labels_the_labels_are_read():
+    text = "SEX,Sex,AGE,Age,TIME,Time,Value\nS1,Males,1,0-4,2020,,48\nS2,Females,2,5+,2020,,52"
+    frame = read_table(StringIO(text), value="deaths")
+    assert frame.iloc[:, :4].to_numpy().tolist() == [["male", 0, 2020, 48], ["female", 5, 2020, 52]]
+
+
+def test_a_column_of_years_under_an_unknown_heading():
+    text = "sex,Periodo,deaths\nF,2019,41\nF,2020,45"
+    with pytest.warns(UserWarning, match=r"columns={'periodo': 'period'}"):
+        assert read_table(StringIO(text))["period"].tolist() == [2019, 2020]
+    assert read_table(StringIO(text), sum_over="Periodo")["deaths"].item() == 86
+
+
+@pytest.mark.parametrize("quarters", ["Q4", ["2020-Q4", "2021-Q4"]])
+def test_one_quarter_of_each_years_stocks(quarters):
+    text = "period,population\n" + "".join(
+        f"{y}-Q{q},{y + q}\n" for y in (2020, 2021) for q in (4, 1)
+    )
+    with pytest.raises(ValueError, match=r"select={'period': \['2020-Q4', '2021-Q4'\]}"):
+        read_table(StringIO(text))
+    frame = read_table(StringIO(text), select={"period": quarters})
+    assert frame.to_numpy().tolist() == [[2020, 2024], [2021, 2025]]
+
+
+@pytest.mark.parametrize(
+    ("roles", "columns"), [(["born", "lives"], {"lives": "region"}), (["lives", "born"], {})]
+)
+def test_the_region_among_two_places(roles, columns):
+    labels = {"born": ["Home", "Abroad"], "lives": ["Ash", "Elm"], "year": ["2020"]}
+    cube = {"id": list(labels), "role": {"geo": roles}, "value": [900, 820, 95, 60]}
+    cube["dimension"] = {name: {"category": {"index": index}} for name, index in labels.items()}
+    frame = read_table(StringIO(json.dumps(cube)), columns=columns, sum_over="born")
+    assert frame[["region", "value"]].to_numpy().tolist() == [["Ash", 995], ["Elm", 880]]
 
 
 def test_all_sheets_of_an_old_workbook():

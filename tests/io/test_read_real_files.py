@@ -1,8 +1,12 @@
 """Files as the offices publish them, against cells that were looked up in them."""
 
+import ast
+import re
+from contextlib import suppress
+
 import pytest
 
-from skdemog.frames import check_frame
+from skdemog.frames import check_frame, combine
 from skdemog.io import read_bayespop, read_eurostat, read_genesis, read_hmd, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -98,7 +102,7 @@ OTHER_OFFICES = {
     ),
     "Scotland's births": (
         "mid-year-pop*",
-        {"sheet": "Table 4", "columns": {"Deaths": None}},
+        {"sheet": "Table 4"},
         [("S12000033", ..., ..., ..., 2345)],
     ),
     "Denmark": (
@@ -176,7 +180,6 @@ OTHER_OFFICES = {
         {
             "columns": {"By Administrative District": "region", "Item": "sex"},
             "value": "population",
-            "labels": {"sex": {"Population": "total"}},
         },
         [
             ("Whole country", "total", None, 2020, 51_829_023),
@@ -197,16 +200,125 @@ OTHER_OFFICES = {
             ("Aleutians East Borough", "male", 20, 2010, 187),
         ],
     ),
+    "Sweden": (
+        "BE101ACE.px",
+        {"value": "population", "select": {"marital status": "single"}},
+        [(..., "male", 0, 1968, 306_443)],
+    ),
+    "Galicia": (
+        "galicia*",
+        {"value": "population", "sum_over": "place of birth"},
+        [("15", "total", None, 2001, 1_096_027), ("27", "total", None, 2001, 357_648)],
+    ),
+    "Australia": (
+        "population_data.csv",
+        {"value": "population", "select": {"period": [f"{y}-Q4" for y in range(2013, 2021)]}},
+        [("AUS", "total", 0, 2020, 1_529_742)],
+    ),
+    "Australia's councils": (
+        "32350DS0003*",
+        {"value": "population", "sheet": "Table 1", "columns": {"lga code": "region"}},
+        [("10050", "male", 0, ..., 1932), ("total", "male", None, ..., 12_737_005)],
+    ),
+    "Korea's births": (
+        "101_DT*",
+        {"value": "births", "columns": {"by province": "region"}, "sum_over": "by birth order"},
+        [("total", "total", None, 1991, 709_275), ("total", "total", None, 2023, 230_028)],
+    ),
+    "England": (
+        "nomis*",
+        {"value": "population", "columns": {"heading": "region"}},
+        [("East", "male", None, 2020, 3_089_445), ("East", "female", None, 2020, 3_179_716)],
+    ),
+    "Japan": (
+        "FEH*",
+        {"value": "population", "encoding": "cp932", "columns": {"全国・都道府県": "region"}},
+        [("全国", ..., ..., 2015, 127_095_000), ("秋田県", ..., ..., 2017, 996_000)],
+    ),
+    "England and Wales": (
+        "QS104EW.json",
+        {"value": "population"},
+        [("K04000001", "total", ..., 2011, 56_075_912)],
+    ),
+    "Ireland": (
+        "CNA12.px",
+        {"value": "population", "sum_over": "usual residence one year previous"},
+        [("0", "total", ..., 2006, 4_111_333), ("0102", "total", ..., 2006, 1_146_652)],
+    ),
+    "Denmark's stocks": (
+        "HISB3.json",
+        {"value": "population", "sum_over": "bevægelsesart"},
+        [(..., ..., ..., 2021, 5_873_000)],
+    ),
+    "Hispanic deaths": (
+        "age_year_hispanic*",
+        {
+            "missing": ["Not Applicable"],
+            "labels": {"period": {"2022 (provisional and partial)": None}},
+        },
+        [(..., ..., 0, 2018, 4487)],
+    ),
+    "US counties": (
+        "co-est2024*",
+        {"columns": {"STATE": "region", "COUNTY": "region"}, "labels": {"period": {2020: None}}},
+        [("01001", ..., ..., 2024, 738)],
+    ),
 }
 
 
+def attempt(told, path, options):
+    try:
+        return told(read_table, path, **options)
+    except ValueError as error:
+        return None, str(error)
+
+
+def suggestions(message):
+    """The options that a message spells out in full."""
+    for match in re.finditer(r"\b(select|sum_over|missing|unit|header|aggregates)=", message):
+        for end in re.finditer(r"['\]}e]", message[match.end() :]):
+            with suppress(SyntaxError, ValueError):
+                yield match[1], ast.literal_eval(message[match.end() :][: end.end()])
+                break
+
+
 @pytest.mark.parametrize(("pattern", "options", "cells"), OTHER_OFFICES.values(), ids=OTHER_OFFICES)
-def test_other_offices_in_one_call(office, pattern, options, cells):
-    frame = read_table(office(pattern), **options)
-    (name,) = frame.columns.intersection(["population", "deaths", "births"])
+@pytest.mark.slow
+def test_each_suggestion_settles_its_message(office, told, pattern, options, cells):
+    passed = {name: options[name] for name in ("value", "sheet", "encoding") if name in options}
+    for message in attempt(told, office(pattern), passed)[1].splitlines():
+        for name, suggested in suggestions(message):
+            said = attempt(told, office(pattern), passed | {name: suggested})[1]
+            assert message not in said, f"{name}={suggested!r} changes nothing"
+
+
+@pytest.mark.parametrize(("pattern", "options", "cells"), OTHER_OFFICES.values(), ids=OTHER_OFFICES)
+def test_the_advice_leads_to_the_true_cells(office, told, pattern, options, cells):
+    """Each option is passed only once a message has named it, but for what the numbers count."""
+    passed = {name: options[name] for name in ("value",) if name in options}
+    while True:
+        frame, said = attempt(told, office(pattern), passed)
+        if passed == options:
+            break
+        named = {name: own for name, own in options.items() if f"{name}=" in said}
+        assert named.keys() - passed.keys(), f"{options.keys() - passed.keys()} is not in: {said}"
+        passed |= named
+    assert frame is not None, said
+    name = next(name for name in ("births", "deaths", "population") if name in frame)
     for *labels, number in cells:
         keys = zip(("region", "sex", "age", "period"), labels, strict=True)
         assert cell(frame, name, **{key: x for key, x in keys if x is not ...}) == number
+
+
+def test_irish_counties_count_everyone_once(office):
+    pattern, options, _ = OTHER_OFFICES["Ireland"]
+    for frame in (
+        combine(read_table(office(pattern), **options)),
+        read_table(office(pattern), **options, aggregates=False),
+    ):
+        counties = frame.query("sex == 'total' and period == 2006 and region != 'total'")
+        assert counties["population"].sum() == 4_111_333
+        assert cell(counties, "population", region="0102") == 1_146_652
 
 
 def test_two_divisions_of_one_country(office):

@@ -202,3 +202,22 @@ def test_the_size_limit_applies_to_unpacked_files(monkeypatch):
     monkeypatch.setattr(_sheet, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="limit"):
         read(gzip.compress(CLEAN.encode() * 100))
+
+
+@pytest.mark.parametrize("cell", ["XFD1", "XFD100000"])
+def test_a_cell_far_away_takes_no_memory(cell, tmp_path, monkeypatch):
+    rows = [["region", "year", "deaths"], *([f"R{i}", 2020, 7] for i in range(50))]
+    book = workbook(tmp_path / "book.xlsx", A=rows)
+    book["A"][cell].fill = openpyxl.styles.PatternFill("solid", fgColor="DDDDDD")
+    book["A"]["XFC60"] = "checked"
+    book.save(tmp_path / "book.xlsx")
+    monkeypatch.setattr(_sheet, "MAX_BYTES", 100_000)
+    assert read_table(tmp_path / "book.xlsx")["deaths"].sum() == 350
+
+
+def test_one_long_line_does_not_pad_the_others(monkeypatch):
+    monkeypatch.setattr(_sheet, "MAX_BYTES", 100_000)
+    padded = CLEAN.replace("population", "population" + "," * 16_000)
+    pd.testing.assert_frame_equal(read(padded), EXPECTED)
+    with pytest.raises(ValueError, match="limit"):
+        read(padded.replace(",\n", ",x\n", 1))

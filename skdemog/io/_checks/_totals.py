@@ -60,9 +60,9 @@ def check_ends(frame: pd.DataFrame, further: list[str], spans: Collection[int]) 
         cell = cell_numbers(frame, ["region", "sex", "age", *further])
         counts = frame[name].groupby([cell, frame["period"]]).sum(min_count=1).unstack()
         counts = counts.dropna(axis=1, how="all")
-        for ends in (counts.columns[:3], counts.columns[:-4:-1]):
+        for ends in (counts.columns[:3], counts.columns[:-4:-1]) if counts.shape[1] > 2 else ():
             own, *others = counts[ends].dropna().sum()
-            is_yearly = len(ends) == 3 and abs(ends[2] - ends[0]) == 2
+            is_yearly = abs(ends[2] - ends[0]) == 2
             if is_yearly and min(others) >= _TELLING and own < _WHOLE_YEAR * min(others):
                 warn(
                     f"The {name} of {ends[0]} are {own / others[0]:.0%} of those of {ends[1]}. "

@@ -18,16 +18,16 @@ _DAY_FIRST = re.compile(rf"(?<![\d,.-])(0?1|3[01])(?:st|er|th|o|\.)? ?(?:of |de 
 _MONTH_FIRST = re.compile(rf"\b{_WORD}\.? (1|3[01])(?:st|th)?(?![\w.-])")
 # At the start of a text, 1.1. numbers a row or a table.
 _IN_FIGURES = re.compile(r"(?<=[ (])(0?1|3[01])[./](0?[1-9]|1[0-2])(?:\.(?:\d{4})?|$|(?=\)))(?!\d)")
+_TABLE = re.compile(r"\bta[bu]\w+ [\d.]+")  # its number is no date
 _DAYS = {"1 January": 0, "30 June": 0.5, "31 December": 1}
 
 
 def day_in(text: Any) -> str | None:
     """The day that a text names, if it is the start, the middle or the end of the year."""
-    text = plain(text)
+    text = _TABLE.sub("", plain(text))
     dates = [f"{day} {month} 2001" for day, month in _DAY_FIRST.findall(text) if _may_be(month)]
     dates += [f"{day} {month} 2001" for month, day in _MONTH_FIRST.findall(text) if _may_be(month)]
-    if not re.search(r"\bta[bu]\w+ \d", text):
-        dates += [f"{day}.{month}.2001" for day, month in _IN_FIGURES.findall(text)]
+    dates += [f"{day}.{month}.2001" for day, month in _IN_FIGURES.findall(text)]
     if not dates:
         return None
     (read,) = read_dates([pd.DataFrame({"period": dates})])
@@ -42,7 +42,8 @@ def _may_be(word: str) -> bool:
 
 def names_a_day(text: str) -> bool:
     """Whether a caption seems to name a day, in whatever language."""
-    return text.startswith(REFERENCE) or bool(re.search(r"\w \(?(?:1|3[01])\.? [^\W\d]{5}", text))
+    day = re.search(r"\w \(?(?:1|3[01])\.? [^\W\d]{5}", _TABLE.sub("", plain(text)))
+    return text.startswith(REFERENCE) or bool(day)
 
 
 def with_captions(table: Table, words: Words) -> Table:

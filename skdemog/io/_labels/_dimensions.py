@@ -137,9 +137,8 @@ def add_parts(table: Table, parts: list[str], request: Request) -> Table:
     rows, values = table.rows, table.values
     kept = [name for name in table.others if name not in parts]
     further = splitting(rows, [*table.keys, *parts], kept)
-    cells = pd.DataFrame({key: each(rows[key], partial(meaning, key)) for key in table.keys})
-    cells = cells.assign(**rows[further], **{"(all)": 0})
-    group = cells.groupby(list(cells), sort=False).ngroup()
+    cells = rows[further].assign(**{x: each(rows[x], partial(meaning, x)) for x in table.keys})
+    group = pd.Series(cell_numbers(cells, list(cells)), rows.index)
     if (rates := [n for n in values if n not in (*COUNTS, VALUE)]) and group.duplicated().any():
         raise ValueError(
             f"{rates[0]} is a rate, so it cannot be summed over {some(parts)}. Choose one label "

@@ -1,6 +1,7 @@
 """Decide which dimension is which key."""
 
 import re
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -143,7 +144,8 @@ def split_regions(table: Table, words: Words) -> Table:
         return table
     if not all(map(code_and_label, rows["region"].unique())):
         return table
-    code, name = (each(rows["region"], lambda x, i=i: code_and_label(x)[i]) for i in range(2))
+    both = each(rows["region"], code_and_label)
+    code, name = each(both, itemgetter(0)), each(both, itemgetter(1))
     return table.with_rows(rows.assign(region=code, name=rows.get("name", name)))
 
 

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from skdemog._utils import FloatArray
 from skdemog.frames import BOUNDS, COUNTS, marked_bounds, plain, set_bounds
 from skdemog.io._cells import BETWEEN, each, read_numbers
-from skdemog.io._labels._captions import day_in
 from skdemog.io._layout import Table
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
@@ -34,7 +34,9 @@ def to_numbers(table: Table, request: Request, office: Office) -> Table:
     for name in table.values:
         if given := request.unit(name):
             record("unit", name, f"multiplied by {given:g}, as you asked")
-        factor = np.asarray(given or _factor(table, name, request.words, office), dtype=float)
+        factor = np.asarray(
+            given or _factor(table, name, numbers[name], request.words, office), dtype=float
+        )
         if name in BOUNDS and BOUNDS[name][0] not in numbers:
             low, high = marked_bounds(cells[name], numbers[name])
             bounds[name] = np.where(factor > 1, 0, low), (high + 1) * factor - 1
@@ -56,7 +58,9 @@ def _factor_of(text: str, name: str) -> float | None:
     return (stated_unit(text) or PERSONS).factor(name)
 
 
-def _factor(table: Table, name: str, words: Words, office: Office) -> pd.Series:
+def _factor(
+    table: Table, name: str, numbers: FloatArray, words: Words, office: Office
+) -> pd.Series:
     """From the nearest place that gives a unit: the heading, the row or the title."""
     if name in table.units or UNIT not in table.rows:
         stated = pd.Series([table.units.get(name, "")])
@@ -79,6 +83,8 @@ def _factor(table: Table, name: str, words: Words, office: Office) -> pd.Series:
         is_stated = (stated != "").any() or not office.keeps_columns
         if texts := _possible_units(table, name, words, is_stated):
             _doubt(f"The file says {some(texts, 2)}, which may give a unit", name)
+        elif name == "population" and table.titles and not is_stated and (numbers % 1 > 0).any():
+            _doubt("Its counts have decimals, as if its title gave a unit", name)
     return factors.astype(float)
 
 
@@ -99,28 +105,32 @@ def _is_understood(text: str, words: Words) -> bool:
 
 
 def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> list[str]:
-    """The texts that mention a multiple, or end in a few unknown words in brackets."""
-
-    def ends_unread(text: str) -> bool:
-        last = (in_brackets(text) or [""])[-1]
-        is_short = len(last) > 1 and len(last.split()) <= 3 and plain(text)[:-1].endswith(last)
-        is_known = _is_understood(last, words) or words.name(last)[0] or day_in(last)
-        return is_short and not is_known and bare(text) == text and not any(map(str.isdigit, last))
-
+    """The texts that mention a multiple, or end in a few unknown words as a unit would stand."""
     captions = [str(caption).split(BETWEEN) for caption in table.captions.get(name, ())]
-    texts = [text for caption in captions for text in caption]
-    found = [
-        text
-        for text in (*texts, *table.titles)
-        if mentions_multiple(text)
-        and (name not in COUNTS or not (read_unit(unit_in_title(text)) or PERSONS).is_ratio)
-        and (name in COUNTS or len(table.values) == 1)
-    ]
-    # A unit belongs to all the numbers, where a gloss of one label does not.
-    endings = [{in_brackets(x)[-1]: x for x in caption if ends_unread(x)} for caption in captions]
-    shared = Counter(last for own in endings for last in own)
+    found = []
+    if name in COUNTS or len(table.values) == 1:
+        texts = [*(text for caption in captions for text in caption), *table.titles]
+        found = [text for text in texts if mentions_multiple(text)]
+        found += [note for note in table.notes if mentions_multiple(unit_in_title(note))]
+        ratios = [x for x in found if (read_unit(unit_in_title(x)) or PERSONS).is_ratio]
+        found = [text for text in found if name not in COUNTS or text not in ratios]
+    # A unit belongs to most of the numbers, where a gloss belongs to one label.
+    endings = [{_unread_ending(x, words, ", "): x for x in caption} for caption in captions]
+    shared = Counter(last for own in endings for last in own if last)
     found += [x for own in endings for last, x in own.items() if 2 * shared[last] >= len(endings)]
-    return found + [title for title in table.titles if not is_stated and ends_unread(title)]
+    return found + [
+        title for title in table.titles if not is_stated and _unread_ending(title, words)
+    ]
+
+
+def _unread_ending(text: str, words: Words, separator: str | None = None) -> str:
+    """The unknown words that a text ends in, within brackets or after a separator."""
+    last = (in_brackets(text) or [""])[-1]
+    if not (last and plain(text)[:-1].endswith(last)):
+        last = plain(text).rpartition(separator)[2] if separator and separator in text else ""
+    is_short = len(last) > 1 and len(last.split()) <= 3 and not any(map(str.isdigit, last))
+    is_known = _is_understood(last, words) or words.name(last)[0] or bare(text) != text
+    return last if is_short and not is_known else ""
 
 
 def _title_unit(table: Table, name: str) -> str:

@@ -80,22 +80,26 @@ def without_sums(table: Table, name: str, is_listed: bool) -> Table:
     declared = table.totals.get(name)
     top = declared if declared in roots else max(roots, key=found.size)
     rest = [label for label in roots if label != top]
-    if rest and not is_listed and (top == declared or _is_total(found, top, rest, name)):
+    is_whole = top == declared or (top in found.wholes and not any(map(found.size, rest)))
+    if rest and not is_listed and (is_whole or _is_total(found, top, rest, name)):
         found.inside |= dict.fromkeys(rest, top)
+    covers = {whole: set(found.leaves([whole])) for whole in found.wholes}
+    for part, whole in found.inside.items():
+        covers[whole] = covers.get(whole, set()) | covers.get(part, {part})
     seen, dropped = stated(table.rows, *table.values), np.zeros(len(labels), dtype=bool)
-    for whole in {*found.wholes, *found.inside.values()}:
-        own, parts = (labels == whole).to_numpy(), labels.isin(_below(found, whole)).to_numpy()
-        given, divided = (np.bincount(cells, rows & seen)[cells] > 0 for rows in (own, parts))
-        dropped |= (parts & (given | ~divided) & (np.bincount(cells, own)[cells] > 0)) | (
-            own & ~given & divided
-        )
-    sums = some([*found.wholes, *found.inside.values()])
-    return table.without(dropped, f"the parts of {sums} in {name!r}, whose sum was read")
+    counted = np.zeros(len(labels), dtype=bool)  # the rows whose people a sum already holds
 
+    def in_cell(rows: Any) -> Any:
+        return np.bincount(cells, rows)[cells] > 0
 
-def _below(found: Breakdown, whole: Any) -> list[Any]:
-    parts = [*found.wholes.get(whole, ()), *(x for x, top in found.inside.items() if top == whole)]
-    return [label for part in parts for label in (part, *_below(found, part))]
+    for whole in sorted(covers, key=lambda whole: (-len(covers[whole]), -found.size(whole))):
+        own = (labels == whole).to_numpy()
+        below = [x for x in covers if x != whole and covers[x] <= covers[whole]]
+        parts = labels.isin([*covers[whole], *below]).to_numpy()
+        is_read = in_cell(own & seen) & ~in_cell((own | parts) & counted)
+        dropped |= (parts & is_read) | (own & ~is_read & (counted | in_cell(parts)))
+        counted |= parts & is_read
+    return table.without(dropped, f"the parts of {some(covers)} in {name!r}, whose sum was read")
 
 
 def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:

@@ -76,7 +76,9 @@ def _find_unit(table: Table, request: Request) -> Table:
             scale = each(rows[name], lambda x: _POWERS.get(plain(x).partition(":")[0], x))
             if holds(scale, lambda cell: cell != "" and stated_unit(cell) != PERSONS).any():
                 return table.with_rows(rows.assign(**{UNIT: scale}))
-    for name in [] if UNIT in rows else table.others:
+    # Of a column of codes and one of their labels, that which is understood is taken.
+    by_merit = sorted(table.others, key=lambda name: not all(map(stated_unit, rows[name].head(1))))
+    for name in [] if UNIT in rows else by_merit:
         labels = rows[name].unique() if is_unnamed(name) else [None]
         says_units = all(map(is_unit, labels)) or any(
             is_unit(x) and unit_in_label(x) for x in labels

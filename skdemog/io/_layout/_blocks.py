@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skdemog.frames import KEYS
 from skdemog.io._cells import Sheet, is_number
 from skdemog.io._layout._headed import from_headings
-from skdemog.io._layout._header import find_header
+from skdemog.io._layout._header import Header, find_header
 from skdemog.io._layout._notes import without_footnotes
 from skdemog.io._layout._table import Table, splitting, stack
-from skdemog.io._words import Words
+from skdemog.io._words import Words, kind_of
 
 
 def from_sheet(sheet: Sheet, words: Words, names: Sequence[str | None] | None = None) -> Table:
@@ -25,19 +26,17 @@ def from_sheet(sheet: Sheet, words: Words, names: Sequence[str | None] | None = 
     openers = {line[0] for line in map(_written, cells.iloc[: header.at].to_numpy())}
     starts = [0, *(_start(cells, at, header.first, openers) for at in heads[1:])]
     above = [_labels_above(cells.iloc[start:at]) for start, at in zip(starts, heads, strict=True)]
-    varying = [name for name in above[0] if len({labels.get(name) for labels in above}) > 1]
-    lines = [
-        cells.iloc[max(at + header.top - header.at, 0) : at + header.end - header.at]
-        for at in heads
-    ]
-    if set(varying) <= {"section"} and all(np.array_equal(x, lines[0]) for x in lines):
+    shared = [name for name in above[0] if all(name in labels for labels in above)]
+    varying = [name for name in shared if len({labels[name] for labels in above}) > 1]
+    if set(varying) <= {"section"} and not any(_differs(cells, header, at) for at in heads[1:]):
         table = from_headings(sheet, words, names)  # which passes over a header that repeats
         if not varying or not _has_repeats(table):
             return table
-    tables = []
+    tables, further = [], [name for name in varying if words.column(name) not in KEYS]
     for start, end, labels in zip(starts, [*starts[1:], len(cells)], above, strict=True):
-        table = from_headings(replace(sheet, cells=cells.iloc[start:end]), words, names)
-        own = {words.column(name): labels.get(name, "") for name in varying}
+        block = cells.iloc[start:end]
+        table = from_headings(replace(sheet, cells=block[~block[0].isin(further)]), words, names)
+        own = {words.column(name): labels[name] for name in varying}
         own = {name: label for name, label in own.items() if name not in table.rows}
         tables.append(table.with_rows(table.rows.assign(**own)))
     table = stack(tables)
@@ -59,6 +58,16 @@ def _repeats(cells: pd.DataFrame, at: int, first: int) -> list[int]:
     for position, heading in named.items():
         same[same] = cells[position].to_numpy()[same] == heading
     return np.flatnonzero(same).tolist()
+
+
+def _differs(cells: pd.DataFrame, header: Header, at: int) -> bool:
+    """Whether a header that stands again has other labels over its numbers."""
+    for i in range(header.top, min(header.end, len(cells) - at + header.at)):
+        pairs = cells.iloc[[i, i + at - header.at], header.first :].to_numpy().T
+        for own, other in pairs[(pairs != "").all(axis=1) & (pairs[:, 0] != pairs[:, 1])]:
+            if i in (header.at, *header.named) or kind_of(own) == kind_of(other) is not None:
+                return True
+    return False
 
 
 def _start(cells: pd.DataFrame, at: int, first: int, openers: set[Any]) -> int:

@@ -121,11 +121,10 @@ def _over(position: int, levels: list[Level], main: list[Any], words: Words) -> 
 def _settle_totals(across: Level, stubs: dict[int, str]) -> None:
     """A column headed "Total" is a total over whatever the other columns differ in."""
     kinds = {kind for labels in across.values() for kind in labels} & set(KEYS)
-    totals = [labels for labels in across.values() if TOTAL in labels]
-    others = [labels for labels in across.values() if TOTAL not in labels]
+    totals = [x for x in across.values() if TOTAL in x or x.get("age") == TOTAL]
     # A lone "Total males" after the ages says whose they are; the check of totals confirms it.
-    if len(totals) == 1 and "sex" in totals[0] and not any("sex" in labels for labels in others):
-        for labels in others:
+    if len(totals) == 1 and [x for x in across.values() if "sex" in x] == totals:
+        for labels in across.values():
             labels["sex"] = totals[0]["sex"]
     for position, labels in list(across.items()):
         if labels.pop(TOTAL, None):

@@ -22,7 +22,7 @@ def from_cube(cube: Cube, request: Request) -> Table:
     words, dimensions = request.words, cube.dimensions
     places = np.indices([len(d.labels) for d in dimensions]).reshape(len(dimensions), -1)
     columns: dict[str, Any] = {}
-    table = Table(pd.DataFrame(), cube.titles, decimal=cube.decimal)
+    table = Table(pd.DataFrame(), cube.titles, notes=cube.notes, decimal=cube.decimal)
     units: list[Any] = []
     for dimension, name, place in zip(dimensions, _names(dimensions, request), places, strict=True):
         if any(dimension.units):
@@ -52,8 +52,6 @@ def from_cube(cube: Cube, request: Request) -> Table:
     elif cube.unit:
         table.units[VALUE] = cube.unit
     table.captions[VALUE] = [] if CAPTION in columns else cube.caption.split(BETWEEN)
-    for note in cube.notes:
-        record("note", "", note)
     if marks := [mark for mark in cube.marks if plain(mark) != _NORMAL]:
         warn(f"Some numbers carry the status marks {some(marks)}, and were read like all others.")
     rows = pd.DataFrame(columns | {VALUE: cube.cells.to_numpy()}, cube.cells.index, dtype=object)

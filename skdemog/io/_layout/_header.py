@@ -11,7 +11,7 @@ import pandas as pd
 from skdemog.frames import KEYS, TOTAL, plain, read_mark
 from skdemog.io._cells import Row, Sheet, is_number, readings
 from skdemog.io._units import is_unit, unit_in_label
-from skdemog.io._words import CORNER, PARSERS, UNIT, VALUE, Words, bare, year_and_stem
+from skdemog.io._words import CORNER, PARSERS, UNIT, VALUE, Words, bare, kind_of, year_and_stem
 
 Level = dict[int, dict[str, Any]]  # for each position, the labels that it fixes
 SURE = 4  # the score of two headings that we know, or of a line of labels
@@ -50,6 +50,9 @@ def header_score(words: Words, row: Row) -> float:
         return 0
     known = [cell for cell in sample if words.name(cell)[0] or words.fixes(cell)]
     named = {words.name(cell)[0] for cell in sample if not is_number(cell)} - {None}
+    is_row = any(map(_is_datum, sample)) or all(map(is_number, sample[1:]))
+    if is_row and not named & {*KEYS, VALUE}:  # such as "Deaths, 410, 455"
+        named = set()
     many = 0.09 * min(len(known), 10)
     if not named:
         return _labels_across(words, row) * (SURE + many if len(known) > 3 else 0.25)
@@ -148,16 +151,27 @@ def _main_line(head: list[list[Any]], words: Words, guided: bool) -> int:
         return data
     shown = max(head[:20], key=lambda row: sum(cell != "" for cell in row))
     raise ValueError(
-        f"No header was found; its first full line is {shown[:8]}. Map its headings, or positions "
-        "from 0, to ours, as in columns={'Kreis': 'region', 1: 'period'}."
+        f"No header was found; its first full line is {[str(x)[:60] for x in shown[:8]]}. "
+        "Map its headings, or positions from 0, to ours, as in "
+        "columns={'Kreis': 'region', 1: 'period'}."
     )
 
 
 def _follows_data(row: Row, above: list[list[Any]], words: Words) -> bool:
-    """Whether numbers that look like years stand under other numbers, and so are counts too."""
+    """Whether numbers that look like years are counts.
+
+    They are if they stand under other counts, or if they are unevenly spaced and stand under a
+    full line of unknown headings.
+    """
     places = [i for i, cell in enumerate(row) if i and is_number(cell)]
     if not places or any(words.name(cell)[0] for cell in row if not is_number(cell)):
         return False
+    steps = np.diff([next(iter(readings(row[i]).values())) for i in places])
+    over = [cell for cell in above[-1] if cell != ""] if above else []
+    is_full = len(set(over)) == len(over) > len(places) and not any(map(is_number, over))
+    is_unnamed = row[0] != "" and not words.positions
+    if is_full and is_unnamed and len(set(steps)) > 1 and not all(map(words.fixes, over[1:])):
+        return any(kind_of(row[i]) == "period" for i in places)
     return any(
         line[0] != "" and all(is_number(line[i]) for i in places) and any(map(_is_datum, line[1:]))
         for line in above

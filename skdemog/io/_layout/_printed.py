@@ -8,8 +8,9 @@ import pandas as pd
 
 from skdemog._utils import IntArray
 from skdemog.frames import TOTAL, parse_period, parse_sex, plain, try_parse
-from skdemog.io._cells import Sheet, each, fill_down, holds, readings
+from skdemog.io._cells import Sheet, as_floats, each, fill_down, holds, readings
 from skdemog.io._layout._table import Table
+from skdemog.io._messages import record, some, warn
 from skdemog.io._words import PARSERS, VALUE, bare, is_total, kind_of
 
 _FLAGS = ("", "e", "p", "r", "s", "v")  # final, provisional, revised, estimated, forecast
@@ -24,7 +25,12 @@ def from_print(sheet: Sheet) -> Table:
     above, body = cells.iloc[: lines[0]], cells.iloc[lines]
     headers = above[positions].mask(above[positions] == "").dropna(how="all")
     if len(headers):
-        positions = _headed(headers)
+        headed = _headed(headers)
+        for i in set(headers.columns) - set(headed):
+            heading, total = some(headers[i].dropna()), np.nansum(as_floats(body[i]))
+            record("left out", heading, "a column with no label", len(body), total)
+            warn(f"The column {heading} has no label like the others, and was left out.")
+        positions = headed
     down = pd.DataFrame(_sections(cells, body.index) | _stubs(body.iloc[:, :first]))
     rows = pd.concat([down] * len(positions))
     for line, labels in headers.ffill(axis=1).fillna("")[positions].iterrows():

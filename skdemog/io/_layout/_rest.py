@@ -10,7 +10,7 @@ from skdemog.io._cells import Sheet, as_floats, is_number
 from skdemog.io._layout._header import Header, Level
 from skdemog.io._layout._table import Table
 from skdemog.io._messages import ACCOUNT, record, some, warn
-from skdemog.io._units import is_unit, split_unit
+from skdemog.io._units import is_unit, split_unit, unit_in_label
 from skdemog.io._words import UNIT, VALUE, Words, bare, kind_of
 
 
@@ -28,13 +28,23 @@ def account_for(
         elif ACCOUNT.get() is not None and heading:
             _record(heading, "a column that was not read", sheet.cells[position][header.end :])
     captions = {name: headings[name] for name in table.values if name in headings}
-    unused = _unused_lines(sheet, header, across, words)
+    stated = {name: {unit_in_label(x) for x in texts} for name, texts in captions.items()}
+    units = {name: unit for name, (unit, *more) in stated.items() if unit and not more}
     rest = sheet.cells.iloc[header.end :].drop(table.rows.index.unique())
-    for line, row in zip(rest.index, rest.to_numpy().tolist(), strict=True):
-        if ACCOUNT.get() is not None and not (lines == row).all(axis=1).any():
-            record("note", f"line {line}", " ".join(str(cell) for cell in row if cell != ""))
-    _tell_of_numbers_above(sheet.cells.iloc[: header.top], list(across))
-    return replace(table, titles=table.titles + unused, captions=captions, headings=headings)
+    rest = rest.loc[[row not in lines.to_numpy().tolist() for row in rest.to_numpy().tolist()]]
+    notes = [" ".join(str(cell) for cell in row if cell != "") for row in rest.to_numpy()]
+    _tell_of_numbers(pd.concat([sheet.cells.iloc[: header.top], rest])[list(across)])
+    opening = [
+        note for note in notes[:1] if is_unit(note) and rest.index[0] < table.rows.index.min()
+    ]
+    return replace(
+        table,
+        titles=table.titles + _unused_lines(sheet, header, across, words) + opening,
+        notes=notes,
+        units=table.units if UNIT in table.rows else units | table.units,
+        captions=captions,
+        headings=headings,
+    )
 
 
 def _record(item: str, reason: str, cells: pd.Series) -> None:
@@ -42,50 +52,51 @@ def _record(item: str, reason: str, cells: pd.Series) -> None:
     record("left out", item, reason, np.isfinite(numbers).sum(), np.nansum(numbers))
 
 
-def _tell_of_numbers_above(above: pd.DataFrame, positions: list[int]) -> None:
-    """Warn of lines above the header that have a count over each column of numbers."""
+def _tell_of_numbers(lines: pd.DataFrame) -> None:
+    """Warn of the lines taken for titles or notes that have a count in each column of numbers."""
     lost = [
         line
-        for line, row in zip(above.index, above[positions].to_numpy(), strict=True)
-        if len(row) > 1 and all(map(is_number, row)) and not all(map(kind_of, row))
+        for line, row in zip(lines.index, lines.to_numpy(), strict=True)
+        if len(row) and all(map(is_number, row)) and {*map(kind_of, row)} != {"period"}
     ]
     if lost:
-        cells = pd.Series(above.loc[lost, positions].to_numpy().ravel())
-        _record(f"lines {some(lost, show=str)}", "numbers above the header", cells)
+        cells, shown = pd.Series(lines.loc[lost].to_numpy().ravel()), some(lost, show=str)
+        _record(f"lines {shown}", "taken for titles or notes", cells)
         warn(
-            f"The lines {some(lost, show=str)} stand above the header, and were not read; their "
-            f"numbers sum to {np.nansum(as_floats(cells)):,.10g}. If the header is an earlier "
-            "line, name one of its headings with columns=."
+            f"The lines {shown} were taken for titles or notes, though they hold numbers that sum "
+            f"to {np.nansum(as_floats(cells)):,.10g}. If they are data, name a heading of the true "
+            "header with columns=, or say what their labels mean with labels=."
         )
 
 
 def _unused_lines(sheet: Sheet, header: Header, across: Level, words: Words) -> list[str]:
     """Warn of the labels over the numbers that gave no dimension, and return them."""
-    used = {str(label) for labels in across.values() for label in labels.values()}
-    unused = []
+    kinds = {str(x): kind for labels in across.values() for kind, x in labels.items()}
+    names: list[str | None] = []
+    unused: dict[int, list[str]] = {}
     for i in range(max(header.top - 1, 0), header.end) if across else ():
-        row, first = sheet.cells.iloc[i].tolist(), min(across)
+        row = sheet.cells.iloc[i].tolist()
         labels = [row[position] for position in across if row[position] != ""]
-        is_known = any(
-            str(bare(x)) in used or is_unit(x) or words.fixes(x) or _names_key(x, words)
-            for x in labels
+        if not labels or (i != header.at and all(map(is_unit, labels))):
+            continue
+        kind = next((kinds[str(bare(x))] for x in labels if str(bare(x)) in kinds), None)
+        kind = kind or next(
+            (k for x in labels for k in words.fixes(x) if k in kinds.values()), None
         )
+        is_known = kind or all(words.fixes(x) or _names_key(x, words) for x in labels)
         # A title starts at the margin, though its commas may carry it over the numbers.
-        is_title = i < header.top and any(row[:first]) and len(labels) < max(len(across), 2)
-        if i != header.at and i not in header.named and labels and not is_known and not is_title:
-            unused += map(str, labels)
-            warn(
-                f"Line {sheet.cells.index[i]} of its header ({some(labels, 4)}) was not used. If "
-                "it is a dimension or a unit, name each line of the header from that one down, as "
-                f"in header={['sex', *_line_names(across)]}; None in its place passes it over."
-            )
-    return unused
+        is_title = i < header.top and any(row[: min(across)]) and len(labels) < max(len(across), 2)
+        if i != header.at and i not in header.named and not is_known and not is_title:
+            unused[int(sheet.cells.index[i])] = list(map(str, labels))
+        names += [None if i == header.at else kind] * bool(unused or i >= header.top)
+    for line, labels in unused.items():
+        warn(
+            f"Line {line} of its header ({some(labels, 4)}) was not used. Confirm that with "
+            f"header={names}, which has an entry for each line, or put the line's dimension or "
+            "'unit' in place of its None."
+        )
+    return [label for labels in unused.values() for label in labels]
 
 
 def _names_key(cell: object, words: Words) -> bool:
     return words.name(split_unit(cell)[0])[0] in KEYS
-
-
-def _line_names(across: Level) -> list[str]:
-    kinds = {kind: None for labels in across.values() for kind in labels if kind != UNIT}
-    return list(kinds)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Table:
     delimiter: str | None = None
     units: dict[str, str] = field(default_factory=dict)  # by value column
     spans: dict[int, int] = field(default_factory=dict)  # the years of flows that cover several
+    notes: list[str] = field(default_factory=list)  # the lines of text among and below its rows
     decimal: str | None = None  # where the format prescribes one
     # By value column, the headings and labels that may say more of its numbers than their name.
     captions: dict[str, list[str]] = field(default_factory=dict)
@@ -115,24 +117,19 @@ def splitting(rows: pd.DataFrame, keys: Collection[str], others: Collection[str]
     label is taken.
     """
 
-    def cells(names: list[str]) -> int:
-        return len(rows) - int(rows.duplicated(names).sum()) if names else min(len(rows), 1)
-
     found: list[str] = []
-    known = cells(list(keys)) if others else len(rows)
     rest = [name for name in list(others)[::-1] if name not in keys]
-    while known < len(rows):
-        counts: dict[str, int] = {}
-        for dated in (False, True):
-            tried = [] if counts else [x for x in rest if bool(year_and_stem(x)) == dated]
-            counts |= {name: n for name in tried if (n := cells([*keys, *found, name])) > known}
-            rest = [name for name in rest if name in counts or name not in tried]
-        if not counts:
+    cell = cell_numbers(rows, keys if rest else ())
+    labels = cache(lambda name: pd.factorize(rows[name], use_na_sentinel=False)[0])
+    while rest and (known := cell.max(initial=-1) + 1) < len(rows):
+        counts = {name: len(pd.unique(cell * len(rows) + labels(name))) for name in rest}
+        if not (rest := [name for name in rest if counts[name] > known]):
             break
-        merit = {n: (counts[n] / known) / rows[n].nunique(dropna=False) for n in counts}
-        best = max(counts, key=lambda name: (merit[name] > 0.5, counts[name], merit[name]))
+        merit = {name: counts[name] / known / (labels(name).max() + 1) for name in rest}
+        best = max(rest, key=lambda x: (not year_and_stem(x), merit[x] > 0.5, counts[x], merit[x]))
         found.append(best)
-        known, rest = counts[best], [name for name in rest if name != best]
+        rest.remove(best)
+        cell = pd.factorize(cell * len(rows) + labels(best))[0]
     return found
 
 

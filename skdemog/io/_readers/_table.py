@@ -16,7 +16,7 @@ from skdemog.io._layout import (
     is_unnamed,
     stack,
 )
-from skdemog.io._messages import naming, some, warn
+from skdemog.io._messages import naming, record, some, warn
 from skdemog.io._pipeline import tidy
 from skdemog.io._request import Marks, Office, Request, Select, Units
 from skdemog.io._words import (
@@ -66,9 +66,9 @@ def read_table(
     columns : mapping, optional
         The file's headings, or positions from 0, and our names for them, such as
         ``{"Kreis": "region", 2: "age"}``. ``None`` leaves a column out. Columns that are given the
-        same count are summed, and those that are all ``"region"`` are joined.
-        A column of numbers may be given its labels instead:
-        ``{"F04": {"sex": "female", "age": "0-4"}}``. Common headings need no entry.
+        same count are summed, and those that are all ``"region"`` are joined. A column of numbers
+        may be given its labels instead: ``{"F04": {"sex": "female", "age": "0-4"}}``. The name
+        ``"POP"`` covers ``POP2020`` and ``POP2021``. Common headings need no entry.
     value : str, optional
         What the numbers are, such as ``"deaths"``, where no heading says so. Without it their
         column is named ``value``.
@@ -147,8 +147,11 @@ def tables_among(sheets: list[Sheet], words: Words, several: bool = False) -> li
     least = min(max(scores), SURE)
     tables = [sheet for sheet, score in zip(sheets, scores, strict=True) if score >= least]
     names = [sheet.name for sheet in tables]
+    skipped = [sheet.name for sheet in sheets if sheet.name not in names]
+    for name in skipped:
+        record("left out", name, "a sheet with no such header")
     if several:
-        if skipped := [sheet.name for sheet in sheets if sheet.name not in names]:
+        if skipped:
             warn(f"The sheets {some(skipped)} have no such header, and were not read.")
         return tables
     if len(tables) > 1 and max(scores):

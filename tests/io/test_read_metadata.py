@@ -1,0 +1,209 @@
+"""What a file says of its numbers is applied, or shown to the user."""
+
+import json
+from io import StringIO
+
+import numpy as np
+import pytest
+
+from skdemog.io import explain_reading, read_eurostat, read_genesis, read_hmd, read_table
+
+
+@pytest.fixture
+def people(told):
+    return lambda text, **options: told(read_table, StringIO(text), value="population", **options)
+
+
+def px(keywords="", data="1250 1262", label="Residents"):
+    return (
+        'TITLE="Table";STUB="contents";HEADING="year";VALUES("year")="2020","2021";'
+        f'VALUES("contents")="{label}";{keywords}DATA={data};'
+    )
+
+
+def json_stat(measure=(), index=("2020", "2021"), **fields):
+    dimensions = {
+        "what": {"category": {"index": ["P"]}} | dict(measure),
+        "year": {"category": {"index": index}},
+    }
+    return json.dumps(
+        {"id": list(dimensions), "dimension": dimensions, "value": [1250, 1262]} | fields
+    )
+
+
+def with_unit(**unit):
+    return json_stat({"category": {"index": ["P"], "unit": {"P": unit}}})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        px('UNITS="Miles de personas";'),
+        px('UNITS="number";UNITS("Residents")="1 000 personer";'),
+        px('UNITS="number";', label="Residents (x 1 000)"),
+        with_unit(multiplier=3, label="persons"),
+        with_unit(multiplier="Thousands", base="Person"),
+        "what,2020,2021\n人口【千人】,1250,1262",
+        "what,,2020,2021\nResidents,x 1 000,1250,1262",
+        "region,2020,2021\nin thousands\nA,1250,1262",
+        "TIME_PERIOD,OBS_VALUE,UNIT_MULT: Multiplier\n2020,1250,3: Mil\n2021,1262,3: Mil",
+    ],
+)
+def test_thousands_are_applied_wherever_they_stand(text, people):
+    frame, said = people(text)
+    assert (frame["population"].tolist(), said) == ([1_250_000, 1_262_000], "")
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        (px('UNITS="ezer fő";'), "ezer fő"),
+        (px(label="Népesség (ezer fő)"), "ezer fő"),
+        (with_unit(multiplier="Ezer", base="Person"), "Ezer"),
+        ("Népesség [ezer fő]\nregion,2020,2021\nA,1250,1262", "ezer fő"),
+        ("region,unit,2020,2021\nA,ezer fő,1250,1262", "ezer fő"),
+        ("region,egység,2020,2021\nA,1000 fő,1250,1262", "1000 fő"),
+        ("region,2020,2021\nA,1250,1262\nNote: figures in thousands", "in thousands"),
+        ("Népesség\nregion,2020,2021\nA,1250,1262.5", "decimals"),
+    ],
+)
+def test_an_unknown_unit_is_never_taken_for_persons_in_silence(text, shown, people):
+    frame, said = people(text)
+    assert frame["population"][0] == 1250
+    assert shown in said
+    assert "unit={'population': 1000}" in said
+    frame, said = people(text, unit={"population": 1000})
+    assert (frame["population"][0], said) == (1_250_000, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "region,name,2020\n1,Brussels (1000),1250\n2,Ghent (9000),900",
+        "size,2020,2021\nTowns (10 000 or more),1250,1262",
+    ],
+)
+def test_other_numbers_in_labels_are_no_multiples(text, people):
+    assert people(text)[0]["population"][0] == 1250
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        (px('REFPERIOD("Residents")="01.01";'), 2019),
+        (px('REFPERIOD="1 de enero";'), 2019),
+        (px(label="Befolkning 1. januar"), 2019),
+        (json_stat({"extension": {"refperiod": {"P": "1.1."}}}), 2019),
+        (px('REFPERIOD="31 December";'), 2020),
+        (px(label="1.1. Residents"), 2020),
+        (px(label="Table 1. Gender"), 2020),
+    ],
+)
+def test_the_reference_day_files_the_stocks(text, first, people):
+    frame, said = people(text)
+    assert frame["period"].tolist() == [first, first + 1]
+    assert "January" not in said
+    assert people(text, labels={"period": "{}-12-31".format})[0]["period"][0] == 2020
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        (px('REFPERIOD="początek roku";'), "początek roku"),
+        (px(label="Ludność 1 stycznia"), "1 stycznia"),
+        (px('REFPERIOD="30 June";'), "as if they ended it"),
+        (px('STOCKFA="A";'), "value='exposure'"),
+        (px('DATANOTECELL("*","2021")="*";'), "status marks '*'"),
+        (json_stat(status={"1": "p"}), "status marks 'p'"),
+        (",Muži,\nregion,2020,2021\nA,1,2", "Line 1 of its header ('Muži')"),
+        ("age,2020,2021\n(Nota),3,4\n0,1,2", "sum to 7"),
+    ],
+)
+def test_what_cannot_be_applied_is_shown(text, shown, people):
+    assert shown in people(text)[1]
+
+
+def test_only_the_stocks_of_a_table_move_to_the_year_before():
+    text = "what,2020,2021\nResidents 1 January,1000,1010\nDied,10,12"
+    frame = read_table(
+        StringIO(text), columns={"Residents 1 January": "population", "Died": "deaths"}
+    )
+    np.testing.assert_array_equal(
+        frame, [[2019, 1000, np.nan], [2020, 1010, 10], [2021, np.nan, 12]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (json_stat(value=[None, None], status=["-", ".."]), [0, np.nan]),
+        (json_stat(value=[0, 5], status={"0": ".."}), [np.nan, 5]),
+        (json_stat(index={"2021": "1", "2020": "0"}, status="a"), [1250, 1262]),
+        (px('UNITS="Thousand";', "512.345 48.600"), [512_345, 48_600]),
+        (px('CODES("year")="20",;'), [1250, 1262]),
+    ],
+)
+def test_cells_as_their_format_defines_them(text, expected, people):
+    frame, said = people(text)
+    np.testing.assert_array_equal(frame["population"], expected)
+    assert said == ""
+
+
+def test_dots_that_a_file_declares_to_be_withheld_counts():
+    frame = read_table(StringIO(px('DATASYMBOL3="Confidential";', '0 "..."')), value="deaths")
+    assert frame["deaths_min"][1] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (json_stat(index={"2020": 0, "2021": 0}), "index of 'year'"),
+        (json_stat(value=[[1], [2]]), "no number"),
+        ('{"a":' * 100_000 + "1" + "}" * 100_000, "nested too deeply"),
+    ],
+    ids=["index", "value", "depth"],
+)
+def test_invalid_json_stat_is_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_table(StringIO(text))
+
+
+@pytest.mark.parametrize(
+    ("reader", "text"),
+    [
+        (read_table, "year,value\n2020,7\n2021,brak\n2022,-9"),
+        (read_eurostat, "geo\\TIME_PERIOD\t2020\t2021\t2022\nPL\t7\tbrak\t-9"),
+        (read_hmd, "Year Total\n2020 7\n2021 brak\n2022 -9"),
+    ],
+)
+def test_the_users_marks_for_missing_values(reader, text):
+    with pytest.raises(ValueError, match=r"missing=\['brak'\]"):
+        reader(StringIO(text), value="deaths")
+    frame = reader(StringIO(text), value="deaths", missing=["brak", -9])
+    np.testing.assert_array_equal(frame["deaths"], [7, np.nan, np.nan])
+
+
+def test_the_account_of_a_reading():
+    text = (
+        "Residents (thousands)\nKod,age,origin,Stock 1 January 2021,other\n"
+        "A,0-4,Razem,300,1\nA,0-4,a,111,2\nA,0-4,b,189,3\nA,unknown,a,2,4\nSource: the register"
+    )
+    columns = {"Kod": "region", "other": None}
+    columns["Stock 1 January 2021"] = {"period": "2021-01-01"}
+    account = explain_reading(
+        StringIO(text), value="population", sum_over="origin", columns=columns
+    )
+    topics = dict(list(account.groupby("topic")))
+    assert topics["column"].set_index("item")["reading"]["Kod"] == "region"
+    assert "multiplied by 1000" in topics["unit"]["reading"].item()
+    assert "filed under 2020" in topics["day"]["reading"].item()
+    assert topics["left out"]["sum"].tolist() == [10, 300_000, 2000]
+    assert topics["read"]["sum"].item() == 300_000
+    assert "Source: the register" in topics["note"]["reading"].tolist()
+
+
+def test_the_account_of_another_reader_ends_in_its_refusal():
+    account = explain_reading(StringIO("Gestorbene\n;2020\nKrebs;5\nUnfälle;7\n"), read_genesis)
+    assert "column" in set(account["topic"])
+    assert account.iloc[-1]["topic"] == "refusal"
+    assert "sum_over='column 0'" in account.iloc[-1]["reading"]
