@@ -67,7 +67,9 @@ _BOTH_SEXES = {"", "b", "both", "both sexes", "persons"}  # no total in another 
 _NORDIC_SEXES = dict.fromkeys(
     ["kvinnor", "kvinner", "kvinder", "naiset"], "female"
 ) | dict.fromkeys(["män", "menn", "mænd", "miehet"], "male")
-_CODED = re.compile(r"([\w@$.+-]+): (.+)")  # SDMX-CSV writes "ID: name" in headings and in cells
+_CODED = re.compile(
+    r"([\w@$.+-]+(?: \w+)?):\s(.+)"
+)  # SDMX-CSV writes "ID: name" in headings and in cells
 _YEAR = re.compile(r"(?<![\d.,])(?:1[89]|2[01])\d\d(?![\d])")
 _DATE = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)")
 _SUBANNUAL = re.compile(r"([12]\d{3})(?:(?:\.|-?m)(0[1-9]|1[0-2])|[- ]?[qk]([1-4]))")
@@ -192,7 +194,7 @@ class Words:
         if slug(cell) in self.further and slug(cell) not in self.given:
             return None, 0
         coded = code_and_label(cell)
-        coded = coded if coded and coded[0].isupper() else ()
+        coded = coded if coded and (coded[0].isupper() or slug(coded[0]) == slug(coded[1])) else ()
         for text in (slug(cell), _QUALIFIER.sub("", slug(stem)), *map(slug, coded)):
             if text in self.given:
                 return ours if isinstance(ours := self.given[text], str) else None, 0

@@ -110,6 +110,7 @@ def test_the_reference_day_files_the_stocks(text, first, people):
     ("text", "shown"),
     [
         (px('REFPERIOD="początek roku";'), "początek roku"),
+        (px(label="Residents by the borders of 1 January 2024"), "'{}-01-01'.format"),
         (px(label="Ludność 1 stycznia"), "1 stycznia"),
         (px('REFPERIOD="30 June";'), "as if they ended it"),
         (px('STOCKFA="A";'), "value='exposure'"),
@@ -138,7 +139,7 @@ def test_only_the_stocks_of_a_table_move_to_the_year_before():
     [
         (json_stat(value=[None, None], status=["-", ".."]), [0, np.nan]),
         (json_stat(value=[0, 5], status={"0": ".."}), [np.nan, 5]),
-        (json_stat(index={"2021": "1", "2020": "0"}, status="a"), [1250, 1262]),
+        (json_stat(index={"2021": "1", "2020": 0.0}, status="a"), [1250, 1262]),
         (px('UNITS="Thousand";', "512.345 48.600"), [512_345, 48_600]),
         (px('CODES("year")="20",;'), [1250, 1262]),
     ],

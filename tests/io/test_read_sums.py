@@ -65,6 +65,24 @@ def test_a_total_that_holds_more_than_its_parts_is_a_question(told):
     assert "select={'k': 'c'}" in said
 
 
+def test_a_total_among_randomly_rounded_counts():
+    table = (parts("abcd") // 150).eval("X = a + b + c + d")
+    table = (table / 5 + np.random.default_rng(0).random(table.shape)) // 1 * 5
+    frame = read_table(file(table), value="deaths", sum_over="kind")
+    assert frame["deaths"].tolist() == table["X"].tolist()
+
+
+def test_a_total_that_is_divided_in_two_ways():
+    table = parts("abc").eval("X = a + b + c\nd = a // 3 + c // 2\ne = X - d", engine="python")[:12]
+    frame = read_table(file(table[list("adXbec")]), value="deaths", sum_over="kind")
+    assert frame["deaths"].tolist() == table["X"].tolist()
+
+
+def test_a_label_that_calls_itself_a_total_is_not_added_to_a_selection():
+    with pytest.raises(ValueError, match=r"select={'k': 'All residents'}"):
+        read_table(StringIO("k,value\nAll residents,900\nForeign,70"), value="deaths", sum_over="k")
+
+
 def test_a_part_that_empties_the_sums_is_named(told):
     table = parts("ab").assign(never=np.nan)
     frame, said = told(read_table, file(table), value="deaths", sum_over="kind")

@@ -94,7 +94,7 @@ def _dimension(name: str, entry: dict[str, Any]) -> Dimension:
     labels = category.get("label") or {}
     codes = category.get("index", list(labels))
     if isinstance(codes, dict):
-        positions = {str(position): code for code, position in codes.items()}
+        positions = {str(position).removesuffix(".0"): code for code, position in codes.items()}
         if positions.keys() != set(map(str, range(len(codes)))):
             raise TypeError(f"the index of {name!r} does not count its categories from 0")
         codes = [positions[str(i)] for i in range(len(codes))]

@@ -142,9 +142,11 @@ def split_regions(table: Table, words: Words) -> Table:
     rows = table.rows
     if "region" not in rows or "region" in (*words.given.values(), *words.labels):
         return table
-    if not all(map(code_and_label, rows["region"].unique())):
+    pairs = [code_and_label(x) for x in rows["region"].unique() if x != "" and not is_total(x)]
+    is_coded = all(pair and pair[0] == pair[0].upper() for pair in pairs)
+    if not pairs or not is_coded or len({x[0] for x in pairs}) < len(pairs):  # as in "City: Ash"
         return table
-    both = each(rows["region"], code_and_label)
+    both = each(rows["region"], lambda label: code_and_label(label) or (label, label))
     code, name = each(both, itemgetter(0)), each(both, itemgetter(1))
     return table.with_rows(rows.assign(region=code, name=rows.get("name", name)))
 

@@ -1,5 +1,6 @@
 """Find the totals of a dimension by their numbers, whatever their labels say."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from skdemog.io._words import PARSERS, VALUE, is_total, is_unknown
 _TELLING = 100  # people; a smaller label may equal the sum of the others by chance
 _NEARLY = 0.9  # of a total that its parts hold, if those of unknown kind are not listed
 _MANY_CELLS = 10
+_PERTURBED = 3  # people, by which random rounding moves a count
 
 
 def breakdown(table: Table, labels: pd.Series, cells: Any, used: Any) -> Breakdown:
@@ -104,22 +106,33 @@ def without_sums(table: Table, name: str, is_listed: bool) -> Table:
 
 def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
     """Judge the largest label on less evidence, as adding a total to its parts does most harm."""
-    exact = found.add_up(top, rest)
+    total, split = found.compared(top, rest)
+    total, parts = total[total > 0], np.nansum(split, axis=0)[total > 0]
+    exact, many = found.add_up(top, rest), len(total) >= _MANY_CELLS
     if exact and found.size(top) >= _TELLING:
         return True
-    total, split = found.compared(top, rest)
-    share = np.nansum(split, axis=0)[total > 0] / total[total > 0]
-    close = (share >= _NEARLY) & (share <= 1.005)
-    if not exact and (len(rest) < 2 or not len(share) or close.mean() < 0.8):
+    if not len(total):
         return False
-    if len(share) >= _MANY_CELLS:
+    # The others may divide it in several ways, and offices perturb each count by a few people.
+    times = max(round(parts.sum() / total.sum()), 1)
+    times = times if found.size(top) > 1.1 * max(map(found.size, rest)) else 1
+    short, slack = total - parts / times, 0.005 * total + _PERTURBED * np.sqrt(len(rest)) * many
+    lacking = (1 - _NEARLY) * total * (times == 1)
+    is_close = len(rest) > 1 and np.mean((-slack <= short) & (short <= lacking + slack)) >= 0.8
+    is_telling = many and total.mean() > 3 * slack.mean()
+    if is_close and is_telling and abs(short.sum()) <= 0.01 * total.sum():
+        return True
+    is_worded = any(map(is_total, re.findall(r"\w{3,}", str(top))[:1])) and (short >= -slack).all()
+    if not (exact or is_close or is_worded):
+        return False
+    if is_telling or is_worded:
         raise ValueError(
             f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}. If that "
             f"is their total, pass select={{{name!r}: {top!r}}}. If it is a part like them, list "
             f"all the labels to be added: select={{{name!r}: {[top, *rest]}}}."
         )
     warn(
-        f"In {name!r}, {top!r} holds about as many as all other labels together, and was added to "
-        f"them. If it is their total, pass select={{{name!r}: {top!r}}}."
+        f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}, and were "
+        f"added to it. If it is their total, pass select={{{name!r}: {top!r}}}."
     )
     return False

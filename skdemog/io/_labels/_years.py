@@ -12,7 +12,7 @@ from skdemog.io._labels._dates import FLOWS
 from skdemog.io._layout import Table, splitting
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
-from skdemog.io._words import VALUE
+from skdemog.io._words import VALUE, year_and_stem
 
 _MIDYEAR = (
     "are filed under their year, as if they ended it. That fits events that are counted up to the "
@@ -83,7 +83,8 @@ def _opens_the_year(table: Table) -> bool:
         return False
     texts = [x for caption in table.captions.get(name, ()) for x in str(caption).split(BETWEEN)]
     days = {day: text for text in texts if (day := day_in(text))}
-    if list(days) == ["1 January"] and name != VALUE:
+    # With a year, it may be the date of the boundaries.
+    if list(days) == ["1 January"] and name != VALUE and not year_and_stem(days["1 January"]):
         return True
     if name == VALUE:
         if "1 January" in days:
