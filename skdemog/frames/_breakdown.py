@@ -51,6 +51,7 @@ class Breakdown:
 
     def __post_init__(self) -> None:
         self.row = {name: i for i, name in enumerate(self.names)}
+        self._sizes = np.nansum(np.abs(self.values), axis=1).tolist()
 
     @classmethod
     def from_rows(cls, labels: Any, cells: Any, values: Any, **options: Any) -> "Breakdown":
@@ -69,7 +70,7 @@ class Breakdown:
 
     def size(self, name: Any) -> float:
         """The sum of a label's cells."""
-        return float(np.nansum(np.abs(self.values[self.row[name]])))
+        return float(self._sizes[self.row[name]])
 
     def leaves(self, names: Sequence[Any]) -> list[Any]:
         """The labels that stay, in place of those that gave way to their parts."""

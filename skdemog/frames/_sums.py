@@ -82,8 +82,9 @@ def _by_order(table: Breakdown, roots: list[Any], cells: BoolArray) -> list[Any]
             near = {max(above - 1, 0), min(above, len(stack))}
             start = min(near, key=lambda i: abs(sums[-1] - sums[i] - size))
             is_near = abs(sums[-1] - sums[start] - size) < 0.01 * size
-            parts = [part for part in stack[start:][::-1] if sizes[part] or not table.size(part)]
-            if is_near and name not in table.wholes and table.is_sum(name, parts):
+            run = stack[start:][::-1] if is_near else []
+            parts = [part for part in run if sizes[part] or not table.size(part)]
+            if name not in table.wholes and table.is_sum(name, parts):
                 table.wholes[name], taken = parts, set(parts)
                 rest = [part for part in stack[start:] if part not in taken]
                 stack[start:], sums[start + 1 :] = rest, [sums[start]] * len(rest)
