@@ -12,6 +12,7 @@ from skdemog.frames._bounds import (
     set_bounds as set_bounds,
     sum_groups as sum_groups,
 )
+from skdemog.frames._breakdown import Breakdown as Breakdown, adds_up as adds_up
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
@@ -32,6 +33,7 @@ from skdemog.frames._grid import (
 from skdemog.frames._groups import group_columns as group_columns, spread_groups
 from skdemog.frames._join import join as join
 from skdemog.frames._labels import (
+    is_unknown as is_unknown,
     parse_age as parse_age,
     parse_period as parse_period,
     parse_region as parse_region,
@@ -39,6 +41,7 @@ from skdemog.frames._labels import (
     plain as plain,
     try_parse as try_parse,
 )
+from skdemog.frames._nesting import nest_regions as nest_regions
 from skdemog.frames._panel import Panel, observed_rows, to_panel
 from skdemog.frames._parse import (
     SUPPRESSED as SUPPRESSED,
@@ -71,7 +74,8 @@ from skdemog.frames._subtotals import (
     finest_rows as finest_rows,
     groupings_differ as groupings_differ,
 )
-from skdemog.frames._wholes import adds_up as adds_up, wholes
+from skdemog.frames._sums import find_sums as find_sums
+from skdemog.frames._wholes import wholes
 
 __all__ = [
     "KEYS",
