@@ -1,6 +1,10 @@
 """The past: the observed tables as arrays, their balance, and what is wrong with them."""
 
-from skdemog.accounts._balance import Balance as Balance, balance_of as balance_of
+from skdemog.accounts._balance import (
+    LARGEST_REBASING as LARGEST_REBASING,
+    Balance as Balance,
+    balance_of as balance_of,
+)
 from skdemog.accounts._data import HISTORY_YEARS as HISTORY_YEARS, ObservedData as ObservedData
 from skdemog.accounts._events import (
     implied_births as implied_births,

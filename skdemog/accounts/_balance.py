@@ -21,6 +21,7 @@ _SMALLEST_BREAK, _TIMES_USUAL = 0.002, 4
 _LEAST_EXPLAINED = 0.5
 # Recorded migration may be wrong if it misses by this many usual errors of closure, and persons.
 _WRONG_SCORE, _WRONG_PERSONS = 6.0, 50
+LARGEST_REBASING = 0.1  # a larger shift of a region's level is a new border or a disaster
 _HIGHEST_RATE = 2  # a death rate above this would empty a cohort in the Lexis triangles
 
 
@@ -87,12 +88,17 @@ def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents)
         survival[t] = ratio(closed[t].sum(axis=(0, 1)), cohorts.sum(axis=(0, 1)), 1)
         closed[t, traced[t], :, 0] = people[t, traced[t], :, 0]
     moved, size = people - closed, np.maximum(people.sum(axis=(2, 3)), 1)
-    residual = np.where(data.paired & (data.shifts == 1), moved.sum(axis=(2, 3)), np.nan)
-    recorded = _without_wrong_years(data, recorded_migration(data), residual, size)
-    breaks = _breaks(data, residual - recorded, residual, size)
-    for year, share in breaks.items():
-        t = year - data.grid.periods[0]
-        moved[t] -= np.nan_to_num(share)[:, None, None] * people[t]
+    residual = np.where(data.paired, moved.sum(axis=(2, 3)), np.nan)
+    recorded = _without_wrong_years(
+        data, recorded_migration(data), np.where(data.shifts == 1, residual, np.nan), size
+    )
+    # A small shift of the level is part of what a census corrects.
+    shifted = np.where(
+        np.abs(data.shifts - 1) < LARGEST_REBASING, size * (1 - 1 / data.shifts), np.nan
+    )
+    breaks = _breaks(data, residual + shifted - recorded, residual, size)
+    for t in (year - data.grid.periods[0] for year in breaks):
+        moved[t] -= np.nan_to_num((residual[t] - recorded[t]) / size[t])[:, None, None] * people[t]
     return Balance(closed, moved, survival, recorded, fertility.counted, traced, breaks)
 
 

@@ -21,7 +21,9 @@ from skdemog.accounts._tables import (
     spans,
     yearly_rows,
 )
-from skdemog.accounts.errors._stocks import level_shifts, without_heaping, without_wrong_cells
+from skdemog.accounts.errors._heaping import without_heaping
+from skdemog.accounts.errors._shifts import level_shifts
+from skdemog.accounts.errors._stocks import without_wrong_cells, without_wrong_counts
 from skdemog.accounts.errors._suppression import with_evident_bounds
 from skdemog.base import Checked
 from skdemog.frames import (
@@ -146,6 +148,7 @@ class ObservedData(Checked):
             table = pd.DataFrame(stocks.reshape(len(stocks), -1))
             stocks = table.interpolate(limit_direction="both").to_numpy().reshape(stocks.shape)
         stocks = without_wrong_cells(stocks, known, self.grid, self.findings)
+        stocks = without_wrong_counts(stocks, known, self.grid, self.findings)
         return without_heaping(stocks, known, self.grid, self.findings), known
 
     @property
@@ -188,9 +191,9 @@ class ObservedData(Checked):
     def shifts(self) -> FloatArray:
         """By year and region, the factor by which the level jumped, as with a new border."""
         years = np.array(self.stock_grid.periods) - self.grid.periods[0]
-        borders, (stocks, known) = np.ones(self.known.shape), self._stocks
+        borders = np.ones(self.known.shape)
         borders[years[years >= 0]] = self._borders.T[years >= 0]
-        return level_shifts(stocks.sum(axis=(2, 3)), known, borders, self.grid, self.findings)
+        return level_shifts(self.people, self.paired, borders, self.grid, self.findings)
 
     @cached_property
     def before(self) -> FloatArray:

@@ -16,7 +16,8 @@ from skdemog.demography import containing, ratio
 # and for births in one region against the others. Migration explains any smaller gap as well.
 _LEAST_COMPLETE, _LEAST_IN_REGION = 0.91, 0.7
 _SCORE, _FEWEST_YEARS = 5.0, 3
-_SMOOTHING_YEARS = 8  # completeness changes slowly, and follows the median of so many years
+_SMOOTHING_YEARS = 8  # completeness changes slowly, and is smoothed over about so many years
+_TRIMMED = 0.9, 1.1  # times the median of those years; a share beyond that counts as the bound
 _LEAST_UNDERCOUNT, _SERIOUS_UNDERCOUNT = 0.025, 0.08  # of the youngest stock
 _OLD, _BEFORE_OLD = 65, 50  # the cohorts from the first age show the deaths
 _FEWEST_DEATHS = 1000  # a year; the old leave a small place in such numbers that it shows nothing
@@ -44,9 +45,10 @@ def complete_births(data: ObservedData, table: Table, sums: Sums, mortality: Flo
     registered[~data.known] = np.nan
     # Children who arrive after their birth are taken to do so at the rate of the next ages.
     gain = np.clip(_cohort_gain(data, mortality, width, width + 5), 0, None)
-    sums = _completed(
-        data, table, sums, registered, children * np.exp(-gain * width / 2), _LEAST_IN_REGION
-    )
+    implied = children * np.exp(-gain * width / 2)
+    # Each comparison is dated to the middle of its run of years.
+    dated = (np.roll(x, -((width - 1) // 2), axis=0) for x in (registered, implied))
+    sums = _completed(data, table, sums, next(dated), next(dated), _LEAST_IN_REGION)
     both = np.isfinite(registered)
     missed = 1 - median(
         ratio(np.sum(children, 1, where=both), np.nansum(registered, axis=1), np.nan)
@@ -133,9 +135,29 @@ def _completed(
 def _completeness(registered: FloatArray, implied: FloatArray, least: float) -> FloatArray:
     """The share of each year's events that is registered; one unless clearly below `least`."""
     shares = np.where(implied > 0, ratio(registered, implied), np.nan)
-    usual = median(shares)
-    short = (usual < least) & (usual > 0) & (np.isfinite(shares).sum(axis=0) >= _FEWEST_YEARS)
-    short &= poisson_score(registered.sum(axis=0), least * implied.sum(axis=0), 0) < 0
-    short &= poisson_score(registered.sum(axis=0), implied.sum(axis=0), 0) < -2 * _SCORE
-    smooth = np.fmin(local_median(shares, _SMOOTHING_YEARS), 1)
-    return np.where(short, np.maximum(smooth, usual / 2), 1)
+    centre = local_median(shares, _SMOOTHING_YEARS)
+    low = (centre < least) & (centre > 0) & np.isfinite(shares)
+    found, due = (np.sum(x, axis=0, where=low) for x in (registered, implied))
+    short = low.sum(axis=0) >= np.clip(
+        np.isfinite(shares).sum(axis=0), _FEWEST_YEARS, _SMOOTHING_YEARS
+    )
+    short &= (found < least * due) & (poisson_score(found, due, 0) < -2 * _SCORE)
+    completeness = np.ones(shares.shape)
+    for r in np.flatnonzero(short):
+        own = np.clip(shares[:, r], *np.multiply.outer(_TRIMMED, centre[:, r]))
+        completeness[:, r] = np.clip(_local_line(own), np.nanmin(centre[:, r]) * _TRIMMED[0], 1)
+    return completeness
+
+
+def _local_line(values: FloatArray) -> FloatArray:
+    """A local linear regression on time, held beyond a few years from the first and last value."""
+    years = np.flatnonzero(np.isfinite(values))
+    smooth = np.empty(len(values))
+    for t in range(len(values)):
+        since = years - np.clip(t, years[0] - _FEWEST_YEARS, years[-1] + _FEWEST_YEARS)
+        weights = 1 / (1 + (2 * since / _SMOOTHING_YEARS) ** 4)
+        # With few years, the slope is drawn towards zero as by a ridge penalty.
+        design = np.column_stack([np.ones(len(years)), since])
+        normal = design.T * weights @ design + np.diag([0, _SMOOTHING_YEARS])
+        smooth[t] = np.linalg.solve(normal, design.T * weights @ values[years])[0]
+    return smooth

@@ -1,11 +1,11 @@
-"""Errors in the counts of the population: single cells, age heaping and shifts of the level."""
+"""Gross errors in the counts of the population: single cells, and a region's whole year."""
 
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.accounts._findings import Findings
-from skdemog.accounts.errors._robust import local_median, median, poisson_score, robust_sd
-from skdemog.demography import graduate, ratio
+from skdemog.accounts._findings import Findings, in_region, places
+from skdemog.accounts.errors._robust import median, poisson_score
+from skdemog.demography import ratio
 from skdemog.frames import Grid
 
 # A cell is wrong if it lies beyond all that the nearest stocks suggest, by a factor and by a number
@@ -13,19 +13,12 @@ from skdemog.frames import Grid
 _ENCLOSED_FACTOR, _END_FACTOR, _CELL_SCORE = 1.3, 2.5, 7.0
 _NEAR_YEARS = 2  # stocks this close enclose a cell
 _OLDEST_JUDGED = 90  # at an end; the few who are older can double in number between censuses
+_PRIOR_PERSONS = 100
 _ISOLATED = 1 / 3  # at an end, the adjacent ages may be off by at most this share of its log error
 
-# Heaping is judged at the ages that end in 0 or 5 in this range, of which most must stand out.
-_HEAPED_AGES, _FEWEST_PEAKS, _MOST_PEAKS = (20, 75), 6, 0.8
-_LEAST_HEAPING, _HEAPING_SCORE = 0.05, 5.0  # their excess over the ages around them, and its score
-_FIRST_SMOOTHED = 13  # younger ages are mostly remembered
-_SERIOUS_HEAPING = 0.1
-
-# The level has shifted if a year's growth departs from that of the years around it by this share,
-# and by this many of the region's usual departures. With too few years the last share is needed.
-_LEAST_SHIFT, _SHIFT_SCORE, _SHIFT_ALONE = 0.04, 6.0, 0.15
-_CALMEST, _GROWTH_VARIANCE = 0.002, 0.2  # the least usual departure; a year's variance per person
-_SERIOUS_SHIFT, _SERIOUS_PERSONS = 0.1, 200
+# A region's whole count is wrong if its cells lie beyond those of the years on either side by this
+# share of its people, which must also be this many times its usual share.
+_WRONG_SHARE, _TIMES_USUAL, _FEWEST_YEARS, _FEWEST_PERSONS = 0.008, 6.0, 4, 200
 
 
 def without_wrong_cells(
@@ -59,9 +52,15 @@ def without_wrong_cells(
                 continue
             region, sex, age = cell
             single = grid.widths[age] == 1 and age < len(ages) - 1
-            own = (same_cohort if single else same_age)[:, region, sex, age] * level[i, region, 0]
-            weights = np.isfinite(own) / np.abs(around) ** 2
-            guess = float(ratio(np.nansum(own * weights), weights.sum(), nearest[cell]))
+            own = (same_cohort if single else same_age)[:, region, :, age] * level[i, region, 0]
+            weights = np.isfinite(own) / around[:, None] ** 2
+            by_sex = ratio(np.nansum(own * weights, axis=0), weights.sum(axis=0), nearest[cell])
+            # The other sex shows how far such an estimate misses the cohorts of this age.
+            other = ~wrong[region, :, age]
+            missed = (stocks[t, region, other, age].sum() + _PRIOR_PERSONS) / (
+                by_sex[other].sum() + _PRIOR_PERSONS
+            )
+            guess = float(by_sex[sex] * missed)
             mended[t][cell] = guess
             findings.add(
                 "population",
@@ -85,80 +84,44 @@ def _aged(stock: FloatArray, years: int, ages: tuple[int, ...]) -> FloatArray:
     return np.where(then >= 0, stock[..., source] / widths[source] * widths, np.nan)
 
 
-def without_heaping(
+def without_wrong_counts(
     stocks: FloatArray, known: BoolArray, grid: Grid, findings: Findings
 ) -> FloatArray:
-    """The stocks, with the ages smoothed in each year in which people preferred round ones."""
-    ages, smoothed = np.array(grid.ages), stocks.copy()
-    adult = (
-        (ages >= _HEAPED_AGES[0]) & (ages <= _HEAPED_AGES[1]) & (ages < ages[-1] - 2 * grid.widths)
+    """The stocks, with a region's year interpolated where it stands out from both neighbours."""
+    ages, values = grid.ages or (), np.where(known[..., None, None], stocks, np.nan)
+    earlier, now, later = values[:-2], values[1:-1], values[2:]
+    single = (grid.widths == 1) & np.isfinite(
+        _aged(np.ones(len(ages)), -1, ages) + _aged(np.ones(len(ages)), 1, ages)
     )
-    widths = set(grid.widths[adult])
-    if widths not in ({1}, {5}) or np.sum(adult & (ages % 5 == 0)) < _FEWEST_PEAKS:
-        return stocks
-    peaks, single = np.flatnonzero(adult & (ages % 5 == 0)), widths == {1}
-    tens = np.where(ages[peaks] % 10 == 0, 1, -1)
-    counted, reach = np.flatnonzero(known.any(axis=1)), [-2, -1, 1, 2] if single else [-1, 1]
-    people = np.sum(stocks[counted], axis=(1, 2), where=known[counted, :, None, None]) + 1
-    excess = np.log(people[:, peaks]) - np.log(people[:, np.add.outer(peaks, reach)]).mean(axis=2)
-    # Five-year groups show only a preference for 0 over 5, as groups that alternate in size.
-    excess = excess if single else excess * tens
-    sizes, error = (
-        np.median(excess, axis=1),
-        np.sqrt(np.mean(1 / people[:, peaks], axis=1) / len(peaks)),
+    earlier, later = (
+        np.where(single, _aged(x, years, ages), x) for x, years in ((earlier, 1), (later, -1))
     )
-    heaped = sizes > np.maximum(_LEAST_HEAPING * (1 if single else 2), _HEAPING_SCORE * error)
-    heaped &= np.mean(excess > 0, axis=1) >= _MOST_PEAKS
-    heaped &= single or heaped.mean() >= 0.5  # waves of births alternate too, but move up the ages
-    for t, size, own in zip(counted[heaped], sizes[heaped], excess[heaped], strict=True):
-        # Groups that have the preferred ages at their centres hold about the right people.
-        width = 5 if single and np.mean(own * tens) < _LEAST_HEAPING / 2 else 10
-        first = _FIRST_SMOOTHED if single else 15
-        bounds = ages[(ages <= first) | ((ages - first) % width == 0) | (ages == ages[-1])]
-        grouped = np.add.reduceat(stocks[t, known[t]], np.searchsorted(ages, bounds), axis=-1)
-        smoothed[t, known[t]] = graduate(grouped, bounds, ages)
-        which = "ages that end in 0 or 5" if single else "age groups that begin at a multiple of 10"
-        findings.add(
-            "population",
-            "age heaping",
-            f"In {grid.periods[t]} the {which} hold {np.expm1(size):.0%} more people than those "
-            "around them.",
-            f"The ages from {first} are smoothed within groups of {width} years.",
-            period=grid.periods[t],
-            serious=size > _SERIOUS_HEAPING,
-        )
-    return smoothed
-
-
-def level_shifts(
-    persons: FloatArray, known: BoolArray, borders: FloatArray, grid: Grid, findings: Findings
-) -> FloatArray:
-    """``(year, region)`` factors by which the population jumped once, and one where it did not.
-
-    `borders` holds those that are already explained by regions that began or ended.
-    """
-    logs = np.log(np.where(known & (persons > 0), persons, np.nan))
-    growth = np.where(borders == 1, np.diff(logs, axis=0, prepend=np.nan), np.nan)
-    usual = local_median(growth, fewest=3)
-    alone = np.isnan(usual)
-    jump = growth - np.where(alone, 0, usual)
-    sd = np.fmax(robust_sd(np.where(alone, np.nan, jump)), _CALMEST)
-    sd = np.maximum(sd, np.sqrt(_GROWTH_VARIANCE / np.fmax(persons, 1)))
-    shifted = np.abs(jump) > np.maximum(
-        np.where(alone, _SHIFT_ALONE, _LEAST_SHIFT), _SHIFT_SCORE * sd
+    # Only the division of a region's people is judged, as its total may really peak.
+    size = now.sum(axis=(2, 3), keepdims=True)
+    earlier, later = (x * ratio(size, x.sum(axis=(2, 3), keepdims=True)) for x in (earlier, later))
+    beyond = np.abs(now - np.clip(now, np.minimum(earlier, later), np.maximum(earlier, later)))
+    persons = beyond.sum(axis=(2, 3))
+    share = persons / (np.minimum(earlier, later).sum(axis=(2, 3)) + 1)
+    wrong = (share > np.maximum(_WRONG_SHARE, _TIMES_USUAL * median(share))) & (
+        persons > _FEWEST_PERSONS
     )
-    shifted &= np.abs(growth) > np.abs(jump) / 2  # a boom that merely ends is no jump
-    for t, r in np.argwhere(shifted):
-        change = persons[t, r] - persons[t - 1, r]
-        findings.add(
-            "population",
-            "level shift",
-            f"The population of region={grid.regions[r]!r} changes by "
-            f"{np.expm1(growth[t, r]):+.0%} in {grid.periods[t]}, as after a change of borders, a "
-            "disaster or a rebasing.",
-            "The new level is kept, and the jump is not learnt as migration.",
-            region=grid.regions[r],
-            period=grid.periods[t],
-            serious=abs(jump[t, r]) > _SERIOUS_SHIFT and abs(change) > _SERIOUS_PERSONS,
-        )
-    return np.where(shifted, np.exp(jump), borders)
+    wrong &= np.isfinite(share).sum(axis=0) >= _FEWEST_YEARS
+    # A wrong year also makes its neighbours stand out, but less.
+    around = np.pad(np.nan_to_num(share), [(1, 1), (0, 0)])
+    wrong &= share > np.maximum(around[:-2], around[2:])
+    for t in np.flatnonzero(wrong.any(axis=1)):
+        for region, r in places(grid.regions, wrong[t], wrong[t].mean() > 0.5):
+            findings.add(
+                "population",
+                "outlying year",
+                f"population of {grid.periods[t + 1]}{in_region(region)} lies beyond both adjacent "
+                f"years, by {np.nanmean(share[t, r]):.1%} of the people when added over "
+                "sexes and ages.",
+                "Its sexes and ages are interpolated from those years.",
+                region=region,
+                period=grid.periods[t + 1],
+                serious=np.nanmean(share[t, r]) > 3 * _WRONG_SHARE,
+            )
+    mended = stocks.copy()
+    mended[1:-1][wrong] = (earlier + later)[wrong] / 2
+    return mended

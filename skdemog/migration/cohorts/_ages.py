@@ -28,6 +28,7 @@ _STUDENTS, _YOUNG_ADULTS, _CHILDHOOD_YEARS = (20, 3), (26, 7), 5
 # It is also finer there: a year of age at a peak counts for this many more years of middle age.
 _STUDENT_DETAIL, _YOUNG_ADULT_DETAIL = 5, 5 / 3
 _TERMS = 24
+_UNEVEN = 0.35  # single ages' share of the groups' unevenness; and a region's own share of that
 _P = 1.0
 _LARGEST = 30.0  # a squared standardised error counts for no more, so one year cannot set the scale
 _DEATHS_FACTOR = 2  # deaths by age are less surely known than the number of children
@@ -117,7 +118,10 @@ def _system(
     noise = root @ root.T
     if t <= series.first:  # the stocks begin anew, and single ages lie about the graduated curve
         transition[:n], shift[:, :n], noise[:n], noise[:, :n] = 0, 0, 0, 0
-        sd = hyper.national_cohort_sd if series.whole else hyper.regional_cohort_sd
+        usual = hyper.national_cohort_sd if series.whole else hyper.regional_cohort_sd
+        # Where the age groups are uneven, so are the single ages within them.
+        uneven = _UNEVEN * shared.unevenness * (1 if series.whole else _UNEVEN)
+        sd = np.hypot(usual, uneven)
         sd *= hyper.sex_contrast / 2 if contrast else 1
         noise[:n, :n] = _correlated(sd * share, _COHORT_LENGTH) + np.diag(
             unit * share / series.size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
-from skdemog.accounts import ObservedData, spans, totals
+from skdemog.accounts import LARGEST_REBASING, ObservedData, spans, totals
 from skdemog.demography import membership, ratio, standard_mobility
 from skdemog.families import balance
 from skdemog.migration.cohorts._hyperparameters import (
@@ -73,7 +73,9 @@ class Residuals:
         first = np.where(persons[-1] > 0, known.argmax(axis=0), len(years) - 1)
         compared = np.arange(len(years))[:, None] > first
         residual = np.where(compared, moved.sum(axis=(2, 3)), np.nan)
-        residual[data.shifts != 1] = np.nan
+        # After a small shift the rest of the change still shows migration, unless that is recorded.
+        large = np.abs(data.shifts - 1) > LARGEST_REBASING
+        residual[large | ((data.shifts != 1) & np.isfinite(accounts.recorded))] = np.nan
         counted = (known & (persons > 0)).sum(axis=1) > np.maximum(compared.sum(axis=1), 1) / 2
         net, ends = _by_year(residual, accounts.recorded, counted)
         net[excluded] = np.nan

@@ -20,6 +20,7 @@ from skdemog.migration.cohorts._scales import bands
 
 # Stocks count as rounded to one of these units if all are multiples of it, and there are enough.
 _ROUNDING_UNITS, _FEWEST_CELLS = (3, 5, 10, 50, 100, 1000), 20
+_FEWEST_PERSONS = 100  # added to each age, so that chance does not count as unevenness
 _CLASSES_IN_DECADE = 2  # size classes for each factor of ten in the population
 
 
@@ -39,6 +40,8 @@ class SharedInputs:
         The years with stocks, and those whose stocks say little, or nothing, of migration.
     uncounted_births, traced_births : ndarray of shape (year,)
         The share of the regions whose births were not counted, and that trace them back.
+    unevenness : ndarray of shape (age,)
+        How much the sizes of neighbouring cohorts differ in the first stock, on the log scale.
     rounding : float
         The variance that rounding gives an age group, in persons.
     """
@@ -54,6 +57,7 @@ class SharedInputs:
     rebased: BoolArray
     uncounted_births: FloatArray
     traced_births: FloatArray
+    unevenness: FloatArray
     rounding: float
 
     @classmethod
@@ -79,8 +83,18 @@ class SharedInputs:
             rebased=past.rebased | (not cohorts),
             uncounted_births=1 - accounts.counted_births.mean(axis=1),
             traced_births=accounts.traced_births.mean(axis=1),
+            unevenness=_unevenness(data.people[past.first.min()].sum(axis=(0, 1)), data.ages),
             rounding=len(data.grid.sexes) * max(units, default=0) ** 2 / 12,
         )
+
+
+def _unevenness(people: FloatArray, ages: tuple[int, ...]) -> FloatArray:
+    """The root mean square of the second differences of the age groups around each single age."""
+    if len(ages) < 4:
+        return np.zeros(len(people))
+    logs = np.log(np.add.reduceat(people, ages)[:-1] / np.diff(ages) + _FEWEST_PERSONS)
+    squares = np.convolve(np.diff(logs, 2) ** 2, np.ones(3) / 3)
+    return np.sqrt(np.interp(range(len(people)), np.convolve(ages, [0.5, 0.5], "valid"), squares))
 
 
 @dataclass(frozen=True, eq=False)
