@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from skdemog import CohortComponentForecaster
+from skdemog.demography import graduate
 from skdemog.frames import combine
 
 pytestmark = pytest.mark.filterwarnings("ignore::skdemog.checks.DataWarning")
@@ -108,8 +109,16 @@ FLAWS = [none, infants_missed, unregistered, part_of_a_year, half_a_year_late]
 FLAWS += [extra_digit, new_border, one_wrong_count, censuses_only]
 
 
+def graduation_error(stocks, ages):
+    """The largest error of those cohorts if the last census's groups are divided smoothly."""
+    true = stocks.groupby("age")["population"].sum().to_numpy()
+    smooth = graduate(np.add.reduceat(true, ages), ages)
+    cohorts = [x[10 - HORIZON : 60 - HORIZON].reshape(-1, 10).sum(axis=1) for x in (smooth, true)]
+    return np.abs(cohorts[0] / cohorts[1] - 1).max()
+
+
 def worst_error(seed, flaw, ages):
-    """The largest error among the cohorts aged 10-59, and what chance and the grouping allow."""
+    """The largest error among the cohorts aged 10-59, beyond what chance allows."""
     rng = np.random.default_rng(seed)
     size, n_regions = 10 ** rng.uniform(4.3, 8), rng.choice([1, 3, 6])
     stocks, events = simulate(rng, size, n_regions)
@@ -120,7 +129,10 @@ def worst_error(seed, flaw, ages):
     truth = truth.assign(forecast=model.predict(truth), age=truth["age"] // 10)
     cohorts = truth.groupby(["region", "age"])[["population", "forecast"]].sum()
     error = (cohorts["forecast"] / cohorts["population"] - 1).abs()
-    return (error - 1.5 / np.sqrt(cohorts["population"])).max(), size, n_regions
+    allowed = 1.5 / np.sqrt(cohorts["population"])
+    if flaw is censuses_only:  # no year shows how the waves lie within the age groups
+        allowed += graduation_error(stocks[stocks["period"] == ORIGIN], ages)
+    return (error - allowed).max(), size, n_regions
 
 
 @pytest.mark.parametrize("flaw", FLAWS)

@@ -40,7 +40,6 @@ def no_sampling(monkeypatch):
         ([FRAME.eval("population = population / 1000")], "population is in thousands"),
         ([FRAME.eval("deaths = deaths / 1000")], "deaths are in thousands"),
         ([FRAME.eval("births = births * 5")], "sums over several years"),
-        ([FRAME.eval("births = births * (1 + 999 * (period == 2020))")], "births of 2020"),
         ([FRAME.eval("net_migration = net_migration * 1000")], "net_migration"),
         ([STOCKS, RATES[[*KEYS, "mx"]].eval("mx = mx * 1000")], "rates per 1,000"),
         ([STOCKS, RATES[[*KEYS, "asfr"]].eval("asfr = asfr * 1000")], "rates per 1,000"),

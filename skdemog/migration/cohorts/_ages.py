@@ -29,7 +29,6 @@ _STUDENTS, _YOUNG_ADULTS, _CHILDHOOD_YEARS = (20, 3), (26, 7), 5
 _STUDENT_DETAIL, _YOUNG_ADULT_DETAIL = 5, 5 / 3
 _TERMS = 24
 _UNEVEN = 0.35  # single ages' share of the groups' unevenness; and a region's own share of that
-_P = 1.0
 _LARGEST = 30.0  # a squared standardised error counts for no more, so one year cannot set the scale
 _DEATHS_FACTOR = 2  # deaths by age are less surely known than the number of children
 # The years of age over which the sizes of cohorts, and a census's corrections, are correlated.
@@ -127,20 +126,16 @@ def _system(
             unit * share / series.size
         )
         return transition, noise, shift
-    # Uncounted births have Poisson variance and an error. The sex of any birth is random.
+    # Uncounted births have Poisson variance, and the sex of any birth is random.
     uncounted = shared.uncounted_births[t]
     noise[0, 0] += unit * share[0] / series.size * max(uncounted, contrast)
-    noise[0, 0] += uncounted * (hyper.implied_births_sd * share[0]) ** 2 * (not contrast)
-    noise[0, 0] += (
-        shared.traced_births[t] * (hyper.traced_births_sd * share[0]) ** 2 * (not contrast)
-    )
-    noise[:n, :n] += unit * np.diag(
-        (hyper.death_age_sd * share * (1 - shared.survival[t])) ** 2
-        + (hyper.cohort_error_sd * share) ** 2
-    )
-    noise[0, 0] += (
-        (1 - uncounted) * (hyper.counted_births_sd * share[0]) ** 2 * (not contrast) * series.whole
-    )
+    if not contrast:
+        known = np.array([(1 - uncounted) * series.whole, uncounted, shared.traced_births[t]])
+        errors = np.array(
+            [hyper.counted_births_sd, hyper.implied_births_sd, hyper.traced_births_sd]
+        )
+        noise[0, 0] += known @ (errors * share[0]) ** 2
+    noise[:n, :n] += unit * np.diag((hyper.death_age_sd * share * (1 - shared.survival[t])) ** 2)
     if shared.rebased[t]:
         error = hyper.census_sd * share * np.sqrt(unit * (moves + 1) / 2)
         noise[:n, :n] += _correlated(error, _CENSUS_LENGTH)
@@ -206,15 +201,12 @@ def filter_ages(shared: SharedInputs, series: AgeSeries) -> Filtered:
             weights[t] = np.maximum(series.plausibility[t], weights_by_prediction(unusual, hyper))
             weights[t] *= not shared.excluded[t]
             counts = not shared.rebased[t]
-            squares = hyper.discount * squares + counts * np.minimum(
-                own * weights[t] ** _P, _LARGEST
-            )
+            own = np.minimum(own * np.sqrt(weights[t]), _LARGEST)  # an outlier widens a little
+            squares = hyper.discount * squares + counts * own
             years = hyper.discount * years + counts
         # What is not learnt from goes straight into the cohorts, in proportion to their size.
         error = innovation.value * ((1 - weights[t]) @ shared.bands.T)
-        state, errors[t] = (
-            update(state, innovation._replace(value=innovation.value - error)),
-            error @ shared.bands,
-        )
+        errors[t] = error @ shared.bands
+        state = update(state, innovation._replace(value=innovation.value - error))
         state.mean[:, :n] += (error / people) @ shared.groups.T * shared.share[t]
     return Filtered(state, innovation, squares, years, median(weights, axis=2), errors)

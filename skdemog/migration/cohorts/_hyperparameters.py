@@ -81,6 +81,9 @@ class MigrationHyperparameters(Parameters):
     age_prior_weight, region_prior_weight, cell_prior_weight : float
         Pooled. For the scale of the age pattern, the number of errors that the prior counts for
         against the errors of an age band, of a region, and of a region's age band.
+    scale_inflation : float
+        A factor on that scale, set for the coverage of the intervals. The filter credits part of
+        each innovation to errors of the tables, which the forecast does not draw.
     young_adult_factor, student_factor : float
         Pooled. How much more the pattern varies at the ages of young adults and of students.
     correlation_length : float
@@ -104,8 +107,21 @@ class MigrationHyperparameters(Parameters):
         The size of the pattern of the sexes' difference, against that of their sum.
     census_sd : float
         The relative correction of a cohort by a census, as in Germany's of 2011 and 2022.
-    implied_births_sd : float
-        The relative error of births that only the stocks imply.
+    counted_births_sd, implied_births_sd, traced_births_sd : float
+        The relative error of a year's births: if they are counted, for they may be half a year from
+        the stocks; if the youngest stock implies them; and if they lie between distant censuses.
+    death_age_sd : float
+        The relative error of a year's deaths at one age.
+    stock_sd, census_stock_sd : float
+        The relative error of an age group in a yearly series, and in a census.
+    national_coverage_sd, regional_coverage_sd : float
+        The prior of a lasting undercount of young children, or of births, in the whole and in a
+        region's departure from it. That of deaths is twice as wide.
+    coverage_factor : float
+        How fast these lasting errors change, against the pattern at its calmest age.
+    outlier_limit, band_outlier_limit : float
+        The multiples of the usual squared error from which a region's year, and one age band in it,
+        get less weight.
     flow_age_error : float
         The error of recorded flows by age, as a share of the variance of the moves themselves. It
         arises because the recorded age is that at the move.
@@ -135,6 +151,7 @@ class MigrationHyperparameters(Parameters):
     age_prior_weight: float = number(4.0, _SMALLEST)
     region_prior_weight: float = number(10.0, _SMALLEST)
     cell_prior_weight: float = number(6.0, _SMALLEST)
+    scale_inflation: float = number(1.06, _SMALLEST)
     young_adult_factor: float = number(2.5)
     student_factor: float = number(3.3)
     correlation_length: float = number(40 / 3, 1)
@@ -152,7 +169,6 @@ class MigrationHyperparameters(Parameters):
     traced_births_sd: float = number(0.2)
     counted_births_sd: float = number(0.005)
     death_age_sd: float = number(0.05)
-    cohort_error_sd: float = number(0.0)
     stock_sd: float = number(0.0003)
     census_stock_sd: float = number(0.01)
     national_coverage_sd: float = number(0.03, _SMALLEST)

@@ -41,4 +41,4 @@ def scale_factors(
     of_bands = overall * (squares.sum(axis=0) / overall + by_age) / (years.sum(axis=0) + by_age)
     of_series = ((squares / of_bands).sum(axis=1) + by_region) / (years.sum(axis=1) + by_region)
     variance = (squares + own * of_bands * of_series[:, None]) / (years + own)
-    return np.sqrt(variance * (1 + 1 / (1 + years) ** 2))
+    return hyper.scale_inflation * np.sqrt(variance * (1 + 1 / (1 + years) ** 2))
