@@ -21,8 +21,8 @@ def totals(forecast):
 
 model = fitted(ORIGIN)
 past, future = model.fitted(), model.forecast(UNTIL)
-observed, ahead = totals(past).iloc[1:], totals(future)
-predicted = pd.concat(totals(fitted(year - 1).forecast(year)) for year in observed["period"][2:])
+observed, ahead = totals(past).query("period > 2000"), totals(future)
+predicted = pd.concat(totals(fitted(year - 1).forecast(year)) for year in range(2005, ORIGIN + 1))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 left.plot("period", "mean", "ko", data=observed, markersize=4, label="residual of the accounts")
@@ -30,11 +30,12 @@ left.plot("period", "median", "C1", data=predicted, label="predicted a year befo
 left.plot("period", "median", "C0", data=ahead, label="forecast, with 80% interval")
 left.fill_between("period", "lower_80", "upper_80", data=ahead, alpha=0.2)
 left.set(title=f"{NAME}: all ages", xlabel="year", ylabel="net migrants a year")
-left.legend(frameon=False, fontsize=8, loc="upper left")
+left.set_ylim(top=3400)
+left.legend(frameon=False, fontsize=8, loc="upper right")
 
 for year in range(ORIGIN - 4, ORIGIN + 1):
     by_age = past.select(region=REGION, period=year).sum(over="sex").summary()
-    label = f"{ORIGIN - 4}-{ORIGIN}" if year == ORIGIN else None
+    label = f"residuals of {ORIGIN - 4}-{ORIGIN}" if year == ORIGIN else None
     right.plot(by_age["age"], by_age["mean"], "k.", markersize=4, label=label)
 by_age = future.select(region=REGION, period=ORIGIN + 1).sum(over="sex").summary()
 right.plot("age", "median", "C0", data=by_age, label=f"{ORIGIN + 1}, with 80% interval")

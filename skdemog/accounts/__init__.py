@@ -40,6 +40,7 @@ from skdemog.accounts._standards import (
 )
 from skdemog.accounts._sums import Sums as Sums
 from skdemog.accounts._tables import Table as Table, spans as spans, totals as totals
+from skdemog.accounts.errors._completeness import surviving_births as surviving_births
 from skdemog.accounts.errors._coverage import earlier_coverage as earlier_coverage
 from skdemog.accounts.errors._robust import (
     local_median as local_median,

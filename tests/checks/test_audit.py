@@ -58,11 +58,14 @@ def expected():
 
 
 def rebased():
-    frame = sound()
+    frame = sound().drop(columns="net_migration")
     band = frame.groupby([frame["region"], frame["age"] // 10]).ngroup()
     error = np.random.default_rng(0).normal(1, 0.04, band.max() + 1)[band]
     return times(
-        ["population"], pd.Series(error, frame.index)[frame["period"] < 2023], "period < 2023"
+        ["population"],
+        pd.Series(error, frame.index)[frame["period"] < 2023],
+        "period < 2023",
+        frame,
     )
 
 

@@ -17,6 +17,7 @@ from skdemog.demography import containing, ratio
 _LEAST_COMPLETE, _LEAST_IN_REGION = 0.91, 0.7
 _SCORE, _FEWEST_YEARS = 5.0, 3
 _SMOOTHING_YEARS = 8  # completeness changes slowly, and is smoothed over about so many years
+_LEAST_CHANGE = 0.15  # a smaller range of the completeness over the years is taken for noise
 _TRIMMED = 0.9, 1.1  # times the median of those years; a share beyond that counts as the bound
 _LEAST_UNDERCOUNT, _SERIOUS_UNDERCOUNT = 0.025, 0.08  # of the youngest stock
 _OLD, _BEFORE_OLD = 65, 50  # the cohorts from the first age show the deaths
@@ -145,7 +146,9 @@ def _completeness(registered: FloatArray, implied: FloatArray, least: float) -> 
     completeness = np.ones(shares.shape)
     for r in np.flatnonzero(short):
         own = np.clip(shares[:, r], *np.multiply.outer(_TRIMMED, centre[:, r]))
-        completeness[:, r] = np.clip(_local_line(own), np.nanmin(centre[:, r]) * _TRIMMED[0], 1)
+        smooth = np.clip(_local_line(own), np.nanmin(centre[:, r]) * _TRIMMED[0], 1)
+        # Waves of cohorts make the share vary a little, which must not become a trend of the rates.
+        completeness[:, r] = smooth if np.ptp(smooth) > _LEAST_CHANGE else np.nanmedian(own)
     return completeness
 
 

@@ -14,6 +14,7 @@ from skdemog.accounts import (
     measured_births,
     spans,
     standard_births,
+    surviving_births,
 )
 from skdemog.demography import ratio
 from skdemog.families.smooth._deaths import past_mortality
@@ -43,14 +44,17 @@ def _past_fertility(data: ObservedData, hyper: FertilityHyperparameters) -> Past
         return measured_births(data, table, mortality)
 
     children = replace(implied_births(data, mortality), error=hyper.implied_sd)
-    implied, curves = partial(_implied, data, children), fertility_curves(n_ages)
+    implied, curves = (
+        partial(_implied, data, children, surviving_births(data, mortality)),
+        fertility_curves(n_ages),
+    )
     return estimate_rates(
         data, tables, read, standard, curves, hyper, implied, np.zeros(n_years, bool)
     )
 
 
 def _implied(
-    data: ObservedData, children: Sums, others: list[Sums], rates: FloatArray
+    data: ObservedData, children: Sums, youngest: FloatArray, others: list[Sums], rates: FloatArray
 ) -> tuple[Sums, str] | None:
     """The youngest stock where a region has no other source, scaled to agree with those it has."""
     own = [sums for sums in others if sums.events.shape[1] == children.events.shape[1]]
@@ -64,6 +68,14 @@ def _implied(
         np.sum(children.events, 0, where=both) + _PRIOR_BIRTHS
     )
     born = np.where(expected > 0, np.nan, children.events * factor)
+    if own and len(born) > (width := data.ages[1]) > 1:
+        # The last stock shows the last year's births once the years before it are counted.
+        births = np.where(expected > 0, counted, np.nan)[-width - 1 :, :, 0]
+        before = births[:-1].sum(axis=0) * np.where(data.known[-2], 1, np.nan)
+        last = youngest[-1] / data.shifts[-1] * ratio(before, youngest[-2], np.nan) - births[
+            1:-1
+        ].sum(axis=0)
+        born[-1, :, 0] = np.where(np.isnan(births[-1]), last.clip(0) * data.shifts[-1], np.nan)
     years = np.array(data.grid.periods)[np.isfinite(born).any(axis=(1, 2))]
     if not years.size:
         return None
