@@ -1,7 +1,7 @@
 """One year's rates for a whole step of a projection."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 import xarray as xr
@@ -67,13 +67,18 @@ class LastYearOfStep(BaseForecaster):
 
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[FloatArray]:
         """The model's chosen draws, each future period's from the end of its step."""
+        return self._held(lambda ends: self.model_.paths(ends, draws), periods)
+
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        return self._held(self.model_._reported, periods)
+
+    def _held(
+        self, simulate: Callable[[Sequence[int]], Iterator[FloatArray]], periods: Sequence[int]
+    ) -> Iterator[FloatArray]:
         years = self.years_ if self.grid_.step == 1 else 1
         ends = Counter(p + (p > self.origin_) * ((self.origin_ - p) % years) for p in periods)
-        for count, rates in zip(ends.values(), self.model_.paths(tuple(ends), draws), strict=True):
+        for count, rates in zip(ends.values(), simulate(tuple(ends)), strict=True):
             yield from (rates.copy() for _ in range(count))
-
-    def _on_grid(self, path: FloatArray, period: int) -> FloatArray:
-        return self.model_._on_grid(path, period)
 
     def to_arviz(self) -> xr.DataTree:
         """The draws of the sampled model, under ``model``."""

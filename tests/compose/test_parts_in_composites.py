@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from skdemog import NUTS
 from skdemog.base import BaseForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.compose import CohortComponentForecaster, Fixed, PerRegion, Scenario, Stacking
 from skdemog.datasets import make_population
+from skdemog.families import LastYearOfStep
 from skdemog.fertility import SmoothFertility
 from skdemog.frames import to_panel
 from skdemog.migration import CohortMigration, NetMigrationAR1
@@ -148,6 +150,19 @@ def test_shocks_round_the_default_change_nothing_but_its_rates(wrap):
     ratio = struck.forecast(UNTIL).draws / default()["mortality"].forecast(UNTIL).draws
     assert_allclose(ratio.sel(age=slice(0, 55)), 1, rtol=1e-5)
     assert_allclose(ratio.sel(age=slice(60, None)), np.exp(0.2), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "ensemble",
+    [PerRegion(SmoothMortality()), stack(SmoothMortality(), FrozenRates(target="deaths"))],
+    ids=["per region", "stacked"],
+)
+def test_a_wrapped_ensemble_reports_its_own_rates_in_the_open_age_group(ensemble):
+    struck = WithShocks(ensemble, yearly_shocks(0.2), **SETTINGS).fit(FRAME)
+    ratio = struck.forecast(UNTIL).draws / struck.estimator_.forecast(UNTIL).draws
+    assert_allclose(ratio.sel(age=85), np.exp(0.2), rtol=1e-5)
+    held = LastYearOfStep(clone(ensemble).set_params(**SETTINGS)).fit(FRAME)
+    assert_allclose(*(m.forecast(UNTIL).draws.sel(period=UNTIL) for m in (held, held.model_)))
 
 
 class OwnMigration(BaseForecaster):

@@ -199,10 +199,6 @@ class Stacking(NamedMembers, Ensemble):
             sources = [(values.sum(axis=-1, keepdims=True) for values in own) for own in sources]
         return map(self._mix, zip(*sources, strict=True))
 
-    def _on_grid(self, path: Any, period: int) -> FloatArray:
-        ages = self.needs.ages
-        return next(m for m, _, _ in self._shares() if m.needs.ages == ages)._on_grid(path, period)
-
     def _events_rng(self, *cell: int) -> np.random.Generator:
         return next(iter(self.estimators_.values()))._events_rng(*cell)
 

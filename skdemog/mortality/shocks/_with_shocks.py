@@ -174,8 +174,8 @@ class WithShocks(BaseForecaster):
         for rates, factor in zip(calm, self._factors(periods), strict=True):
             yield rates * factor[draws][..., own]
 
-    def _on_grid(self, path: FloatArray, period: int) -> FloatArray:
-        return self.estimator_._on_grid(path, period)
+    def _reported(self, periods: Sequence[int]) -> Iterator[FloatArray]:
+        return map(np.multiply, self.estimator_._reported(periods), self._factors(periods))
 
     def excess_mortality(self, until: int) -> Forecast:
         """The share by which shocks raise each rate of ``forecast(until)`` in every region."""
