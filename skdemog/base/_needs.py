@@ -38,8 +38,8 @@ class Needs:
         Whether the part is meant for a projection by single year and age, with demographic noise.
         It decides the forecaster's ``graduate=None`` and ``demographic_noise="auto"``.
     calibrate : bool
-        Whether the projection's past errors bear on this model of migration. It decides
-        ``cohort_correction="auto"`` and ``register_error="auto"``.
+        Whether this model of migration asks for the corrections that are estimated from the past.
+        It decides the forecaster's ``cohort_correction="auto"`` and ``register_error="auto"``.
     learns_cohorts : bool
         Whether the part itself learns from the change of the cohorts, so that no cohort
         correction may be added to it.

@@ -20,7 +20,9 @@ def joint_needs(members: Sequence[Needs]) -> Needs:
         ages=ages or None,
         migration_age="end" if "end" in stated else "move" if "move" in stated else None,
         single_years=any(member.single_years for member in members),
-        calibrate=any(member.calibrate for member in members),
+        # A cohort correction is added to every draw, so it would spoil a member that needs none.
+        calibrate=all(member.calibrate for member in members)
+        or any(member.calibrate and member.learns_cohorts for member in members),
         learns_cohorts=any(member.learns_cohorts for member in members),
         cohort_pattern=patterns[0] if patterns else None,
         given=all(member.given for member in members),

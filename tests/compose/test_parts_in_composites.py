@@ -16,7 +16,7 @@ from skdemog.datasets import make_population
 from skdemog.families import LastYearOfStep
 from skdemog.fertility import SmoothFertility
 from skdemog.frames import to_panel
-from skdemog.migration import CohortMigration, NetMigrationAR1
+from skdemog.migration import CohortMigration, FlowDifference, NetMigrationAR1
 from skdemog.mortality import ShockProcess, SmoothMortality, WithShocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -96,6 +96,16 @@ def test_migration_by_age_stacks_with_a_model_of_totals():
     estimated = Stacking(members, scoring="crps", **SETTINGS).fit(FRAME)
     turned = Stacking(dict(reversed(members.items())), scoring="crps", **SETTINGS).fit(FRAME)
     assert_allclose(estimated.weights_, turned.weights_[list(members)], atol=1e-4)
+
+
+def test_a_stack_adds_no_cohort_correction_to_a_member_that_needs_none():
+    rates, flows = {"mortality": FrozenRates(), "fertility": FrozenRates()}, FlowDifference()
+    model = fit(**rates, migration=stack(FrozenRates(), flows))
+    own, alone = model["migration"].member_of_draw_ == 0, fit(**rates, migration=FrozenRates())
+    assert model.cohort_correction_ is None
+    ours, theirs = (np.median(people(m)[own], axis=0) for m in (model, alone))
+    assert_allclose(ours.sum(axis=2), theirs.sum(axis=2), rtol=0.01)
+    assert fit(**rates, migration=stack(flows, flows)).cohort_correction_ is not None
 
 
 def test_the_default_parts_work_for_each_region_apart():
