@@ -98,6 +98,22 @@ def test_migration_by_age_stacks_with_a_model_of_totals():
     assert_allclose(estimated.weights_, turned.weights_[list(members)], atol=1e-4)
 
 
+@pytest.mark.parametrize("weights", [[1, 1], None])
+@pytest.mark.parametrize(
+    ("other", "difference"),
+    [(Fixed(0), "sexes"), (Fixed(0, target="net_migration_rate"), "target")],
+)
+def test_parts_that_differ_are_mixed_as_whole_forecasters(other, difference, weights):
+    members = {"default": CohortMigration(), "closed": other}
+    with pytest.raises(ValueError, match=f"agree in their {difference}.* stack the forecasters"):
+        fit(migration=Stacking(members, weights=weights))
+    wholes = (CohortComponentForecaster(migration=m, **SETTINGS) for m in members.values())
+    model = stack(*wholes).fit(FRAME)
+    own = model.member_of_draw_ == 0
+    assert_allclose(people(model)[own], people(default())[own])
+    assert_allclose(model.forecast(UNTIL).net_migration.draws[~own], 0)
+
+
 def test_a_stack_adds_no_cohort_correction_to_a_member_that_needs_none():
     rates, flows = {"mortality": FrozenRates(), "fertility": FrozenRates()}, FlowDifference()
     model = fit(**rates, migration=stack(FrozenRates(), flows))

@@ -17,6 +17,7 @@ from skdemog.compose._matching import joint_needs, matched_paths
 from skdemog.compose._scenario import Scenario
 from skdemog.compose._stacking._members import NamedMembers, check_weights
 from skdemog.compose._stacking._weights import best_weights, validation_terms
+from skdemog.frames import Grid
 from skdemog.model_selection import (
     RollingOrigin,
     fold_frames,
@@ -100,7 +101,16 @@ class Stacking(NamedMembers, Ensemble):
 
     def _choose_target(self, frame: pd.DataFrame) -> str:
         members = self._checked_members()
-        return agreed(self, "target", {k: m._choose_target(frame) for k, m in members.items()})
+        return self._alike("target", {k: m._choose_target(frame) for k, m in members.items()})
+
+    def _alike(self, what: str, values: Mapping[str, Any]) -> Any:
+        try:
+            return agreed(self, what, values)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} To mix parts that differ in this, put each into a "
+                "CohortComponentForecaster of its own, and stack the forecasters."
+            ) from None
 
     @property
     def _reads_accounts(self) -> bool:  # type: ignore[override]
@@ -116,15 +126,22 @@ class Stacking(NamedMembers, Ensemble):
             weights = check_weights(self.weights, list(members))
         members = self._fit_members(members, frame)
 
-        grids = {name: member.grid_ for name, member in members.items()}
+        grids = self._grids(members)
         agreed(self, "regions", {name: grid.regions for name, grid in grids.items()})
-        if _total_migration(members.values()):
-            grids = {name: replace(grid, ages=None) for name, grid in grids.items()}
         grid, first = shared_grid(self, grids), max(grid.periods[0] for grid in grids.values())
         self._adopt(members, replace(grid, periods=grid.periods[grid.periods.index(first) :]))
         self.weights_ = pd.Series(weights, index=list(members), name="weight")
         # Shuffled, or two stacked parts of a forecaster would choose their members alike.
         self.member_of_draw_ = self._rng("members").permutation(resample(weights, self.n_draws_))
+
+    def _grids(self, members: dict[str, BaseForecaster]) -> dict[str, Grid]:
+        """The cells that the fitted members predict in the stack, whose sexes and ages agree."""
+        grids = {name: member.grid_ for name, member in members.items()}
+        if _total_migration(members.values()):
+            grids = {name: replace(grid, ages=None) for name, grid in grids.items()}
+        for label in ("sexes", "ages"):
+            self._alike(label, {name: getattr(grid, label) for name, grid in grids.items()})
+        return grids
 
     def _validate(
         self, members: dict[str, BaseForecaster], frame: pd.DataFrame
@@ -137,6 +154,7 @@ class Stacking(NamedMembers, Ensemble):
         terms = []
         for _, train, test in fold_frames(frame, forward_folds(cv, frame)):
             members = self._fit_members(members, train)
+            self._grids(members)
             fitted = list(members.values())
             terms.append(validation_terms(fitted, test, self.scoring, _total_migration(fitted)))
         return members, best_weights(np.concatenate(terms), self.scoring)
