@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,9 @@ class Reweighting:
 def is_prior(name: str, value: Any) -> bool:
     """Whether a parameter setting gives a prior or one of its arguments, or the default one."""
     whole = name.endswith("_prior") and (value is None or isinstance(value, Prior))
-    return whole or name.rpartition("__")[0].endswith("_prior")
+    owner, _, argument = name.rpartition("__")  # the owner may also be a stack's named member
+    arguments = {field.name for kind in Prior.__subclasses__() for field in fields(kind)}
+    return whole or (owner.endswith("_prior") and argument in arguments)
 
 
 def reweight(model: Any, priors: Priors, min_ess: float) -> Reweighting:

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from skdemog import NUTS, CohortComponentForecaster
 from skdemog.base import PriorSpec, SampledForecaster
 from skdemog.baselines import FrozenRates
-from skdemog.compose import PerRegion
+from skdemog.compose import PerRegion, Stacking
 from skdemog.datasets import make_population
 from skdemog.fertility import DirectFertility, SmoothFertility
 from skdemog.metrics import get_scorer
@@ -236,3 +236,14 @@ def test_only_the_part_whose_argument_changes_is_fitted(fits, random_state):
     if random_state is not None:
         refitted = GridSearchCV(model, grid, **options).fit(X)
         assert_allclose(*(s.cv_results_["mean_test_score"] for s in (search, refitted)), rtol=0.02)
+
+
+def test_a_member_whose_name_ends_in_prior_is_no_prior():
+    frame = make_population(n_regions=2, first_period=2012, random_state=0).frame
+    members = {"wide_prior": FrozenRates(target="deaths")}
+    stack = Stacking(members, weights=[1], n_draws=20, random_state=0)
+    ours, theirs = (
+        search(stack, {"wide_prior__window": [1, 5]}, cv=CV).fit(frame).cv_results_
+        for search in (PriorSearchCV, GridSearchCV)
+    )
+    assert_allclose(ours["mean_test_score"], theirs["mean_test_score"])
