@@ -33,9 +33,11 @@ class Parameters:
             raise ValueError(
                 f"{type(self).__name__} has no parameter {unknown[0]!r}. It has {list(own)}."
             )
-        own |= {key: value for key, value in params.items() if key in own}
-        for name, value in own.items():
+        for name, before in own.items():
+            own[name] = value = params.get(name, before)
             if nested := under(name, params):
+                if not isinstance(value, Parameters):
+                    raise TypeError(f"{name}={value!r} must be a group such as {before!r}.")
                 own[name] = value.with_params(**nested)
         return replace(self, **own)
 

@@ -137,6 +137,13 @@ def test_a_bad_hyperparameter_is_named(part, name, value, message):
         fit(part, **{f"hyperparameters__{name}": value})
 
 
+def test_a_number_in_place_of_a_group_has_no_arguments_to_set():
+    with pytest.raises(TypeError, match="regional_total=3 must be a group such as Unobserved"):
+        CohortMigration().set_params(
+            hyperparameters__regional_total=3, hyperparameters__regional_total__initial_sd=1
+        )
+
+
 def change_the_defaults(monkeypatch, part):
     """Make the class's defaults others, as a later release might."""
     usual = part._hyperparameters()
