@@ -180,13 +180,13 @@ class SharedShockMigration(SampledForecaster):
                     yield np.broadcast_to(history.mean + predicted, state.shape)
                 continue
             spread = variance + 1 - share
-            surprise = np.sqrt(spread) * self._rng("region", t).standard_normal(state.shape)
+            innovation = np.sqrt(spread) * self._rng("region", t).standard_normal(state.shape)
             if t in wanted:
-                yield history.mean + level + loading * predicted + noise * (state + surprise)
+                yield history.mean + level + loading * predicted + noise * (state + innovation)
             if t < len(history.shared):
                 own = (history.departure[:, t] - level - (loading - 1) * swing) / noise
-                surprise = np.where(np.isnan(own), surprise, own - state)
-            state = rho * (state + variance / spread * surprise)
+                innovation = np.where(np.isnan(own), innovation, own - state)
+            state = rho * (state + variance / spread * innovation)
             variance = rho**2 * variance * (1 - variance / spread) + share * (1 - rho**2)
 
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Flow]:

@@ -25,7 +25,9 @@ from skdemog.results import Forecast, labelled
 
 __all__ = ["OutflowWarning"]
 
-_BY_CHANCE = 0.005  # of a region in a year; hamlets of 50 lose a third of that outflow to chance
+# The share of a region's people by which a year's outflow may exceed the cohorts without a warning.
+# In hamlets of 50, demographic noise alone causes a third of that.
+_TOLERATED_OUTFLOW = 0.005
 
 
 class OutflowWarning(UserWarning):
@@ -110,9 +112,8 @@ class Accounts:
                 for name, rows, change in plan.adjust(run) if plan.adjust else ():
                     self._book(now, name, share * change, rows)
                 if before is not None:
-                    run.household_population = (
-                        1 - share
-                    ) * before + share * run.household_population
+                    after = run.household_population
+                    run.household_population = (1 - share) * before + share * after
                 if (year := min(run.year, period)) in self.targets:
                     self._book(now, "adjustment", benchmark(run, *self.targets[year], year))
                 weight = share * plan.width / (period - start)
@@ -177,8 +178,8 @@ class Accounts:
         persons = cut.sum(axis=1)
         affected = persons > 1e-6
         stock, years = self.plan.stock, self.periods[-1] - self.plan.stock.year
-        # A part that follows single cohorts asks for too many only where chance took one of them.
-        allowed = _BY_CHANCE * years * stock.jump_off.sum(axis=(1, 2))
+        # A part that follows single cohorts can still move out people whom a random death took.
+        allowed = _TOLERATED_OUTFLOW * years * stock.jump_off.sum(axis=(1, 2))
         if affected.any() and (
             self.plan.migration.needs.start is None or (cut.mean(axis=0) > allowed + 1).any()
         ):

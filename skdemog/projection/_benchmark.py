@@ -80,7 +80,7 @@ def benchmark(run: Run, persons: FloatArray, ages: Sequence[int], year: int) -> 
     """Scale a run's household population so that all residents add up, and return the change."""
     plan = run.plan
     over = (-3,) if persons.shape[2] > 1 else (-3, -2)
-    households, fixed = (
+    people, fixed = (
         transform(counts.sum(axis=over, keepdims=True), membership(ages, own))
         for counts, own in [
             (run.household_population, plan.ages),
@@ -88,14 +88,12 @@ def benchmark(run: Run, persons: FloatArray, ages: Sequence[int], year: int) -> 
         ]
     )
     wanted = (persons if len(persons) == 1 else persons[run.draws.start : run.draws.stop]) - fixed
-    if (wanted < 0).any() or ((households == 0) & (wanted > 0)).any():
+    if (wanted < 0).any() or ((people == 0) & (wanted > 0)).any():
         raise ValueError(
             f"total cannot be met in {year}: it is below the residents of group quarters, or asks "
             "for people where there are none to scale. Check it, or give it for wider groups."
         )
-    change = (
-        run.household_population
-        * (ratio(wanted, households, 1.0) - 1)[..., containing(ages, plan.ages)]
-    )
+    growth = ratio(wanted, people, 1.0) - 1
+    change = run.household_population * growth[..., containing(ages, plan.ages)]
     run.household_population += change
     return change

@@ -1,4 +1,4 @@
-"""The chance in counts of births and deaths, in compiled code.
+"""Demographic noise: random counts of births and deaths at given rates, in compiled code.
 
 Counts are drawn by inversion, each from one random number. A scenario therefore has the same noise
 as its baseline, which rejection sampling would not give.

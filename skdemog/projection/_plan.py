@@ -27,7 +27,7 @@ class Plan:
     ages : range
         Those that are advanced; their width is also the years in a step.
     chance : int
-        The number of ages whose births or deaths are one random count; 0 for no chance.
+        The number of ages whose births or deaths are one random count; 0 for no demographic noise.
     rng : callable
         Gives the generator for a name and any integers.
     adjust : Adjustment or None

@@ -49,11 +49,8 @@ class Run:
     ) -> None:
         self.plan, self.draws, self.year, self._map = plan, draws, plan.stock.year, mapper
         self.household_population = np.repeat(plan.start[None], len(draws), axis=0)
-        size = (
-            max(_CELLS // plan.start.size, 1)
-            if self.household_population.size > 2 * _CELLS
-            else len(draws)
-        )
+        large = self.household_population.size > 2 * _CELLS
+        size = max(_CELLS // plan.start.size, 1) if large else len(draws)
         self._pieces = [slice(i, i + size) for i in range(0, len(draws), size)]
         years = range(self.year + 1, until + (self.year - until) % plan.width + 1)
         self._mx, self._asfr = (
@@ -144,10 +141,9 @@ class Run:
         component, ages = self.plan.fertility, self.plan.ages
         if _has_own_split(component, ages):
             return _rates(asfr, component.groups, component.within_groups)
-        if ages.step == 1 and component.ages == tuple(
-            ages[component.ages[0] : component.ages[-1] + 1]
-        ):
-            return _rates(asfr)._replace(first=component.ages[0])
+        first, last = component.ages[0], component.ages[-1]
+        if ages.step == 1 and component.ages == tuple(ages[first : last + 1]):
+            return _rates(asfr)._replace(first=first)
         return _rates(graduate_fertility(asfr, component.ages, ages))
 
     def _levels(self) -> Any:

@@ -74,13 +74,13 @@ class ScenarioCalibration:
         size = max(_PILOT_CELLS // plan.start.size, _FEWEST_DRAWS)
         draws, year = range(min(-(-size // plan.chunk) * plan.chunk, plan.n_draws)), plan.stock.year
         run = Run(plan, draws, until)
-        for role, given_path in self.targets.items():
+        for role, path in self.targets.items():
             component = getattr(plan, role)
             if role == "migration":
                 values = next(component.flows([year], draws, plan.ages))(run.household_population)
             else:
                 values = next(component.rates([year], draws))
-            self.found[role, year] = np.median(_indicator(role, values, run, given_path), axis=0)
+            self.found[role, year] = np.median(_indicator(role, values, run, path), axis=0)
         while run.year < until:
             run.advance()
             if plan.adjust:
@@ -113,10 +113,10 @@ class ScenarioCalibration:
             central = self._once(("central " + role, run.year), lambda: net.mean(axis=0))
             net = np.broadcast_to(central, net.shape)
         if role in self.targets:
-            given_path = self.targets[role]
+            path = self.targets[role]
 
             def shift() -> FloatArray:
-                now = np.median(_indicator(role, net, run, given_path), axis=0)
+                now = np.median(_indicator(role, net, run, path), axis=0)
                 return np.nan_to_num(width * self._target(role, run) - now)
 
             net = net + _as_movers(self._once((role, run.year), shift), run)
@@ -134,39 +134,32 @@ class ScenarioCalibration:
         return _now(self.targets[role], run, self.found[role, run.plan.stock.year])
 
     def _rate_factor(self, role: str, rates: FloatArray, run: Run) -> FloatArray:
-        given_path, target, plan = self.targets[role], self._target(role, run), run.plan
-        now = np.median(_indicator(role, rates, run, given_path), axis=0)
+        path, target, plan = self.targets[role], self._target(role, run), run.plan
+        now = np.median(_indicator(role, rates, run, path), axis=0)
         target = np.where(np.isnan(target), now, target)
         if role == "fertility":
             return ratio(target, now, 1)[..., None]
-        central, sexes = (
-            np.median(_pooled(role, rates, run, given_path), axis=0),
-            plan.stock.grid.sexes,
-        )
+        central, sexes = np.median(_pooled(role, rates, run, path), axis=0), plan.stock.grid.sexes
         factor = np.ones((*target.shape, 1))
         for _ in range(2):  # the median of the lives is not quite the life of the median rates
-            wanted = target - now + _lives(central * factor, plan, given_path)
+            wanted = target - now + _lives(central * factor, plan, path)
             factor = np.exp(level_for(wanted, central, plan.mortality.ages, sexes))[..., None]
-            now = np.median(_indicator(role, rates * factor, run, given_path), axis=0)
+            now = np.median(_indicator(role, rates * factor, run, path), axis=0)
         return factor
 
 
-def _now(given_path: TargetPath, run: Run, start: FloatArray | float) -> FloatArray:
-    return given_path.at(
-        range(run.year - run.plan.width + 1, run.year + 1), run.plan.stock.year, start
-    )
+def _now(path: TargetPath, run: Run, start: FloatArray | float) -> FloatArray:
+    return path.at(range(run.year - run.plan.width + 1, run.year + 1), run.plan.stock.year, start)
 
 
-def _together(given_path: TargetPath) -> tuple[int, ...]:
+def _together(path: TargetPath) -> tuple[int, ...]:
     """The axes of a ``(..., region, sex)`` array that a path does not tell apart."""
-    return tuple(
-        axis for axis in (-2, -1) if given_path.years and given_path.values.shape[axis] == 1
-    )
+    return tuple(axis for axis in (-2, -1) if path.years and path.values.shape[axis] == 1)
 
 
-def _pooled(role: str, rates: FloatArray, run: Run, given_path: TargetPath) -> FloatArray:
+def _pooled(role: str, rates: FloatArray, run: Run, path: TargetPath) -> FloatArray:
     """The rates of all regions together, if the path is for those."""
-    if -2 not in _together(given_path):
+    if -2 not in _together(path):
         return rates
     plan, component = run.plan, getattr(run.plan, role)
     # As in a result's `aggregate`, rates that are reported as one group share its weight.
@@ -179,18 +172,18 @@ def _pooled(role: str, rates: FloatArray, run: Run, given_path: TargetPath) -> F
     return np.sum(rates * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
 
 
-def _lives(mx: FloatArray, plan: Plan, given_path: TargetPath) -> FloatArray:
+def _lives(mx: FloatArray, plan: Plan, path: TargetPath) -> FloatArray:
     lives = life_expectancy(mx, plan.mortality.ages, sex=plan.stock.grid.sexes)
-    return lives.mean(axis=-1, keepdims=True) if -1 in _together(given_path) else lives
+    return lives.mean(axis=-1, keepdims=True) if -1 in _together(path) else lives
 
 
-def _indicator(role: str, values: FloatArray, run: Run, given_path: TargetPath) -> FloatArray:
-    """``(draw, region, sex)`` e0, tfr or net migration, pooled as the given_path is."""
+def _indicator(role: str, values: FloatArray, run: Run, path: TargetPath) -> FloatArray:
+    """``(draw, region, sex)`` e0, tfr or net migration, pooled as the path is."""
     if role == "migration":
-        return values.sum(axis=-1).sum(axis=_together(given_path), keepdims=True)
-    rates = _pooled(role, values, run, given_path)
+        return values.sum(axis=-1).sum(axis=_together(path), keepdims=True)
+    rates = _pooled(role, values, run, path)
     if role == "mortality":
-        return _lives(rates, run.plan, given_path)
+        return _lives(rates, run.plan, path)
     return rates @ group_widths(run.plan.fertility.ages)
 
 

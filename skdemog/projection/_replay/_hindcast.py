@@ -102,8 +102,8 @@ class Hindcast:
                 run.advance()
             draws = run.population()
             size[window] = draws.mean(axis=0)
-            swing = draws - size[window]
-            covariance += np.mean(swing * swing.sum(axis=-1, keepdims=True), axis=0)
+            deviation = draws - size[window]
+            covariance += np.mean(deviation * deviation.sum(axis=-1, keepdims=True), axis=0)
 
         error = np.array([observed[end] for end in ends]) - size
         for window, end in enumerate(ends):
