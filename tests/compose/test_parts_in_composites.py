@@ -59,7 +59,9 @@ def assert_follows_the_scenario(model):
     assert result.total_fertility().draws.median() == pytest.approx(2, rel=0.03)
     e0 = result.life_expectancy().draws.mean("sex")
     assert e0.median() == pytest.approx(85, abs=0.4)
-    assert result.net_migration.sum(["sex", "age"]).draws.median() == pytest.approx(4500, rel=0.15)
+    # The scenario sets each year's median, and the median of a sum over years is not their sum.
+    first_year = model.forecast(2025, scenario=SCENARIO).aggregate().net_migration
+    assert first_year.sum(["sex", "age"]).draws.median() == pytest.approx(900, rel=1e-3)
 
 
 def test_stacks_of_one_equal_the_default_and_name_its_sources():
