@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from skdemog import NUTS
 from skdemog.base import BaseForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.compose import CohortComponentForecaster, Fixed, PerRegion, Scenario, Stacking
 from skdemog.datasets import make_population
+from skdemog.families import LastYearOfStep
 from skdemog.fertility import SmoothFertility
 from skdemog.frames import to_panel
-from skdemog.migration import CohortMigration, NetMigrationAR1
+from skdemog.migration import CohortMigration, FlowDifference, NetMigrationAR1
 from skdemog.mortality import ShockProcess, SmoothMortality, WithShocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -57,7 +59,9 @@ def assert_follows_the_scenario(model):
     assert result.total_fertility().draws.median() == pytest.approx(2, rel=0.03)
     e0 = result.life_expectancy().draws.mean("sex")
     assert e0.median() == pytest.approx(85, abs=0.4)
-    assert result.net_migration.sum(["sex", "age"]).draws.median() == pytest.approx(4500, rel=0.15)
+    # The scenario sets each year's median, and the median of a sum over years is not their sum.
+    first_year = model.forecast(2025, scenario=SCENARIO).aggregate().net_migration
+    assert first_year.sum(["sex", "age"]).draws.median() == pytest.approx(900, rel=1e-3)
 
 
 def test_stacks_of_one_equal_the_default_and_name_its_sources():
@@ -94,6 +98,32 @@ def test_migration_by_age_stacks_with_a_model_of_totals():
     estimated = Stacking(members, scoring="crps", **SETTINGS).fit(FRAME)
     turned = Stacking(dict(reversed(members.items())), scoring="crps", **SETTINGS).fit(FRAME)
     assert_allclose(estimated.weights_, turned.weights_[list(members)], atol=1e-4)
+
+
+@pytest.mark.parametrize("weights", [[1, 1], None])
+@pytest.mark.parametrize(
+    ("other", "difference"),
+    [(Fixed(0), "sexes"), (Fixed(0, target="net_migration_rate"), "target")],
+)
+def test_parts_that_differ_are_mixed_as_whole_forecasters(other, difference, weights):
+    members = {"default": CohortMigration(), "closed": other}
+    with pytest.raises(ValueError, match=f"agree in their {difference}.* stack the forecasters"):
+        fit(migration=Stacking(members, weights=weights))
+    wholes = (CohortComponentForecaster(migration=m, **SETTINGS) for m in members.values())
+    model = stack(*wholes).fit(FRAME)
+    own = model.member_of_draw_ == 0
+    assert_allclose(people(model)[own], people(default())[own])
+    assert_allclose(model.forecast(UNTIL).net_migration.draws[~own], 0)
+
+
+def test_a_stack_adds_no_cohort_correction_to_a_member_that_needs_none():
+    rates, flows = {"mortality": FrozenRates(), "fertility": FrozenRates()}, FlowDifference()
+    model = fit(**rates, migration=stack(FrozenRates(), flows))
+    own, alone = model["migration"].member_of_draw_ == 0, fit(**rates, migration=FrozenRates())
+    assert model.cohort_correction_ is None
+    ours, theirs = (np.median(people(m)[own], axis=0) for m in (model, alone))
+    assert_allclose(ours.sum(axis=2), theirs.sum(axis=2), rtol=0.01)
+    assert fit(**rates, migration=stack(flows, flows)).cohort_correction_ is not None
 
 
 def test_the_default_parts_work_for_each_region_apart():
@@ -148,6 +178,19 @@ def test_shocks_round_the_default_change_nothing_but_its_rates(wrap):
     ratio = struck.forecast(UNTIL).draws / default()["mortality"].forecast(UNTIL).draws
     assert_allclose(ratio.sel(age=slice(0, 55)), 1, rtol=1e-5)
     assert_allclose(ratio.sel(age=slice(60, None)), np.exp(0.2), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "ensemble",
+    [PerRegion(SmoothMortality()), stack(SmoothMortality(), FrozenRates(target="deaths"))],
+    ids=["per region", "stacked"],
+)
+def test_a_wrapped_ensemble_reports_its_own_rates_in_the_open_age_group(ensemble):
+    struck = WithShocks(ensemble, yearly_shocks(0.2), **SETTINGS).fit(FRAME)
+    ratio = struck.forecast(UNTIL).draws / struck.estimator_.forecast(UNTIL).draws
+    assert_allclose(ratio.sel(age=85), np.exp(0.2), rtol=1e-5)
+    held = LastYearOfStep(clone(ensemble).set_params(**SETTINGS)).fit(FRAME)
+    assert_allclose(*(m.forecast(UNTIL).draws.sel(period=UNTIL) for m in (held, held.model_)))
 
 
 class OwnMigration(BaseForecaster):
