@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -14,10 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog._parameters import Parameters, under
 from skdemog._utils import FloatArray, IntArray, check_integer
+from skdemog.base._chunks import chunk_size
 from skdemog.base._needs import MIGRATION, Checked, Needs
 from skdemog.base._random import resolve_seed, stream
 from skdemog.base._repr import as_call
-from skdemog.base._rows import Rows
+from skdemog.base._rows import Rows, Simulation
 from skdemog.base._shared import MOST_SERIES, Shared
 from skdemog.demography import graduate, graduate_fertility, graduate_mortality
 from skdemog.frames import (
@@ -31,11 +33,12 @@ from skdemog.frames import (
 )
 from skdemog.inference import one_blas_thread
 from skdemog.metrics import crps, rows_to_score
-from skdemog.results import Forecast, check_draws
+from skdemog.results import Forecast, check_draws, labelled
 
 T = TypeVar("T")
 
 DEFAULT_DRAWS = 2000
+_BLOCK_CELLS = 2**20  # in a period of one block of draws, outside a projection
 _EVENTS = {"mx": "deaths", "asfr": "births"}
 _ADDITIVE = ("population", "net_migration", "in_migration", "out_migration")
 
@@ -107,6 +110,7 @@ class BaseForecaster(BaseEstimator):
 
     def paths(self, periods: Sequence[int], draws: IntArray) -> Iterator[Any]:
         """The chosen draws of each ascending period; see `skdemog.projection.Part`."""
+        check_draws(self.n_draws_, 0, math.prod(self.grid_.shape[:3]))
         everyone = np.array_equal(draws, np.arange(self.n_draws_))
         series = self._once(self._simulate, periods)
         return (values if everyone else values[draws] for values in series)
@@ -115,13 +119,48 @@ class BaseForecaster(BaseEstimator):
         """All draws of each ascending period on ``grid_``, as forecasts hold them."""
         if type(self)._simulate is not BaseForecaster._simulate:
             return self._simulate(periods)
-        return map(self._on_grid, self.paths(periods, np.arange(self.n_draws_)), periods)
+        return self._report(range(self.n_draws_), periods)
+
+    def _report(self, draws: range, periods: Sequence[int]) -> Iterator[FloatArray]:
+        """Some draws of each ascending period of `paths`, on ``grid_``."""
+
+        def values(path: Any, period: int) -> FloatArray:
+            if callable(path):
+                people = self._population_in(period)
+                path = path(np.broadcast_to(people, (len(draws), *people.shape)))
+            return self._on_grid(path, period)
+
+        return map(values, self.paths(periods, np.arange(draws.start, draws.stop)), periods)
+
+    def _working_cells(self, until: int) -> int:
+        """The cells of one draw and period that a simulation up to that year works on."""
+        return math.prod(self.grid_.shape[:2]) * len(self.needs.ages or self.grid_.ages or (0,))
+
+    def _block_size(self, n_cells: int) -> int:
+        """The draws that are simulated at a time outside a projection."""
+        if not self.needs.draws_apart:
+            return self.n_draws_
+        chunk = chunk_size(len(self.grid_.regions))
+        return max(_BLOCK_CELLS // n_cells // chunk, 1) * chunk
+
+    def _blocks(self, n_values: int, until: int) -> Iterable[tuple[slice, Simulation]]:
+        """Each block of draws with its simulation, if `n_values` for each draw fit in memory."""
+        n_cells = self._working_cells(until)
+        size = self._block_size(n_cells)
+        check_draws(self.n_draws_, n_values, n_cells, size)
+        if size >= self.n_draws_:
+            return [(slice(0, self.n_draws_), self._reported)]
+        draws = range(self.n_draws_)
+        return (
+            (slice(i, i + size), partial(self._report, draws[i : i + size])) for i in draws[::size]
+        )
+
+    def _check_size(self, periods: Sequence[int], *shape: int) -> None:
+        """Refuse all draws at once of a further quantity, which has this shape in each period."""
+        check_draws(self.n_draws_, len(periods) * math.prod(shape), math.prod(shape))
 
     def _on_grid(self, path: Any, period: int) -> FloatArray:
         """One period of `paths` as values in the age groups of ``grid_``."""
-        if callable(path):
-            people = self._population_in(period)
-            path = path(np.broadcast_to(people, (self.n_draws_, *people.shape)))
         ages, groups = self.needs.ages, self.grid_.ages
         if ages is None or groups is None or ages == groups:
             return path
@@ -294,11 +333,14 @@ class BaseForecaster(BaseEstimator):
         ndarray of shape (n_rows,)
         """
         rows = self._rows(X)
-        check_draws(self.n_draws_, 0, self.grid_)
+        # It keeps no draws, but so many that one period would not fit are a slip, and take hours.
+        blocks = self._blocks(math.prod(self.grid_.shape[:3]), rows.cells.period.max(initial=0))
         exposure = rows.exposure(self.target_) if self._counts_events else 1
-        mean = np.where(rows.impossible, 0, np.nan)
-        for positions, values in rows.gather(self._reported):
-            mean[positions] = np.ascontiguousarray(values).mean(axis=1)
+        mean = np.where(rows.impossible | rows.covered, 0, np.nan)
+        for _, simulate in blocks:
+            for positions, values in rows.gather(simulate):
+                share = values.shape[1] / self.n_draws_
+                mean[positions] += share * np.ascontiguousarray(values).mean(axis=1)
         return mean * exposure
 
     def predict_draws(self, X: pd.DataFrame) -> FloatArray:
@@ -311,11 +353,15 @@ class BaseForecaster(BaseEstimator):
         ndarray of shape (n_rows, n_draws)
         """
         rows = self._rows(X)
-        check_draws(self.n_draws_, len(rows.keys), self.grid_)
-        if not self._counts_events:
-            return rows.collect(self._reported, self.n_draws_)
-        exposure = rows.exposure(self.target_)
-        draws = rows.collect(self._reported, self.n_draws_)
+        blocks = self._blocks(len(rows.keys), rows.cells.period.max(initial=0))
+        exposure = rows.exposure(self.target_) if self._counts_events else None
+        draws = np.full((len(rows.keys), self.n_draws_), np.nan)
+        draws[rows.impossible] = 0
+        for block, simulate in blocks:
+            for positions, values in rows.gather(simulate):
+                draws[positions, block] = values
+        if exposure is None:
+            return draws
         draws *= exposure[:, None]
         cells = np.column_stack(rows.cells)
         for row in np.flatnonzero(np.isfinite(draws).all(axis=1) & rows.covered):
@@ -365,8 +411,13 @@ class BaseForecaster(BaseEstimator):
         return self._forecast(self.grid_.periods)
 
     def _forecast(self, periods: Sequence[int]) -> Forecast:
-        check_draws(self.n_draws_, len(periods) * math.prod(self.grid_.shape[:3]), self.grid_)
-        return Forecast.from_periods(self._reported(periods), self.grid_, periods, self.simulates)
+        cells = self.grid_.shape[:3]
+        blocks = self._blocks(len(periods) * math.prod(cells), periods[-1])
+        values = np.empty((len(periods), self.n_draws_, *cells))
+        for block, simulate in blocks:
+            for own, draws in zip(values, simulate(periods), strict=True):
+                own[block] = draws
+        return Forecast(labelled(values, self.grid_, periods, self.simulates))
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return as_call(self)

@@ -11,8 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skdemog.base import BaseForecaster, combine_diagnostics, joint_sources
 from skdemog.compose._scenario import Scenario, check_scenario
+from skdemog.compose._wiring import plan_of
 from skdemog.frames import Grid
-from skdemog.results import PopulationForecast
+from skdemog.projection import Output
+from skdemog.results import PopulationForecast, check_draws
 
 _NOTES = ("assumptions", "convergence")
 
@@ -43,6 +45,26 @@ class Ensemble(BaseForecaster):
         """What the members used, assumed and passed over, if any of them reports that."""
         return joint_sources(self, self.estimators_.values())
 
+    def _in_use(self) -> list[Any]:
+        """The members that are behind some draw."""
+        members = list(self.estimators_.values())
+        return [
+            members[i] for i in np.unique(vars(self).get("member_of_draw_", range(len(members))))
+        ]
+
+    def _block_size(self, n_cells: int) -> int:
+        return self.n_draws_
+
+    def _working_cells(self, until: int) -> int:
+        """The members simulate all their draws, side by side."""
+        cells = 0
+        for member in self._in_use():
+            own = member._working_cells(until)
+            if member._projects and not isinstance(member, Ensemble):
+                own = plan_of(member).start.size if until > member.grid_.periods[-1] else own
+            cells += own * member.n_draws_
+        return cells // self.n_draws_
+
     def for_projection(self) -> Self:
         """A copy whose members are as one projection uses them."""
         model = copy(self)
@@ -64,6 +86,9 @@ class Ensemble(BaseForecaster):
         check_is_fitted(self)
         check_scenario(scenario)
         if self._projects:
+            # The members' results are held beside the joined one, and a quantity of it is copied.
+            held, joined = _result_sizes(self, until)
+            check_draws(self.n_draws_, round(held + 1.5 * joined))
             return self._project(until, scenario)
         if scenario is not None:
             raise ValueError(
@@ -98,6 +123,17 @@ class Ensemble(BaseForecaster):
         return PopulationForecast(
             **merged, sources=pd.concat(sources, ignore_index=True) if sources else None
         )
+
+
+def _result_sizes(model: Any, until: int) -> tuple[float, float]:
+    """The values for each draw in the results of a whole forecaster's members, and in its own."""
+    if not isinstance(model, Ensemble):
+        output = Output(model.detail, model.max_memory_gb, None, None)
+        plan, periods = model._prepare(until, None)
+        return 0, output.checked(plan, periods, None).n_bytes(1) / 8
+    sizes = [(member, _result_sizes(member, until)[1]) for member in model._in_use()]
+    held = sum(size * member.n_draws_ for member, size in sizes) / model.n_draws_
+    return held, len(model.grid_.regions) * max(size / len(m.grid_.regions) for m, size in sizes)
 
 
 def agreed(parent: BaseForecaster, what: str, values: Mapping[str, Any]) -> Any:

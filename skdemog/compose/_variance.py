@@ -1,6 +1,7 @@
 """How much of a projected population's variance is owed to each source of randomness."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,8 +11,10 @@ import pandas as pd
 
 from skdemog._utils import FloatArray
 from skdemog.projection import Plan, map_blocks, populations
+from skdemog.results import can_hold
 
 _KEYS = ("region", "sex", "age")
+_ROW_BYTES = 120  # of the table, with the arrays that it is made from
 
 
 def variance_shares(
@@ -45,13 +48,20 @@ def variance_shares(
     others |= {"chance": replace(plan, other="chance")} if plan.chance else {}
     over = tuple(axis for axis, key in enumerate(_KEYS, start=1) if key not in by)
     work = partial(_squares, [plan, *others.values()], periods, kept, over)
-    squares: Any = sum(block for _, block in map_blocks(work, plan, n_jobs))
     labels = {"region": grid.regions, "sex": grid.sexes, "age": own[kept]}
     index = {
         "period": periods,
         **{key: labels[key] for key in _KEYS if key in by},
         "component": list(others),
     }
+    n_rows = math.prod(map(len, index.values()))
+    if not can_hold(_ROW_BYTES * n_rows):
+        raise ValueError(
+            f"This table of {n_rows:,} rows needs about {_ROW_BYTES * n_rows / 1e9:,.1f} GB of "
+            "memory, which is more than this process can have. Pass fewer keys in by=, or an "
+            "earlier year."
+        )
+    squares: Any = sum(block for _, block in map_blocks(work, plan, n_jobs, n_rows // len(others)))
     squares = np.moveaxis(squares, 0, -1)
     with np.errstate(invalid="ignore"):
         shares = squares / squares.sum(axis=-1, keepdims=True)
@@ -67,13 +77,10 @@ def _squares(
     draws: range,
     mapper: Callable[..., Any],
 ) -> FloatArray:
-    base, *others = (
-        np.array(
-            [
-                people[..., kept].sum(axis=over)
-                for people in populations(plan, draws, periods, mapper)
-            ]
-        )
-        for plan in plans
-    )
-    return np.array([np.sum((other - base) ** 2, axis=1) for other in others])
+    def sums(plan: Plan) -> Iterator[FloatArray]:
+        for people in populations(plan, draws, periods, mapper):
+            yield people[..., kept].sum(axis=over)
+
+    base = list(sums(plans[0]))
+    pairs = (zip(sums(plan), base, strict=True) for plan in plans[1:])
+    return np.array([[np.sum((a - b) ** 2, axis=0) for a, b in own] for own in pairs])

@@ -13,10 +13,10 @@ from skdemog._utils import FloatArray
 from skdemog.persistence import ForecastStore
 from skdemog.projection._accounts import Accounts
 from skdemog.projection._benchmark import Total, read_total, years_within_steps
-from skdemog.projection._engine import WORKING_ARRAYS, block_size, in_this_process, map_blocks
+from skdemog.projection._engine import block_size, in_this_process, map_blocks
 from skdemog.projection._plan import Plan
 from skdemog.projection._plausible import check_growth, check_rates
-from skdemog.results import PopulationForecast
+from skdemog.results import WORKING_ARRAYS, PopulationForecast, check_draws
 
 _GB = 1e9
 _FULL_DETAIL_GB = 2.0  # the largest result that detail="auto" keeps in full
@@ -41,6 +41,7 @@ class Output:
             _check_size(accounts, self.max_gb)
         else:
             ForecastStore.check(self.store)
+            check_draws(plan.n_draws, 2 * len(plan.stock.grid.regions))  # the cuts and totals
         return accounts
 
 
@@ -66,7 +67,7 @@ def collect(
         )
     if total is not None:
         accounts = replace(accounts, targets=read_total(total, plan, periods))
-    store = None
+    store, kept = None, 0
     if output.store is None:
         values = accounts.zeros(plan.n_draws)
     else:
@@ -79,13 +80,14 @@ def collect(
         **accounts.forecasts(values), jump_off=jump_off, history=history, **notes
     )
     if output.store is not None:
-        store = ForecastStore.create(output.store, result, block_size(plan))
+        kept = accounts.n_bytes(1) // 8
+        store = ForecastStore.create(output.store, result, block_size(plan, kept))
 
     with store or nullcontext():
         shared = values if store is None and in_this_process() else None
         cut, totals = np.empty((2, plan.n_draws, len(plan.stock.grid.regions)))
         for draws, done in map_blocks(
-            partial(_block, accounts, shared, store), plan, output.n_jobs
+            partial(_block, accounts, shared, store), plan, output.n_jobs, kept
         ):
             rows = slice(draws.start, draws.stop)
             cut[rows], totals[rows] = done.cut, done.totals

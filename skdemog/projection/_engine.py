@@ -10,13 +10,13 @@ from joblib.parallel import get_active_backend
 
 from skdemog.inference import available_cores, one_blas_thread, progress_bar
 from skdemog.projection._plan import Plan
+from skdemog.results import WORKING_ARRAYS, check_draws
 
 T = TypeVar("T")
 # Takes a block's draws, and a `map` for the pieces of each of its steps.
 Work = Callable[[range, Callable[..., Any]], T]
 
-WORKING_ARRAYS = 8  # the size of the advancing population, which the parts and a step hold
-_WORKING_BYTES = 2e9  # for those, where each block makes the parts simulate all draws again
+_WORKING_BYTES = 2e9  # of a block, where each makes the parts simulate all draws again
 _FEWEST_DRAWS = 4  # in a block, so that a store's files do not get too many
 _MOST_DRAWS = 128  # so that a small forecast still has blocks for all threads
 _BLOCK_CELLS = 2**19  # enough to hide Python's overhead in a step
@@ -28,11 +28,14 @@ def in_this_process() -> bool:
     return bool(getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False))
 
 
-def block_size(plan: Plan) -> int:
-    """The draws that go through all years together. No draw's values depend on it."""
+def block_size(plan: Plan, kept: int = 0) -> int:
+    """The draws that go through all years together. No draw's values depend on it.
+
+    A block holds `kept` values for each of its draws until it is done.
+    """
     size = _FEWEST_DRAWS
     if not plan.draws_apart:
-        size = int(_WORKING_BYTES / (WORKING_ARRAYS * plan.start.nbytes))
+        size = int(_WORKING_BYTES / (WORKING_ARRAYS * plan.start.nbytes + 8 * kept))
         if not in_this_process():
             size = min(size, plan.n_draws // effective_n_jobs(-1))
     elif not plan.in_chunks:
@@ -40,9 +43,13 @@ def block_size(plan: Plan) -> int:
     return min(max(size // plan.chunk, 1) * plan.chunk, plan.n_draws)
 
 
-def map_blocks(work: Work[T], plan: Plan, n_jobs: int | None) -> Iterator[tuple[range, T]]:
+def map_blocks(
+    work: Work[T], plan: Plan, n_jobs: int | None, kept: int = 0
+) -> Iterator[tuple[range, T]]:
     """Yield each block's draws with the result of the work on them, in order."""
-    size, draws = block_size(plan), range(plan.n_draws)
+    size, draws = block_size(plan, kept), range(plan.n_draws)
+    if in_this_process():
+        check_draws(plan.n_draws, 0, plan.start.size + kept // WORKING_ARRAYS, size)
     blocks = [draws[i : i + size] for i in draws[::size]]
     with one_blas_thread(), progress_bar(None, "Projecting", len(draws)) as bar:
         results = _here(work, blocks, plan, n_jobs) if in_this_process() else _away(work, blocks)

@@ -8,7 +8,11 @@ from skdemog.results._labels import (
     listed as listed,
     region_code as region_code,
 )
-from skdemog.results._memory import check_draws as check_draws
+from skdemog.results._memory import (
+    WORKING_ARRAYS as WORKING_ARRAYS,
+    can_hold as can_hold,
+    check_draws as check_draws,
+)
 from skdemog.results._population import PopulationForecast
 from skdemog.results._tables import LEVELS as LEVELS, summarise as summarise
 

@@ -3,7 +3,6 @@ import re
 
 import pytest
 
-from skdemog.frames import Grid
 from skdemog.results import check_draws
 
 
@@ -12,7 +11,10 @@ def test_draws_beyond_the_machines_memory_are_refused_with_a_number_that_fits(mo
     monkeypatch.setattr(os, "sysconf", memory.get, raising=False)
     check_draws(1000, 500)
     with pytest.raises(ValueError, match="1,000 draws of 500 values"):
-        check_draws(1000, 500, Grid(("a",), ("total",), None, (2020,)))
+        check_draws(1000, 500, n_cells=1)
+    check_draws(1000, 400, n_cells=100, block=125)
+    with pytest.raises(ValueError, match="1,000 draws need"):
+        check_draws(1000, 0, n_cells=100)
     with pytest.raises(ValueError, match=r"about 40\.0 GB") as refusal:
         check_draws(10**7, 500)
     assert 50 < int(re.search(r"n_draws=(\d+)", str(refusal.value))[1]) <= 1000

@@ -164,6 +164,7 @@ class PrincipalForecaster(BaseForecaster):
         """The leading scores behind ``forecast(until)``, over draw, period and component."""
         check_is_fitted(self)
         periods = self.grid_.periods_until(until)
+        self._check_size(periods, 2, self.n_components_)  # listed, and then stacked
         scores = np.stack(list(self._paths().scores(self._times(periods))), axis=1)
         coords = {"period": list(periods), "component": np.arange(self.n_components_) + 1}
         return Forecast(xr.DataArray(scores, coords, ("draw", *coords), "score"))

@@ -269,6 +269,7 @@ class JumpLeeCarter(AuditedModel, SampledForecaster):
         """
         check_is_fitted(self)
         periods = self.grid_.periods if until is None else self.grid_.periods_until(until)
+        self._check_size(periods, *self.grid_.shape[:3])
         rises = (np.expm1(rise) for period, rise in self._shocks(periods[-1]) if period in periods)
         return Forecast.from_periods(rises, self.grid_, periods, "excess_mortality_share")
 

@@ -181,6 +181,7 @@ class WithShocks(BaseForecaster):
         """The share by which shocks raise each rate of ``forecast(until)`` in every region."""
         check_is_fitted(self)
         periods, grid = self.grid_.periods_until(until), replace(self.grid_, regions=(TOTAL,))
+        self._check_size(periods, *grid.shape[:3])
         excess = (factor - 1 for factor in self._factors(periods))
         return Forecast.from_periods(excess, grid, periods, "excess_mortality_share")
 
