@@ -1,9 +1,9 @@
 """Refusing draws that cannot fit in memory, before they are simulated."""
 
+import mmap
 import os
+import sys
 from contextlib import suppress
-
-import numpy as np
 
 WORKING_ARRAYS = 8  # a simulation holds about this many arrays of one period's cells
 
@@ -35,8 +35,9 @@ def can_hold(n_bytes: int) -> bool:
     with suppress(AttributeError, ValueError):  # Windows has no sysconf
         if n_bytes > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 0:
             return False
-    try:
-        np.empty(n_bytes, np.uint8)  # only reserved, so it costs nothing and meets any cap
-    except (MemoryError, ValueError):
+    private = {} if sys.platform == "win32" else {"flags": mmap.MAP_PRIVATE}
+    try:  # The memory is only reserved: that meets any cap, but costs nothing and is not traced.
+        mmap.mmap(-1, max(n_bytes, 1), **private).close()
+    except (OSError, OverflowError):
         return False
     return True
