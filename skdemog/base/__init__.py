@@ -15,7 +15,7 @@ from skdemog.base._composite import (
     joint_sources as joint_sources,
     parts_to_arviz,
 )
-from skdemog.base._forecaster import BaseForecaster
+from skdemog.base._forecaster import BaseForecaster, as_grouped as as_grouped
 from skdemog.base._needs import (
     MIGRATION as MIGRATION,
     Checked as Checked,

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skdemog.base import BaseForecaster, combine_diagnostics, joint_sources
+from skdemog.base import BaseForecaster, as_grouped, combine_diagnostics, joint_sources
 from skdemog.compose._scenario import Scenario, check_scenario
+from skdemog.compose._wiring import plan_of
 from skdemog.frames import Grid
-from skdemog.results import PopulationForecast
+from skdemog.projection import Output
+from skdemog.results import PopulationForecast, check_draws
 
 _NOTES = ("assumptions", "convergence")
 
@@ -43,10 +45,32 @@ class Ensemble(BaseForecaster):
         """What the members used, assumed and passed over, if any of them reports that."""
         return joint_sources(self, self.estimators_.values())
 
+    def _in_use(self) -> list[Any]:
+        """The members that are behind some draw."""
+        members = list(self.estimators_.values())
+        return [
+            members[i] for i in np.unique(vars(self).get("member_of_draw_", range(len(members))))
+        ]
+
+    def _block_size(self, n_cells: int) -> int:
+        return self.n_draws_
+
+    def _working_cells(self, until: int) -> int:
+        """The members simulate all their draws, side by side."""
+        cells = 0
+        for member in self._in_use():
+            own = member._working_cells(until)
+            if member._projects and not isinstance(member, Ensemble):
+                own = plan_of(member).start.size if until > member.grid_.periods[-1] else own
+            cells += own * member.n_draws_
+        return cells // self.n_draws_
+
     def for_projection(self) -> Self:
         """A copy whose members are as one projection uses them."""
         model = copy(self)
         members = {name: member.for_projection() for name, member in self.estimators_.items()}
+        if self._grouped:
+            members = {name: as_grouped(member) for name, member in members.items()}
         model.__dict__.update(estimators_=members)
         return model
 
@@ -64,6 +88,9 @@ class Ensemble(BaseForecaster):
         check_is_fitted(self)
         check_scenario(scenario)
         if self._projects:
+            # The members' results are held beside the joined one, and a quantity of it is copied.
+            held, joined = _result_sizes(self, until)
+            check_draws(self.n_draws_, round(held + 1.5 * joined))
             return self._project(until, scenario)
         if scenario is not None:
             raise ValueError(
@@ -95,8 +122,11 @@ class Ensemble(BaseForecaster):
             for name, result in results.items()
             if (own := vars(result)["sources"]) is not None
         ]
+        findings = [own for result in results.values() if (own := vars(result)["findings"]) is not None]
         return PopulationForecast(
-            **merged, sources=pd.concat(sources, ignore_index=True) if sources else None
+            **merged,
+            sources=pd.concat(sources, ignore_index=True) if sources else None,
+            findings=pd.concat(findings).drop_duplicates(ignore_index=True) if findings else None,
         )
 
 

@@ -33,7 +33,7 @@ from skdemog.migration import CohortMigration
 from skdemog.mortality import SmoothMortality
 from skdemog.projection import ROLES
 
-_MOST_APART = 0.9  # of a cell in group quarters, so that its events keep an exposure
+_MOST_IN_QUARTERS = 0.9  # of a cell in group quarters, so that its events keep an exposure
 COMPONENTS = ("mortality", "fertility", "migration")
 _TABLES = {"mortality": MORTALITY, "fertility": FERTILITY, "migration": ("net_migration",)}
 _EVENTS = {"mortality": ("deaths",), "fertility": ("births",)}
@@ -92,7 +92,7 @@ def _frame_for(role: str, frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     if role in _EVENTS and "group_quarters" in frame and "exposure" in frame:
         cells = [frame[key] for key in KEYS[:3]]
-        share = (frame["group_quarters"] / frame["population"]).clip(upper=_MOST_APART)
+        share = (frame["group_quarters"] / frame["population"]).clip(upper=_MOST_IN_QUARTERS)
         share = share.iloc[frame["period"].argsort()].groupby(cells).ffill().groupby(cells).bfill()
         frame = frame.assign(exposure=frame["exposure"] * (1 - share.fillna(0)))
     if "births" not in frame:

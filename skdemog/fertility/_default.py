@@ -47,7 +47,7 @@ class SmoothFertility(SmoothRates):
     period_scale_prior : Prior, default=LogNormal(-3.5, 0.5)
         The standard deviation of those steps.
     trend_scale_prior : Prior, default=LogNormal(-3.9, 0.3)
-        That of the swings in the slope of :math:`\kappa`.
+        That of the AR(1) slope of :math:`\kappa`.
     noise_scale_prior : Prior, default=LogNormal(-5.3, 0.5)
         That of a single year's :math:`\kappa`.
     n_draws : int, optional

@@ -49,7 +49,7 @@ class SmoothMortality(SmoothRates):
     period_scale_prior : Prior, default=LogNormal(-2, 0.5)
         The standard deviation of those steps.
     trend_scale_prior : Prior, default=LogNormal(-5.3, 0.4)
-        That of slow swings in the yearly change of the log rate.
+        That of the AR(1) term in the yearly change of the log rate.
     noise_scale_prior : Prior, default=LogNormal(-4.2, 0.5)
         That of a single year's log rate, as from influenza.
     n_draws : int, optional

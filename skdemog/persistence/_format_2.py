@@ -3,6 +3,7 @@
 They are given to its models when these are loaded, so they must never change.
 """
 
+import math
 from typing import Any
 
 _COMPONENT_FIELDS = (
@@ -48,6 +49,18 @@ MIGRATION: dict[str, Any] = {
     "flow_age_error": 0.1,
     "flow_tolerance": 0.002,
     "highest_outflow": 0.6,
+    # That release took the tables as exact.
+    "scale_inflation": 1.0,
+    "counted_births_sd": 0.0,
+    "traced_births_sd": 0.0,
+    "death_age_sd": 0.0,
+    "stock_sd": 0.0,
+    "census_stock_sd": 0.0,
+    "national_coverage_sd": 0.0,
+    "regional_coverage_sd": 0.0,
+    "coverage_factor": 0.0,
+    "outlier_limit": math.inf,
+    "band_outlier_limit": math.inf,
 }
 _RATES = {
     "level_sd": 0.5,

@@ -68,6 +68,10 @@ MIGRATIONS: dict[int, list[Step]] = {
     2: [
         changed("skdemog.compose.PerRegion", migration_age_=None),
         changed("skdemog.compose.Stacking", migration_age_=None),
+        added("skdemog.compose.PerRegion", "attributes", _grouped=True),
+        added("skdemog.compose.Stacking", "attributes", _grouped=True),
+        added("skdemog.families.LastYearOfStep", "attributes", _grouped=True),
+        added("skdemog.mortality.WithShocks", "attributes", _grouped=True),
         changed(
             "skdemog.families.Surface",
             anchor=None,

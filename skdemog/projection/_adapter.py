@@ -56,15 +56,16 @@ class ComponentAdapter:
                 f"{name} starts at age {grid.ages[0]}, but the population starts at 0. "
                 "Give every age, with 0 where nothing happens."
             )
+        in_chunks, part = part.needs.draws_apart, part.for_projection()
         sexes = {"fertility": population.sexes[:1], "sex_ratio_at_birth": grid.sexes[:1]}
         return cls(
             role,
-            part.for_projection(),
+            part,
             _match(name, "region", grid.regions, population.regions),
             _match(name, "sex", grid.sexes, sexes.get(role, population.sexes)),
             _ages(role, part, population),
             n_draws,
-            part.needs.draws_apart,
+            in_chunks,
         )
 
     @cached_property

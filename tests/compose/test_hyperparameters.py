@@ -68,7 +68,10 @@ def test_persistence_multiplies_every_half_life(part):
 @each_part
 def test_the_regions_differences_fade_sooner_with_less_persistence(part):
     apart = FRAME.copy()
-    apart.loc[apart["region"] == "R01", ["deaths", "births"]] *= 1.5
+    if part is CohortMigration:
+        apart["population"] *= np.where(apart["region"] == "R01", 1.02 ** (apart["period"] - 2014), 1)
+    else:
+        apart.loc[apart["region"] == "R01", ["deaths", "births"]] *= 1.5
 
     def share_left(persistence):
         medians = np.median(totals(fit(part, apart.round(), persistence=persistence)), axis=0)
@@ -92,12 +95,13 @@ def test_years_before_the_history_are_not_used(part):
 @pytest.mark.parametrize("part", PARTS[:2])
 def test_an_excluded_year_says_nothing_of_the_level(part):
     column, last = default(part).target_, FRAME["period"] == 2024
-    low = FRAME.assign(**{column: FRAME[column].mask(last, (0.8 * FRAME[column]).round())})
+    # A larger change would be set aside as an error or a crisis.
+    high = FRAME.assign(**{column: FRAME[column].mask(last, (1.08 * FRAME[column]).round())})
     used, excluded, usual = (
         totals(fit(part, frame, exclude_periods=years))[..., 0].mean()
-        for frame, years in ((low, None), (low, [2024]), (FRAME, [2024]))
+        for frame, years in ((high, None), (high, [2024]), (FRAME, [2024]))
     )
-    assert used < usual - 0.05
+    assert used > excluded + 0.02
     assert excluded == pytest.approx(usual, abs=0.02)
 
 

@@ -1,6 +1,7 @@
 """The default parts and users' own models act the same inside composites as outside."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from skdemog import NUTS
+from skdemog import NUTS, load
 from skdemog.base import BaseForecaster
 from skdemog.baselines import FrozenRates
 from skdemog.compose import CohortComponentForecaster, Fixed, PerRegion, Scenario, Stacking
@@ -241,8 +242,31 @@ def test_a_user_s_model_works_in_every_composite(own, wrap):
         assert_allclose(net.squeeze().T, 2 * [factor * 5 * 36 * np.arange(4)], atol=1e-6)
 
 
+def test_a_subclass_may_build_on_simulate():
+    class Doubled(Arrays):
+        def _simulate(self, periods):
+            return (2 * values for values in super()._simulate(periods))
+
+    assert_allclose(Doubled().fit(FRAME).forecast(UNTIL).draws.mean("draw"), 3)
+
+
 def test_a_user_s_model_predicts_alone_or_says_what_it_lacks():
     for own in (Arrays, Simulated):
         assert_allclose(stack(own()).fit(FRAME).forecast(UNTIL).draws.mean("draw"), 1.5)
     with pytest.raises(NotImplementedError, match="_population_in"):
         stack(Functions()).fit(FRAME).forecast(UNTIL)
+
+
+@pytest.mark.parametrize("role", DEFAULTS)
+def test_a_composite_of_release_0_2_0_projects_the_draws_that_it_reports(role):
+    for name in ("Stacking", "PerRegion", "WithShocks"):
+        saved = load(Path(__file__).parents[1] / "io" / "saved" / f"{name}.skdemog")["object"]
+        assert saved._grouped
+    model = fit(**dict.fromkeys(DEFAULTS, FrozenRates()) | {role: stack(DEFAULTS[role])})
+    part, draws = model[role], np.arange(32)
+    part._grouped = True
+    assert not model.forecast(UNTIL).assumptions["demographic_noise"]
+    path = next(part.for_projection().paths([2025], draws))
+    values = path(np.ones((32, *part.grid_.shape[:3]))) if callable(path) else path
+    assert_allclose(values, part.forecast(2025).draws.values[..., 0])
+    assert not part.fit(FRAME)._grouped

@@ -86,8 +86,7 @@ def log_tfr(model, until):
 
 
 def fit_fertility(log_level, **arguments):
-    births = np.round(1e7 * SHARES[5] / 10 * np.exp(log_level))
-    frame = steady_population(1e7, "births", births[:, None])
+    frame = steady_population(1e7, "tfr", np.exp(log_level)[:, None])
     return SmoothFertility(**SETTINGS | arguments).fit(frame)
 
 
@@ -116,7 +115,7 @@ def simulate_level(rng, n_years, long_run):
     return np.array(levels)
 
 
-@pytest.mark.filterwarnings("ignore:births are")  # the stocks do not follow the births
+@pytest.mark.filterwarnings("ignore::skdemog.checks.DataWarning")  # the stocks never change
 def test_intervals_of_reverting_fertility_are_as_wide_as_its_errors():
     """The root mean square of 30 standardised errors has a standard error of 0.13."""
     rng, errors = np.random.default_rng(0), []

@@ -72,7 +72,8 @@ def _filter(
     for value, known in zip(seen[..., None, None], information[..., None, None], strict=True):
         innovation = innovate(state, np.ones((1, 1)), value, noise + 1 / known)
         squared = innovation.distance[..., None]
-        spread = np.log(innovation.covariance) + (_DEGREES + 1) * np.log1p(squared / _DEGREES)
+        # This t has the innovation's variance, so that the three remain standard deviations.
+        spread = np.log(innovation.covariance) + (_DEGREES + 1) * np.log1p(squared / (_DEGREES - 2))
         deviance = deviance + spread[..., 0, 0]
         states.append(
             update(state, innovation, np.minimum((_DEGREES + 1) / (_DEGREES + squared), 1))
