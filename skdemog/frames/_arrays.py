@@ -47,7 +47,12 @@ def on_grid(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> Flo
     if not is_count(name) or name not in frame:
         return _scatter(frame, name, grid)
     ages = tuple(column_ages(frame, name))
-    if not ages or ages == grid.ages:
+    if name == "group_quarters" and (own := _around(ages, frame)):
+        array = _scatter(frame, name, replace(grid, ages=own))
+        is_given = ~np.isnan(array).all(axis=2, keepdims=True)
+        array[is_given & ~np.isin(own, ages)[:, None]] = 0
+        array = _regroup(array, own, grid.ages or own[:1])
+    elif not ages or ages == grid.ages:
         array = _scatter(frame, name, grid)
     elif grid.ages is None:
         array = _scatter(frame, name, grid)
@@ -62,6 +67,12 @@ def on_grid(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> Flo
         parts = on_grid(frame, name, replace(grid, sexes=SEXES[:2]), target)
         array = np.where(np.isnan(array), parts.sum(axis=1, keepdims=True), array)
     return array
+
+
+def _around(ages: tuple[int, ...], frame: pd.DataFrame) -> tuple[int, ...]:
+    """The groups of the stocks, if these ages are a run of them that stops before the last."""
+    own = tuple(column_ages(frame, "population")) if ages and "population" in frame else ()
+    return own if any(own[i : i + len(ages)] == ages for i in range(len(own) - len(ages))) else ()
 
 
 def spans_on(frame: pd.DataFrame, grid: Grid) -> FloatArray:

@@ -99,3 +99,11 @@ def test_net_migration_by_group_is_carried_and_summed():
     name = "net_migration[citizen=No]"
     frame = check_frame(combine(table(net_migration=1.0, **{name: -2.0})))
     assert set(observed_rows(frame, "net_migration", by_age=False)[name]) == {-4}
+
+
+@pytest.mark.parametrize("given", [[20], [15, 20]])
+def test_group_quarters_at_some_ages_are_in_the_groups_of_the_stocks(given):
+    stocks = pd.DataFrame({"age": range(0, 35, 5), "period": 2020, "population": 500})
+    frame = combine(stocks, pd.DataFrame({"age": given, "period": 2020, "group_quarters": 80}))
+    residents = to_panel(frame, "population", also=["group_quarters"])["group_quarters"]
+    assert residents.ravel().tolist() == [80 * (age in given) for age in stocks["age"]]
