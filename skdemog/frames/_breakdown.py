@@ -14,13 +14,15 @@ from skdemog._utils import BoolArray, FloatArray
 _UNALLOCATED, _MANY_CELLS = 0.005, 10
 _MOST_CELLS = 2000  # that are compared; more would only cost time
 _UNLIKELY = 2  # a sum that no code supports must be a coincidence of under 1 in 10**2 tables
+FEW_PARTS = 3  # so many regions come near the size of another by chance
 _NEVER_ZERO = 20  # where a whole has this many and its parts have none, they were not counted
 
 
-def adds_up(whole: FloatArray, parts: FloatArray) -> bool:
+def adds_up(whole: FloatArray, parts: FloatArray, strictly: bool = False) -> bool:
     """Whether ``(part, cell)`` counts sum to a whole's ``(cell,)`` counts, up to their rounding.
 
-    An empty part counts as nobody, and an empty cell of the whole is passed over.
+    An empty part counts as nobody, and an empty cell of the whole is passed over. Unless they
+    must add up ``strictly``, many cells may leave a few people unallocated.
     """
     cells = np.isfinite(whole) & np.isfinite(parts).any(axis=0)
     whole, parts = whole[cells], np.nan_to_num(parts[:, cells])
@@ -29,7 +31,7 @@ def adds_up(whole: FloatArray, parts: FloatArray) -> bool:
         return False
     unit = next((u for u in (1000, 100, 10, 5, 3) if not (parts % u).any()), 1)
     rounding = unit * np.sqrt(len(parts)) / 2 * len(whole)
-    return bool(error <= rounding or len(np.unique(whole)) >= _MANY_CELLS)
+    return bool(error <= rounding or (not strictly and len(np.unique(whole)) >= _MANY_CELLS))
 
 
 def is_exact(whole: FloatArray, parts: FloatArray) -> bool:
@@ -120,6 +122,10 @@ class Breakdown:
         else:
             made_up = np.linalg.matrix_rank(split, tol=1e-4 * np.linalg.norm(split)) < 2
         if made_up and (len(parts) == 2 or (self.exact and not of_all)):
+            return False
+        # Regions are nearly proportional, so many cells say little more than their sizes do.
+        is_few = of_all and self.exact and len(parts) <= FEW_PARTS
+        if is_few and not (is_exact(total, split) or adds_up(total, split, strictly=True)):
             return False
         if of_all:
             return many or bool(odds >= 1)

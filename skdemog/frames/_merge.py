@@ -91,6 +91,10 @@ def _merge(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     alive = _between(stocks > 0, period)
     # A region's first stock may be restated for a day before it had any events of its own.
     active = alive & (_between(stocks > 0, period, after=1) | _is_first(stocks, period))
+    stocked = alive | _between(stocks > 0, period, after=1)
+    if not stocked.any():  # then any of a member's counts shows that it existed
+        counts = frame[[column for column in value_columns(frame) if is_count(column)]]
+        active = _between(matrix(counts.abs().sum(axis=1)) > 0, period)
     merged = frame[list(KEYS)].take(first).assign(region=name)
     for column in value_columns(frame):
         values = matrix(_given_exposure(frame, codes) if column == "exposure" else frame[column])
@@ -100,7 +104,7 @@ def _merge(frame: pd.DataFrame, name: str) -> pd.DataFrame:
         seen = ~np.isnan(high)
         needed = _between(np.abs(high) > 0, period) | (active if column not in STOCKS else False)
         # Events filed under a code that has no stock then are those of all who have one.
-        restated = (np.abs(high) > 0) & ~alive & ~_between(stocks > 0, period, after=1)
+        restated = (np.abs(high) > 0) & ~stocked & stocked.any(axis=0)
         restated = seen & np.array([np.isin(period, period[cells]) for cells in restated])
         known = seen.any(axis=0) & (~(needed & ~seen & ~twice).any(axis=0) | restated.any(axis=0))
         if is_count(column):

@@ -1,9 +1,11 @@
 """The regions of a tidy table that contain others."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from skdemog.frames._breakdown import Breakdown, is_exact
+from skdemog.frames._breakdown import FEW_PARTS, Breakdown, is_exact
 from skdemog.frames._nesting import nest_regions
 from skdemog.frames._parse import Codes, known_columns
 from skdemog.frames._rows import parse_rows
@@ -69,3 +71,11 @@ def repeated_whole(regions: Breakdown) -> str | None:
     return (
         regions.names[top] if levels > 1 and is_exact(levels * regions.values[top], rest) else None
     )
+
+
+def near_whole(regions: Breakdown) -> str | None:
+    """The largest of a few regions, if the others make it but for some unallocated people."""
+    if not 2 < len(regions.names) <= FEW_PARTS + 1:
+        return None
+    *rest, top = sorted(regions.names, key=regions.size)
+    return top if replace(regions, exact=False).is_sum(top, rest, of_all=True) else None

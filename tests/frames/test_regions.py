@@ -182,3 +182,30 @@ def test_hamilton_perry_projects_the_last_borders(when, truth):
         found = totals(recoded({"R02": "R01"}, when=when))
     right = totals(recoded(truth)).reindex(found.index, fill_value=0)
     np.testing.assert_allclose(found, right, rtol=0.1)
+
+
+def test_a_region_near_the_sum_of_two_others_is_kept():
+    shape = np.random.default_rng(0).uniform(1, 3, (30, 1))
+    counts = np.random.default_rng(1).poisson(shape * [400_000, 600_000, 1_003_000])
+    table = pd.DataFrame(counts, pd.RangeIndex(1990, 2020, name="period"), ["A", "B", "C"])
+
+    def tidy(table):
+        return table.reset_index().melt("period", var_name="region", value_name="population")
+
+    with pytest.warns(UserWarning, match="'C' is nearly the sum"):
+        assert combine(tidy(table)).query("region == 'C'")["population"].sum() == table["C"].sum()
+    assert wholes(tidy(table.eval("C = A + B").round(-3))) == {"C": ["A", "B"]}
+
+
+@pytest.mark.parametrize("stocks", [np.nan, [np.nan] * 3 + [900, 910]])
+def test_a_missing_count_leaves_the_sum_empty_in_years_without_stocks(stocks):
+    ash = pd.DataFrame({"region": "Ash", "period": range(2016, 2021), "population": stocks})
+    elm = ash.assign(region="Elm", deaths=[3, np.nan, 4, 2, 5])
+    frame = combine(pd.concat([ash.assign(deaths=10), elm]), regions={"Both": ["Ash", "Elm"]})
+    assert frame.dropna(subset="deaths")["deaths"].tolist() == [13, 14, 12, 15]
+
+
+def test_without_stocks_any_count_shows_that_a_member_exists():
+    table = pd.DataFrame({"region": ["Ash", "Elm"] * 2, "period": [2020, 2020, 2021, 2021]})
+    frame = combine(table.assign(births=7, deaths=[10, 3, 10, None]), regions={"Elm": "Ash"})
+    np.testing.assert_array_equal(frame["deaths"], [13, np.nan])
