@@ -103,6 +103,12 @@ def spelling(label: Any) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", plain(bare(label)))
 
 
+def has_known_word(text: Any) -> bool:
+    """Whether a text shows by any of its words that it is in a language that we read."""
+    words = re.findall(r"[^\W\d_]{3,}", plain(text))
+    return any(word in _RANKED or kind_of(word) or read_unit(word) for word in words)
+
+
 def is_total(cell: Any) -> bool:
     """Whether a label says "total" in so many words."""
     text = plain(cell)

@@ -65,6 +65,9 @@ def test_thousands_are_applied_wherever_they_stand(text, people):
         ("region,egység,2020,2021\nA,1000 fő,1250,1262", "1000 fő"),
         ("region,2020,2021\nA,1250,1262\nNote: figures in thousands", "in thousands"),
         ("Népesség\nregion,2020,2021\nA,1250,1262.5", "decimals"),
+        ("Népesség ezer fő\nregion,2020,2021\nA,1250,1262", "ezer fő"),
+        ("region,2020,2021\nA,1250,1262\nCijfers in duizenden", "duizenden"),
+        ("Population\nregion,egység,2020,2021\nA,ezer fő,1250,1262", "ezer fő"),
     ],
 )
 def test_an_unknown_unit_is_never_taken_for_persons_in_silence(text, shown, people):
@@ -208,3 +211,33 @@ def test_the_account_of_another_reader_ends_in_its_refusal():
     assert "column" in set(account["topic"])
     assert account.iloc[-1]["topic"] == "refusal"
     assert "sum_over='column 0'" in account.iloc[-1]["reading"]
+
+
+def test_a_constant_column_may_be_a_unit_if_the_headings_needed_translation(people):
+    text = "wilayah,satuan,2020,2021\nA,ribu jiwa,1250,1262"
+    assert "ribu jiwa" in people(text, columns={"wilayah": "region"})[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Population\nregion,2020,2021\nA,1250,1262\nFigures are provisional.",
+        "region,town,status,2020,2021\nA,Malmö,final,1250,1262",
+        "Persons Persons (continued)\nregion,2020,2021\nA,1250,1262",
+    ],
+)
+def test_text_that_is_no_unit_gives_no_warning(text, people):
+    frame, said = people(text)
+    assert (frame["population"].tolist(), said) == ([1250, 1262], "")
+
+
+def test_the_heading_of_the_years_may_give_the_day(people):
+    text = "Year at {},value\n2020,1250\n2021,1262"
+    frame, said = people(text.format("1 January"))
+    assert (frame["period"].tolist(), said) == ([2019, 2020], "")
+    assert "30 June" in people(text.format("30 June"))[1]
+
+
+def test_a_slip_in_columns_is_answered_with_the_headings_of_the_file():
+    with pytest.raises(ValueError, match="headings are 'Area code1', 'Year', 'Deaths'"):
+        read_table(StringIO("Area code1,Year,Deaths\nA,2020,4"), columns={"Area code": "region"})

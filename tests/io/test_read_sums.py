@@ -158,3 +158,12 @@ def test_a_part_of_a_year_at_either_end_is_pointed_out(counts, year, told):
     assert (
         told(read_table, StringIO(text), value="deaths", labels={"period": {year: None}})[1] == ""
     )
+
+
+def test_a_total_beside_some_of_its_parts_is_not_added_in_silence(told):
+    table = parts("abc").eval("X = a + b + c")[["X", "a", "b"]]
+    options = {"value": "deaths", "sum_over": "kind"}
+    assert "select={'kind': 'X'}" in told(read_table, file(table), **options)[1]
+    for chosen in (["X"], ["X", "a", "b"]):
+        frame, said = told(read_table, file(table), select={"kind": chosen}, **options)
+        assert (frame["deaths"].tolist(), said) == (table[chosen].sum(axis=1).tolist(), "")

@@ -1,5 +1,6 @@
 """Read the cells as numbers, and bring them to persons or to rates per person."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from skdemog._utils import FloatArray
 from skdemog.frames import BOUNDS, COUNTS, marked_bounds, plain, set_bounds
 from skdemog.io._cells import BETWEEN, each, read_numbers
+from skdemog.io._labels._captions import day_in
 from skdemog.io._layout import Table
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
@@ -21,7 +23,7 @@ from skdemog.io._units import (
     stated_unit,
     unit_in_title,
 )
-from skdemog.io._words import UNIT, VALUE, Words, bare, spelling
+from skdemog.io._words import UNIT, VALUE, Words, bare, has_known_word, spelling
 
 
 def to_numbers(table: Table, request: Request, office: Office) -> Table:
@@ -85,6 +87,8 @@ def _factor(
             _doubt(f"The file says {some(texts, 2)}, which may give a unit", name)
         elif name == "population" and table.titles and not is_stated and (numbers % 1 > 0).any():
             _doubt("Its counts have decimals, as if its title gave a unit", name)
+        elif not is_stated and name in (*COUNTS, VALUE) and (texts := _foreign_texts(table, words)):
+            _doubt(f"The file states no unit, unless in {some(texts, 3)}", name)
     return factors.astype(float)
 
 
@@ -123,6 +127,23 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
     ]
 
 
+def _foreign_texts(table: Table, words: Words) -> list[str]:
+    """The titles, notes and constant columns that seem to be in a language that we do not read."""
+    prose = [*table.titles, *table.notes]
+    is_foreign = not any(has_known_word(text) or day_in(text) for text in prose)
+    texts = {text: len(re.findall(r"[^\W\d]{3,}", text)) > 1 for text in prose}
+    for name in table.others if len(table.rows) > 1 else ():
+        labels = table.rows[name]
+        if str(first := labels.iloc[0]).islower() and (labels == first).all():  # so it is no name
+            texts[f"{name}: {first}"] = bool(words.given or words.labels)
+    return [
+        text
+        for text, is_telling in texts.items()
+        if ((is_foreign and is_telling) or any(x.isalpha() and not x.isascii() for x in text))
+        and not has_known_word(text)
+    ]
+
+
 def _unread_ending(text: str, words: Words, separator: str | None = None) -> str:
     """The unknown words that a text ends in, within brackets or after a separator."""
     last = (in_brackets(text) or [""])[-1]
@@ -130,7 +151,9 @@ def _unread_ending(text: str, words: Words, separator: str | None = None) -> str
         last = plain(text).rpartition(separator)[2] if separator and separator in text else ""
     is_short = len(last) > 1 and len(last.split()) <= 3 and not any(map(str.isdigit, last))
     is_known = _is_understood(last, words) or words.name(last)[0] or bare(text) != text
-    return last if is_short and not is_known else ""
+    # A heading that stands again with a remark, as in "Persons Persons (continued)".
+    is_repeat = re.search(rf"\b(\w.*) \1 \({re.escape(last)}\)", plain(text)[:500])
+    return last if is_short and not (is_known or is_repeat) else ""
 
 
 def _title_unit(table: Table, name: str) -> str:

@@ -123,9 +123,11 @@ def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
     if is_close and is_telling and abs(short.sum()) <= 0.01 * total.sum():
         return True
     is_worded = any(map(is_total, re.findall(r"\w{3,}", str(top))[:1])) and (short >= -slack).all()
-    if not (exact or is_close or is_worded):
+    # A total beside only some of its parts looks like a part that is the larger in every cell.
+    is_above = is_telling and (total - parts >= -slack).all()
+    if not (exact or is_close or is_worded or is_above):
         return False
-    if is_telling or is_worded:
+    if (is_telling and (exact or is_close)) or is_worded:
         raise ValueError(
             f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}. If that "
             f"is their total, pass select={{{name!r}: {top!r}}}. If it is a part like them, list "
@@ -133,6 +135,7 @@ def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
         )
     warn(
         f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}, and were "
-        f"added to it. If it is their total, pass select={{{name!r}: {top!r}}}."
+        f"added to it. If it is their total, pass select={{{name!r}: {top!r}}}. To confirm the "
+        f"sum, list all its labels: select={{{name!r}: {[top, *rest]}}}."
     )
     return False

@@ -82,6 +82,7 @@ def _opens_the_year(table: Table) -> bool:
     if name is None:
         return False
     texts = [x for caption in table.captions.get(name, ()) for x in str(caption).split(BETWEEN)]
+    texts += table.headings.get("period", ())
     days = {day: text for text in texts if (day := day_in(text))}
     # With a year, it may be the date of the boundaries.
     if list(days) == ["1 January"] and name != VALUE and not year_and_stem(days["1 January"]):

@@ -188,6 +188,5 @@ def _check_headings(words: Words, written: list[Any], table: Table) -> None:
         absent -= {slug(part) for cell in written for part in code_and_label(cell)}
         absent -= {slug(label) for name in table.others for label in table.rows[name].unique()}
     if absent:
-        raise ValueError(
-            f"columns= names {sorted(absent)}, but the headings are {some(table.rows.columns, 20)}."
-        )
+        own = some((x for name in table.rows for x in table.headings.get(name, [name])[:3]), 20)
+        raise ValueError(f"columns= names {sorted(absent)}, but the headings are {own}.")
