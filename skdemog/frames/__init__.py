@@ -12,7 +12,11 @@ from skdemog.frames._bounds import (
     set_bounds as set_bounds,
     sum_groups as sum_groups,
 )
-from skdemog.frames._breakdown import Breakdown as Breakdown, adds_up as adds_up
+from skdemog.frames._breakdown import (
+    Breakdown as Breakdown,
+    adds_up as adds_up,
+    is_exact as is_exact,
+)
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine

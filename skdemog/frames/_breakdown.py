@@ -14,7 +14,7 @@ from skdemog._utils import BoolArray, FloatArray
 _UNALLOCATED, _MANY_CELLS = 0.005, 10
 _MOST_CELLS = 2000  # that are compared; more would only cost time
 _UNLIKELY = 2  # a sum that no code supports must be a coincidence of under 1 in 10**2 tables
-FEW_PARTS = 3  # so many regions come near the size of another by chance
+_FEW_PARTS = 3  # so many regions come near the size of another by chance
 _NEVER_ZERO = 20  # where a whole has this many and its parts have none, they were not counted
 
 
@@ -124,7 +124,7 @@ class Breakdown:
         if made_up and (len(parts) == 2 or (self.exact and not of_all)):
             return False
         # Regions are nearly proportional, so many cells say little more than their sizes do.
-        is_few = of_all and self.exact and len(parts) <= FEW_PARTS
+        is_few = of_all and self.exact and len(parts) <= _FEW_PARTS
         if is_few and not (is_exact(total, split) or adds_up(total, split, strictly=True)):
             return False
         if of_all:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skdemog.frames._breakdown import FEW_PARTS, Breakdown, is_exact
+from skdemog.frames._breakdown import Breakdown, is_exact
 from skdemog.frames._nesting import nest_regions
 from skdemog.frames._parse import Codes, known_columns
 from skdemog.frames._rows import parse_rows
 from skdemog.frames._schema import COUNTS, SIGNED, TOTAL
 
+_NEARLY = 0.97  # of a nation that its regions hold, if some people have no region
 _FEWEST_NESTED = 7  # a nation, two states and two counties in each
 
 
@@ -74,8 +75,11 @@ def repeated_whole(regions: Breakdown) -> str | None:
 
 
 def near_whole(regions: Breakdown) -> str | None:
-    """The largest of a few regions, if the others make it but for some unallocated people."""
-    if not 2 < len(regions.names) <= FEW_PARTS + 1:
+    """The largest region, if the others make it but for some unallocated people."""
+    if len(regions.names) < 3:
         return None
     *rest, top = sorted(regions.names, key=regions.size)
-    return top if replace(regions, exact=False).is_sum(top, rest, of_all=True) else None
+    total, split = regions.compared(top, rest)
+    is_short = min(len(rest), len(total)) > 2 and (total > np.nansum(split, axis=0)).mean() > 0.8
+    is_near = is_short and regions.share(top, rest) > _NEARLY
+    return top if is_near or replace(regions, exact=False).is_sum(top, rest, of_all=True) else None

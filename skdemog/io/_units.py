@@ -8,7 +8,7 @@ from skdemog.frames import COUNTS, plain
 
 _PEOPLE = r"(?:persons?|personen|people|inhabitants|einwohner|personer|per|number|anzahl|count)"
 _SIZES = {
-    1e6: r"millions?|millionen|mill?\.?|mio\.?|1[ ,.']?000[ ,.']?000",
+    1e6: r"millions?|millionen|mill\.?|mio\.?|1[ ,.']?000[ ,.']?000",
     1e5: r"100[ ,.']?000",
     1e4: r"10[ ,.']?000",
     1e3: r"thousands?|ths|tausend|tsd\.?|tusental|tusen|tuhatta|milliers|miles|tys\.?"
@@ -74,6 +74,8 @@ def stated_unit(text: Any) -> Unit | None:
     found = []
     for piece in re.split(r" \| |: ", plain(text)):
         leading = _LEADING.fullmatch(piece)
+        if leading and mentions_multiple(piece[leading.end(1) :]):  # "hundreds of thousands"
+            return None
         forms = [piece, unit_in_title(piece), leading[1] if leading else "", *in_brackets(piece)]
         found += [unit for form in forms if (unit := read_unit(form))]
     return max(found, key=lambda unit: unit != PERSONS, default=None)
@@ -93,7 +95,7 @@ def unit_in_label(label: Any) -> str:
     """The multiple or ratio that a label ends in, or has in brackets."""
     pieces = [label] * is_unit(label) + in_brackets(label) + _PHRASE.findall(plain(label))
     for piece in [*pieces, *plain(label).split(", ")[1:][-1:]]:
-        unit = stated_unit(piece)
+        unit = read_unit(piece)  # with any further word it may be a name, such as Mill Hill
         is_number = plain(piece).isdigit() and (piece != "1000" or piece not in pieces)
         if unit and not is_number and (unit.is_ratio or unit.size >= 1000):
             return str(piece)

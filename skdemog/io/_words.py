@@ -100,7 +100,7 @@ def slug(cell: Any) -> str:
 
 def spelling(label: Any) -> str:
     """What two labels share if they are the same to a user: 1, 1.0 and "1", or "F" and "f"."""
-    return re.sub(r"^(\d+)\.0$", r"\1", plain(bare(label)))
+    return re.sub(r"^(-?\d+)\.00?$", r"\1", plain(bare(label)))
 
 
 def has_known_word(text: Any) -> bool:

@@ -186,7 +186,7 @@ def test_units_are_applied(reader, text, value, expected):
 
 
 def test_units_that_leave_a_doubt():
-    with pytest.raises(ValueError, match=r"unit is 'PC'.*no counts"):
+    with pytest.raises(ValueError, match=r"unit is 'PC'.*not counts"):
         read_eurostat(eurostat("unit,geo", "PC,FI 3"), value="population")
     text = "Population in thousands, and deaths\nyear,population,deaths\n2020,5,7"
     with pytest.raises(ValueError, match=r"unit={'population': 1000.0, 'deaths': 1}"):
@@ -313,7 +313,7 @@ def test_files_combine_as_their_labels_do(days, stretches, told):
     [
         ("Residents on 1 January\nregion,2020\nA,5", "population", "'{}-01-01'.format"),
         ("region,2020-01-01\nA,5", None, "pass value='population'"),
-        ("region,2020-06-30\nA,5", "population", "as if they ended it"),
+        ("region,2020-06-30\nA,5", "population", "at the end of their year"),
         ("region,2010-2014,2015-2019\nA,5,6", "deaths", "at the end of 2009"),
         ("region,year,value\nKöln,2019,5\nKoeln,2020,6", "deaths", "'Köln' where other rows have"),
         ("region,year,value\nA,2019,5\nA,2019,6", "deaths", "Duplicate keys"),

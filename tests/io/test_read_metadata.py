@@ -42,6 +42,7 @@ def with_unit(**unit):
         px('UNITS="number";UNITS("Residents")="1 000 personer";'),
         px('UNITS="number";', label="Residents (x 1 000)"),
         with_unit(multiplier=3, label="persons"),
+        with_unit(multiplier=3.0, label="persons"),
         with_unit(multiplier="Thousands", base="Person"),
         "what,2020,2021\n人口【千人】,1250,1262",
         "what,,2020,2021\nResidents,x 1 000,1250,1262",
@@ -65,6 +66,11 @@ def test_thousands_are_applied_wherever_they_stand(text, people):
         ("region,egység,2020,2021\nA,1000 fő,1250,1262", "1000 fő"),
         ("region,2020,2021\nA,1250,1262\nNote: figures in thousands", "in thousands"),
         ("Népesség\nregion,2020,2021\nA,1250,1262.5", "decimals"),
+        ("Population\nUnit: lakh\nregion,2020,2021\nA,1250,1262", "lakh"),
+        ("region,unit,2020,2021\nA,Mil pessoas,1250,1262", "Mil pessoas"),
+        ("region,unit,2020,2021\nA,Hundreds of thousands,1250,1262", "Hundreds of"),
+        ("region,mutató,2020,2021\nA,Népesség ezer fő,1250,1262", "ezer fő"),
+        (with_unit(multiplier=1, label="persons"), "10"),
         ("Népesség ezer fő\nregion,2020,2021\nA,1250,1262", "ezer fő"),
         ("region,2020,2021\nA,1250,1262\nCijfers in duizenden", "duizenden"),
         ("Population\nregion,egység,2020,2021\nA,ezer fő,1250,1262", "ezer fő"),
@@ -115,7 +121,7 @@ def test_the_reference_day_files_the_stocks(text, first, people):
         (px('REFPERIOD="początek roku";'), "początek roku"),
         (px(label="Residents by the borders of 1 January 2024"), "'{}-01-01'.format"),
         (px(label="Ludność 1 stycznia"), "1 stycznia"),
-        (px('REFPERIOD="30 June";'), "as if they ended it"),
+        (px('REFPERIOD="30 June";'), "at the end of their year"),
         (px('STOCKFA="A";'), "value='exposure'"),
         (px('DATANOTECELL("*","2021")="*";'), "status marks '*'"),
         (json_stat(status={"1": "p"}), "status marks 'p'"),
@@ -241,3 +247,42 @@ def test_the_heading_of_the_years_may_give_the_day(people):
 def test_a_slip_in_columns_is_answered_with_the_headings_of_the_file():
     with pytest.raises(ValueError, match="headings are 'Area code1', 'Year', 'Deaths'"):
         read_table(StringIO("Area code1,Year,Deaths\nA,2020,4"), columns={"Area code": "region"})
+
+
+@pytest.mark.parametrize("label", ["Towns (10 000 plus)", "Barnet, Mill Hill", "A (Thousand Oaks)"])
+def test_a_label_that_only_starts_like_a_unit_multiplies_nothing(label, people):
+    assert people(f'place,2020,2021\n"{label}",1250,1262')[0]["population"].tolist() == [1250, 1262]
+
+
+def test_an_unknown_heading_of_the_counts_may_be_their_unit(people):
+    assert "ezer fő" in people("year,ezer fő\n2020,12", columns={"ezer fő": "population"})[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        px(label="Residents (boundaries of 1 January)"),
+        px('REFPERIOD="1 January - 31 December";'),
+        px('REFPERIOD="1 January next year";'),
+        "Population on 1 April\nregion,2020,2021\nA,1250,1262",
+        "region,2020,2021\nA,1250,1262\nPopulation on 1 January.",
+    ],
+)
+def test_a_day_in_doubt_is_shown_and_moves_nothing(text, people):
+    frame, said = people(text)
+    assert frame["period"].tolist() == [2020, 2021]
+    assert "'{}-01-01'.format" in said
+
+
+def test_a_line_with_some_numbers_is_not_dropped_in_silence(people):
+    assert "sum to 410" in people("North,410,\nRegion,2020,2021\nA,3500,3600")[1]
+
+
+def test_the_end_of_an_epidemic_is_a_whole_year(told):
+    text = "Year,Deaths\n2018,4000\n2019,4100\n2020,6000\n2021,6100\n2022,4200"
+    assert told(read_table, StringIO(text))[1] == ""
+
+
+def test_a_heading_that_may_be_an_age_or_name_the_ages(told):
+    text = "year,sex,AGE5,people\n2020,F,1,265\n2020,F,2,246"
+    assert "columns={'AGE5': 'age'}" in told(read_table, StringIO(text))[1]

@@ -277,3 +277,16 @@ def test_json_stat(version):
     check(json_stat(version), columns={"Döda": "deaths"})
     frame = read_table(StringIO(json_stat(version)), select={"ContentsCode": "D"})
     assert frame["value"].tolist() == [11, 21, 12, 22]
+
+
+def test_a_missing_mark_matches_with_decimals():
+    frame = read_table(StringIO("year,deaths\n2019,-9.0\n2020,-9.00\n2021,4"), missing=-9)
+    assert frame["deaths"].fillna(-1).tolist() == [-1, -1, 4]
+
+
+def test_the_row_of_a_state_is_joined_to_no_county():
+    rows = ["AL,,30", "AL,Ash,10", "AL,Elm,20", "AK,,70", "AK,Fir,70", "AZ,Total,5"]
+    file = StringIO("\n".join(["State,County,2020", *rows]))
+    frame = read_table(file, columns={"State": "region", "County": "region"}, aggregates=True)
+    expected = {"AL": 30, "AL-Ash": 10, "AL-Elm": 20, "AK": 70, "AK-Fir": 70, "AZ": 5}
+    assert frame.set_index("region")["value"].to_dict() == expected

@@ -167,3 +167,25 @@ def test_a_total_beside_some_of_its_parts_is_not_added_in_silence(told):
     for chosen in (["X"], ["X", "a", "b"]):
         frame, said = told(read_table, file(table), select={"kind": chosen}, **options)
         assert (frame["deaths"].tolist(), said) == (table[chosen].sum(axis=1).tolist(), "")
+
+
+def test_a_total_beside_its_parts_and_a_further_row_is_shown_in_one_cell(told):
+    table = pd.DataFrame({"kind": ["X", "a", "b", "of which"], "deaths": [3000, 1200, 1800, 700]})
+    assert "select={'kind': 'X'}" in told(read_table, table.assign(year=2020), sum_over="kind")[1]
+
+
+def test_a_sum_that_holds_only_nearly_is_not_read_in_silence(told):
+    table = parts("ab").eval("X = a + b + 9")
+    assert "'X' is nearly the sum" in told(read_table, file(table), sum_over="kind")[1]
+
+
+def test_all_other_causes_are_a_part(told):
+    table = parts("ab").assign(**{"All other causes": 30_000 + parts("a")["a"]})
+    frame, _ = told(read_table, file(table), value="deaths", sum_over="kind")
+    assert frame["deaths"].tolist() == table.sum(axis=1).tolist()
+
+
+def test_a_nation_with_people_of_no_region_is_pointed_out():
+    table = parts("abc").eval("X = 1.01 * (a + b + c)")
+    with pytest.warns(UserWarning, match="'X' is nearly the sum"):
+        combine(read_table(file(table, "region"), value="deaths"))

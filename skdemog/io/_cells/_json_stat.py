@@ -114,7 +114,7 @@ def _dimension(name: str, entry: dict[str, Any]) -> Dimension:
 
 def _unit(unit: dict[str, Any]) -> str:
     """All that is said of a unit. Its multiplier is a power of ten, or a word."""
-    power = str(unit.get("multiplier") or "")
+    power = str(unit.get("multiplier") or "").removesuffix(".0")
     said = [f"{10 ** int(power)}" if re.fullmatch("[1-9]", power) else power.lstrip("0")]
     said += [str(unit.get(key) or "") for key in ("label", "base", "symbol")]
     return BETWEEN.join(dict.fromkeys(filter(None, said)))

@@ -60,7 +60,7 @@ def check_ends(frame: pd.DataFrame, further: list[str], spans: Collection[int]) 
         cell = cell_numbers(frame, ["region", "sex", "age", *further])
         counts = frame[name].groupby([cell, frame["period"]]).sum(min_count=1).unstack()
         counts = counts.dropna(axis=1, how="all")
-        for ends in (counts.columns[:3], counts.columns[:-4:-1]) if counts.shape[1] > 2 else ():
+        for ends in (counts.columns[:5], counts.columns[:-6:-1]) if counts.shape[1] > 2 else ():
             own, *others = counts[ends].dropna().sum()
             is_yearly = abs(ends[2] - ends[0]) == 2
             if is_yearly and min(others) >= _TELLING and own < _WHOLE_YEAR * min(others):

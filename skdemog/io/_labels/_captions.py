@@ -35,6 +35,16 @@ def day_in(text: Any) -> str | None:
     return next((day for part in passed for day, own in _DAYS.items() if part == own), None)
 
 
+def only_dates(text: str) -> bool:
+    """Whether a text ends in its day, and has too few words before it to date anything else."""
+    text = plain(text).replace(REFERENCE, " ").replace(plain(unit_in_label(text)), "")
+    days = (form.search(text) for form in (_DAY_FIRST, _MONTH_FIRST, _IN_FIGURES))
+    day = next(filter(None, days), None)
+    if day is None or re.search(r"\w", text[day.end() :]):
+        return False
+    return len(re.findall(r"\w{3,}", text[: day.start()])) < 2 + ("(" not in text[: day.start()])
+
+
 def _may_be(word: str) -> bool:
     """The frame also reads "start", "mid" and "end" in a date, but they name no month."""
     return not re.match("start|begin|anfang|mi|end|fin", word)

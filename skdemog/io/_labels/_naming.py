@@ -81,12 +81,15 @@ def _join_regions(table: Table) -> Table:
     if not (names := [name for name in table.others if name.startswith(REGION_PART)]):
         twin = f"region {TWIN}"
         return table.renamed({twin: "name"}) if "name" not in table.rows else table
-    parts = [each(fill_down(table.rows[name]), str) for name in ("region", *names)]
-    written = [set(part.unique()) for part in parts]
+    parts = [each(table.rows[name], str) for name in ("region", *names)]
+    written = [{x for x in part.unique() if x and not is_total(x)} for part in parts]
     is_code = all("".join(x).isdigit() and len(set(map(len, x))) == 1 for x in written)
-    region = parts[0].to_numpy()
-    for part in parts[1:]:
-        region = region + ("" if is_code else "-") + part.to_numpy()
+    glue = "" if is_code else "-"
+    region = fill_down(parts[0]).to_numpy()
+    for part, own in zip(parts[1:], written[1:], strict=True):
+        # A label is repeated only within its state, and a state's own row has none.
+        filled = pd.Series(part.mask(part == "").to_numpy()).groupby(region).ffill().fillna("")
+        region = region + each(filled, {x: glue + x for x in own}.get).fillna("").to_numpy(object)
     table.headings["region"] = [x for name in ("region", *names) for x in table.headings[name]]
     joined = pd.Series(region, table.rows.index, object)
     return table.with_rows(table.rows.drop(columns=names).assign(region=joined))

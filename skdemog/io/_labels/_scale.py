@@ -10,6 +10,7 @@ from skdemog._utils import FloatArray
 from skdemog.frames import BOUNDS, COUNTS, marked_bounds, plain, set_bounds
 from skdemog.io._cells import BETWEEN, each, read_numbers
 from skdemog.io._labels._captions import day_in
+from skdemog.io._labels._values import UNIT_HEADINGS
 from skdemog.io._layout import Table
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
@@ -23,7 +24,7 @@ from skdemog.io._units import (
     stated_unit,
     unit_in_title,
 )
-from skdemog.io._words import UNIT, VALUE, Words, bare, has_known_word, spelling
+from skdemog.io._words import UNIT, VALUE, Words, bare, has_known_word, slug, spelling
 
 
 def to_numbers(table: Table, request: Request, office: Office) -> Table:
@@ -75,7 +76,7 @@ def _factor(
     factors = each(stated, lambda text: _factor_of(text, name))
     if factors.isna().any():
         raise ValueError(
-            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are no counts of "
+            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are not counts of "
             f"{name}. Name a rate, as in value='mx', or pass unit=1 to take them as they are."
         )
     for text in stated.unique():
@@ -103,9 +104,8 @@ def _doubt(problem: str, name: str) -> None:
 def _is_understood(text: str, words: Words) -> bool:
     """Whether a text is a unit, or a heading that we know. Of several, the first counts."""
     first = str(text).partition(BETWEEN)[0]
-    return bool(
-        stated_unit(first) or words.fixes(first) or stated_unit(text) not in (None, PERSONS)
-    )
+    is_heading = any(map(str.isalpha, first)) and words.fixes(first)
+    return bool(stated_unit(first) or is_heading or stated_unit(text) not in (None, PERSONS))
 
 
 def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> list[str]:
@@ -118,6 +118,8 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
         found += [note for note in table.notes if mentions_multiple(unit_in_title(note))]
         ratios = [x for x in found if (read_unit(unit_in_title(x)) or PERSONS).is_ratio]
         found = [text for text in found if name not in COUNTS or text not in ratios]
+    lines = (re.fullmatch(r"(\w+) ?: (.+)", text) for text in (*table.titles, *table.notes))
+    found += [x[0] for x in lines if x and slug(x[1]) in UNIT_HEADINGS and not stated_unit(x[2])]
     # A unit belongs to most of the numbers, where a gloss belongs to one label.
     endings = [{_unread_ending(x, words, ", "): x for x in caption} for caption in captions]
     shared = Counter(last for own in endings for last in own if last)
@@ -128,13 +130,16 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
 
 
 def _foreign_texts(table: Table, words: Words) -> list[str]:
-    """The titles, notes and constant columns that seem to be in a language that we do not read."""
+    """The titles, notes, headings and constant columns that seem to be in an unknown language."""
     prose = [*table.titles, *table.notes]
     is_foreign = not any(has_known_word(text) or day_in(text) for text in prose)
     texts = {text: len(re.findall(r"[^\W\d]{3,}", text)) > 1 for text in prose}
+    headings = (str(x) for name in table.values for x in table.captions.get(name, ()))
+    texts |= {heading: False for heading in headings if " " in heading}
     for name in table.others if len(table.rows) > 1 else ():
         labels = table.rows[name]
-        if str(first := labels.iloc[0]).islower() and (labels == first).all():  # so it is no name
+        is_name = str(first := labels.iloc[0]).istitle() or str(first).isupper()
+        if not is_name and any(map(str.isalpha, str(first))) and (labels == first).all():
             texts[f"{name}: {first}"] = bool(words.given or words.labels)
     return [
         text

@@ -6,7 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import COUNTS, SIGNED, TOTAL, Breakdown, find_sums, parse_age, stated, try_parse
+from skdemog.frames import (
+    COUNTS,
+    SIGNED,
+    TOTAL,
+    Breakdown,
+    adds_up,
+    find_sums,
+    is_exact,
+    parse_age,
+    stated,
+    try_parse,
+)
 from skdemog.io._cells import holds
 from skdemog.io._layout import Table, cell_numbers, splitting
 from skdemog.io._messages import record, some, warn
@@ -15,6 +26,7 @@ from skdemog.io._words import PARSERS, VALUE, is_total, is_unknown
 _TELLING = 100  # people; a smaller label may equal the sum of the others by chance
 _NEARLY = 0.9  # of a total that its parts hold, if those of unknown kind are not listed
 _MANY_CELLS = 10
+_FEW = 3  # parts, which may come near the size of another by chance
 _PERTURBED = 3  # people, by which random rounding moves a count
 
 
@@ -85,6 +97,17 @@ def without_sums(table: Table, name: str, is_listed: bool) -> Table:
     is_whole = top == declared or (top in found.wholes and not any(map(found.size, rest)))
     if rest and not is_listed and (is_whole or _is_total(found, top, rest, name)):
         found.inside |= dict.fromkeys(rest, top)
+    for whole, own in found.wholes.items():
+        pair = found.compared(whole, own)
+        if (
+            whole != declared
+            and len(own) <= _FEW
+            and not (is_exact(*pair) or adds_up(*pair, strictly=True))
+        ):
+            warn(
+                f"In {name!r}, {whole!r} is nearly the sum of {some(own)}, and was read in their "
+                "place. If it is a part like them, read the labels one by one with select=."
+            )
     covers = {whole: set(found.leaves([whole])) for whole in found.wholes}
     for part, whole in found.inside.items():
         covers[whole] = covers.get(whole, set()) | covers.get(part, {part})
@@ -122,9 +145,15 @@ def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
     is_telling = many and total.mean() > 3 * slack.mean()
     if is_close and is_telling and abs(short.sum()) <= 0.01 * total.sum():
         return True
-    is_worded = any(map(is_total, re.findall(r"\w{3,}", str(top))[:1])) and (short >= -slack).all()
+    first = re.findall(r"\w{3,}(?: other)?", str(top))[:1]  # "All other causes" is a part
+    is_worded = any(map(is_total, first)) and (short >= -slack).all()
     # A total beside only some of its parts looks like a part that is the larger in every cell.
     is_above = is_telling and (total - parts >= -slack).all()
+    runs = np.cumsum([*map(found.size, rest)])  # or it equals the first or the last of the others
+    is_above |= found.size(top) >= _TELLING and found.size(top) in {
+        *runs[1:],
+        *(runs[-1] - runs[:-2]),
+    }
     if not (exact or is_close or is_worded or is_above):
         return False
     if (is_telling and (exact or is_close)) or is_worded:

@@ -12,7 +12,7 @@ from skdemog.io._request import Request
 from skdemog.io._units import PERSONS, is_unit, split_unit, stated_unit, unit_in_label
 from skdemog.io._words import UNIT, VALUE, code_and_label, slug
 
-_UNIT_HEADINGS = {
+UNIT_HEADINGS = {
     UNIT,
     "units",
     "unit_of_measure",
@@ -48,9 +48,10 @@ def _name(table: Table, request: Request) -> Table:
                 "labels, name their dimension, as in header=['region']."
             )
         if not table.values and set(table.keys) - {"region"}:
+            guess = next((name for name in VALUES if name in slug(last)), "deaths")
             raise ValueError(
                 f"None of its columns {columns} is a value. Map one to {', '.join(VALUES[:4])} "
-                f"or another of our names, as in columns={{{last!r}: 'deaths'}}. If its "
+                f"or another of our names, as in columns={{{last!r}: {guess!r}}}. If its "
                 "headings are labels, name their dimension, as in header=['region']."
             )
         return table
@@ -83,7 +84,7 @@ def _find_unit(table: Table, request: Request) -> Table:
         says_units = all(map(is_unit, labels)) or any(
             is_unit(x) and unit_in_label(x) for x in labels
         )
-        if says_units or _heads(name, _UNIT_HEADINGS) or request.words.name(name)[0] == UNIT:
+        if says_units or _heads(name, UNIT_HEADINGS) or request.words.name(name)[0] == UNIT:
             return table.renamed({name: UNIT})
     return table
 
@@ -125,7 +126,7 @@ def _without_shares(table: Table) -> Table:
     if shares.all() or not shares.any():
         return table
     units = some(table.rows[UNIT][shares])
-    warn(f"{shares.sum():,} rows in the unit {units} are no counts, and were left out.")
+    warn(f"{shares.sum():,} rows in the unit {units} are not counts, and were left out.")
     return table.without(shares, f"rows in the unit {units}")
 
 

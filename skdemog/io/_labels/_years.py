@@ -7,15 +7,15 @@ import pandas as pd
 
 from skdemog.frames import STOCKS, TOTAL, plain, read_dates
 from skdemog.io._cells import AVERAGE, BETWEEN, each
-from skdemog.io._labels._captions import day_in, names_a_day
+from skdemog.io._labels._captions import day_in, names_a_day, only_dates
 from skdemog.io._labels._dates import FLOWS
 from skdemog.io._layout import Table, splitting
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
-from skdemog.io._words import VALUE, year_and_stem
+from skdemog.io._words import VALUE
 
 _MIDYEAR = (
-    "are filed under their year, as if they ended it. That fits events that are counted up to the "
+    "are treated as stocks at the end of their year. That fits events that are counted up to the "
     "same day. For events of calendar years, give combine the dates as periods, so that it can "
     "adjust the exposure."
 )
@@ -84,20 +84,21 @@ def _opens_the_year(table: Table) -> bool:
     texts = [x for caption in table.captions.get(name, ()) for x in str(caption).split(BETWEEN)]
     texts += table.headings.get("period", ())
     days = {day: text for text in texts if (day := day_in(text))}
-    # With a year, it may be the date of the boundaries.
-    if list(days) == ["1 January"] and name != VALUE and not year_and_stem(days["1 January"]):
+    if list(days) == ["1 January"] and name != VALUE and only_dates(days["1 January"]):
         return True
     if name == VALUE:
         if "1 January" in days:
             warn(f"The file says {days['1 January']!r}. For stocks, pass value='population'.")
         return False
     unread = [] if days else list(filter(names_a_day, texts))
-    days = days or {day: title for title in table.titles if (day := day_in(title))}
+    lines = [*table.titles, *filter(only_dates, table.notes)]
+    days = days or {day: line for line in lines if (day := day_in(line))}
+    unread += [] if days else list(filter(names_a_day, table.titles))
     if "1 January" in days or unread:
         warn(
-            f"The file says {days.get('1 January') or unread[0]!r}, but its years were read as "
-            "those that the stocks end. If they are stocks of 1 January, pass "
-            "labels={'period': '{}-01-01'.format}; if of 31 December, '{}-12-31'.format."
+            f"The file says {days.get('1 January') or unread[0]!r}, but its stocks were read as "
+            "those of 31 December. Give their day, as in labels={'period': '{}-01-01'.format} for "
+            "1 January, or confirm it with '{}-12-31'.format."
         )
     elif "30 June" in days:
         warn(f"The file says {days['30 June']!r}. These stocks {_MIDYEAR}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from skdemog.frames import KEYS, TOTAL, plain
 from skdemog.io._layout._header import Header, Level, named_label
-from skdemog.io._messages import some
+from skdemog.io._messages import some, warn
 from skdemog.io._units import split_unit, unit_in_label
 from skdemog.io._words import UNIT, VALUE, Words, slug
 
@@ -29,6 +29,11 @@ def sort_columns(
             stubs[position] = f"column {position}"
     for position, labels in across.items():
         heading = header.main[position]
+        if len(across) == 1 and list(labels) == ["age"] and re.fullmatch(r"age\d+", slug(heading)):
+            warn(
+                f"The column {heading!r} was read as the counts at one age. If it holds the ages "
+                f"themselves, pass columns={{{heading!r}: 'age'}}."
+            )
         if VALUE in labels and (unit := unit_in_label(heading) or split_unit(heading)[1]):
             labels[UNIT] = unit
     return dict(sorted(stubs.items())), dict(sorted(across.items()))

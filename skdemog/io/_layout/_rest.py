@@ -53,11 +53,11 @@ def _record(item: str, reason: str, cells: pd.Series) -> None:
 
 
 def _tell_of_numbers(lines: pd.DataFrame) -> None:
-    """Warn of the lines taken for titles or notes that have a count in each column of numbers."""
+    """Warn of the lines taken for titles or notes that have a count in a column of numbers."""
     lost = [
         line
         for line, row in zip(lines.index, lines.to_numpy(), strict=True)
-        if len(row) and all(map(is_number, row)) and {*map(kind_of, row)} != {"period"}
+        if any(is_number(cell) and kind_of(cell) != "period" for cell in row)
     ]
     if lost:
         cells, shown = pd.Series(lines.loc[lost].to_numpy().ravel()), some(lost, show=str)
@@ -92,8 +92,8 @@ def _unused_lines(sheet: Sheet, header: Header, across: Level, words: Words) -> 
     for line, labels in unused.items():
         warn(
             f"Line {line} of its header ({some(labels, 4)}) was not used. Confirm that with "
-            f"header={names}, which has an entry for each line, or put the line's dimension or "
-            "'unit' in place of its None."
+            f"header={names}, which has an entry for each line, or replace that line's None "
+            "with what its labels are, such as 'region' or 'unit'."
         )
     return [label for labels in unused.values() for label in labels]
 
