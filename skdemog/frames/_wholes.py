@@ -1,5 +1,7 @@
 """The regions of a tidy table that contain others."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from skdemog.frames._parse import Codes, known_columns
 from skdemog.frames._rows import parse_rows
 from skdemog.frames._schema import COUNTS, SIGNED, TOTAL
 
+_NEARLY = 0.97  # of a nation that its regions hold, if some people have no region
 _FEWEST_NESTED = 7  # a nation, two states and two counties in each
 
 
@@ -69,3 +72,14 @@ def repeated_whole(regions: Breakdown) -> str | None:
     return (
         regions.names[top] if levels > 1 and is_exact(levels * regions.values[top], rest) else None
     )
+
+
+def near_whole(regions: Breakdown) -> str | None:
+    """The largest region, if the others make it but for some unallocated people."""
+    if len(regions.names) < 3:
+        return None
+    *rest, top = sorted(regions.names, key=regions.size)
+    total, split = regions.compared(top, rest)
+    is_short = min(len(rest), len(total)) > 2 and (total > np.nansum(split, axis=0)).mean() > 0.8
+    is_near = is_short and regions.share(top, rest) > _NEARLY
+    return top if is_near or replace(regions, exact=False).is_sum(top, rest, of_all=True) else None

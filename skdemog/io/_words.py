@@ -100,7 +100,13 @@ def slug(cell: Any) -> str:
 
 def spelling(label: Any) -> str:
     """What two labels share if they are the same to a user: 1, 1.0 and "1", or "F" and "f"."""
-    return re.sub(r"^(\d+)\.0$", r"\1", plain(bare(label)))
+    return re.sub(r"^(-?\d+)\.00?$", r"\1", plain(bare(label)))
+
+
+def has_known_word(text: Any) -> bool:
+    """Whether a text shows by any of its words that it is in a language that we read."""
+    words = re.findall(r"[^\W\d_]{3,}", plain(text))
+    return any(word in _RANKED or kind_of(word) or read_unit(word) for word in words)
 
 
 def is_total(cell: Any) -> bool:

@@ -1,5 +1,6 @@
 """Read the cells as numbers, and bring them to persons or to rates per person."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from skdemog._utils import FloatArray
 from skdemog.frames import BOUNDS, COUNTS, marked_bounds, plain, set_bounds
 from skdemog.io._cells import BETWEEN, each, read_numbers
+from skdemog.io._labels._captions import day_in
+from skdemog.io._labels._values import UNIT_HEADINGS
 from skdemog.io._layout import Table
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
@@ -21,7 +24,7 @@ from skdemog.io._units import (
     stated_unit,
     unit_in_title,
 )
-from skdemog.io._words import UNIT, VALUE, Words, bare, spelling
+from skdemog.io._words import UNIT, VALUE, Words, bare, has_known_word, slug, spelling
 
 
 def to_numbers(table: Table, request: Request, office: Office) -> Table:
@@ -73,7 +76,7 @@ def _factor(
     factors = each(stated, lambda text: _factor_of(text, name))
     if factors.isna().any():
         raise ValueError(
-            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are no counts of "
+            f"Its unit is {stated[factors.isna()].iloc[0]!r}, so its numbers are not counts of "
             f"{name}. Name a rate, as in value='mx', or pass unit=1 to take them as they are."
         )
     for text in stated.unique():
@@ -85,6 +88,8 @@ def _factor(
             _doubt(f"The file says {some(texts, 2)}, which may give a unit", name)
         elif name == "population" and table.titles and not is_stated and (numbers % 1 > 0).any():
             _doubt("Its counts have decimals, as if its title gave a unit", name)
+        elif not is_stated and name in (*COUNTS, VALUE) and (texts := _foreign_texts(table, words)):
+            _doubt(f"The file states no unit, unless in {some(texts, 3)}", name)
     return factors.astype(float)
 
 
@@ -99,9 +104,8 @@ def _doubt(problem: str, name: str) -> None:
 def _is_understood(text: str, words: Words) -> bool:
     """Whether a text is a unit, or a heading that we know. Of several, the first counts."""
     first = str(text).partition(BETWEEN)[0]
-    return bool(
-        stated_unit(first) or words.fixes(first) or stated_unit(text) not in (None, PERSONS)
-    )
+    is_heading = any(map(str.isalpha, first)) and words.fixes(first)
+    return bool(stated_unit(first) or is_heading or stated_unit(text) not in (None, PERSONS))
 
 
 def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> list[str]:
@@ -114,12 +118,34 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
         found += [note for note in table.notes if mentions_multiple(unit_in_title(note))]
         ratios = [x for x in found if (read_unit(unit_in_title(x)) or PERSONS).is_ratio]
         found = [text for text in found if name not in COUNTS or text not in ratios]
+    lines = (re.fullmatch(r"(\w+) ?: (.+)", text) for text in (*table.titles, *table.notes))
+    found += [x[0] for x in lines if x and slug(x[1]) in UNIT_HEADINGS and not stated_unit(x[2])]
     # A unit belongs to most of the numbers, where a gloss belongs to one label.
     endings = [{_unread_ending(x, words, ", "): x for x in caption} for caption in captions]
     shared = Counter(last for own in endings for last in own if last)
     found += [x for own in endings for last, x in own.items() if 2 * shared[last] >= len(endings)]
     return found + [
         title for title in table.titles if not is_stated and _unread_ending(title, words)
+    ]
+
+
+def _foreign_texts(table: Table, words: Words) -> list[str]:
+    """The titles, notes, headings and constant columns that seem to be in an unknown language."""
+    prose = [*table.titles, *table.notes]
+    is_foreign = not any(has_known_word(text) or day_in(text) for text in prose)
+    texts = {text: len(re.findall(r"[^\W\d]{3,}", text)) > 1 for text in prose}
+    headings = (str(x) for name in table.values for x in table.captions.get(name, ()))
+    texts |= {heading: False for heading in headings if " " in heading}
+    for name in table.others if len(table.rows) > 1 else ():
+        labels = table.rows[name]
+        is_name = str(first := labels.iloc[0]).istitle() or str(first).isupper()
+        if not is_name and any(map(str.isalpha, str(first))) and (labels == first).all():
+            texts[f"{name}: {first}"] = bool(words.given or words.labels)
+    return [
+        text
+        for text, is_telling in texts.items()
+        if ((is_foreign and is_telling) or any(x.isalpha() and not x.isascii() for x in text))
+        and not has_known_word(text)
     ]
 
 
@@ -130,7 +156,9 @@ def _unread_ending(text: str, words: Words, separator: str | None = None) -> str
         last = plain(text).rpartition(separator)[2] if separator and separator in text else ""
     is_short = len(last) > 1 and len(last.split()) <= 3 and not any(map(str.isdigit, last))
     is_known = _is_understood(last, words) or words.name(last)[0] or bare(text) != text
-    return last if is_short and not is_known else ""
+    # A heading that stands again with a remark, as in "Persons Persons (continued)".
+    is_repeat = re.search(rf"\b(\w.*) \1 \({re.escape(last)}\)", plain(text)[:500])
+    return last if is_short and not (is_known or is_repeat) else ""
 
 
 def _title_unit(table: Table, name: str) -> str:
