@@ -13,7 +13,6 @@ from skdemog.base import BaseForecaster, as_grouped, combine_diagnostics, joint_
 from skdemog.compose._scenario import Scenario, check_scenario
 from skdemog.compose._wiring import plan_of
 from skdemog.frames import Grid
-from skdemog.projection import Output
 from skdemog.results import PopulationForecast, check_draws
 
 _NOTES = ("assumptions", "convergence")
@@ -122,7 +121,9 @@ class Ensemble(BaseForecaster):
             for name, result in results.items()
             if (own := vars(result)["sources"]) is not None
         ]
-        findings = [own for result in results.values() if (own := vars(result)["findings"]) is not None]
+        findings = [
+            own for result in results.values() if (own := vars(result)["findings"]) is not None
+        ]
         return PopulationForecast(
             **merged,
             sources=pd.concat(sources, ignore_index=True) if sources else None,

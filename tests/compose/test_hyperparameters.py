@@ -69,7 +69,9 @@ def test_persistence_multiplies_every_half_life(part):
 def test_the_regions_differences_fade_sooner_with_less_persistence(part):
     apart = FRAME.copy()
     if part is CohortMigration:
-        apart["population"] *= np.where(apart["region"] == "R01", 1.02 ** (apart["period"] - 2014), 1)
+        apart["population"] *= np.where(
+            apart["region"] == "R01", 1.02 ** (apart["period"] - 2014), 1
+        )
     else:
         apart.loc[apart["region"] == "R01", ["deaths", "births"]] *= 1.5
 
