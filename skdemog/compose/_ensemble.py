@@ -13,6 +13,7 @@ from skdemog.base import BaseForecaster, as_grouped, combine_diagnostics, joint_
 from skdemog.compose._scenario import Scenario, check_scenario
 from skdemog.compose._wiring import plan_of
 from skdemog.frames import Grid
+from skdemog.projection import Output
 from skdemog.results import PopulationForecast, check_draws
 
 _NOTES = ("assumptions", "convergence")
@@ -129,6 +130,17 @@ class Ensemble(BaseForecaster):
             sources=pd.concat(sources, ignore_index=True) if sources else None,
             findings=pd.concat(findings).drop_duplicates(ignore_index=True) if findings else None,
         )
+
+
+def _result_sizes(model: Any, until: int) -> tuple[float, float]:
+    """The values for each draw in the results of a whole forecaster's members, and in its own."""
+    if not isinstance(model, Ensemble):
+        output = Output(model.detail, model.max_memory_gb, None, None)
+        plan, periods = model._prepare(until, None)
+        return 0, output.checked(plan, periods, None).n_bytes(1) / 8
+    sizes = [(member, _result_sizes(member, until)[1]) for member in model._in_use()]
+    held = sum(size * member.n_draws_ for member, size in sizes) / model.n_draws_
+    return held, len(model.grid_.regions) * max(size / len(m.grid_.regions) for m, size in sizes)
 
 
 def agreed(parent: BaseForecaster, what: str, values: Mapping[str, Any]) -> Any:

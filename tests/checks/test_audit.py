@@ -165,7 +165,7 @@ FLAWS = {
         "R01",
         2024,
     ),
-    "a rebasing": (rebased, "population", "exceptional change by age", None, 2023),
+    "a rebasing": (rebased, "population", "exceptional change by age", "R04", 2023),
     "swapped sexes": (sexes_swapped, "population", "outlying year", None, 2023),
 }
 

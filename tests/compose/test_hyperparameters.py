@@ -75,12 +75,11 @@ def test_the_regions_differences_fade_sooner_with_less_persistence(part):
     else:
         apart.loc[apart["region"] == "R01", ["deaths", "births"]] *= 1.5
 
-    def share_left(persistence):
+    def gap_left(persistence):
         medians = np.median(totals(fit(part, apart.round(), persistence=persistence)), axis=0)
-        gap = medians[0] - medians[1]
-        return gap[-1] / gap[0]
+        return medians[0, -1] - medians[1, -1]
 
-    assert abs(share_left(0.05)) < 0.5 * share_left(1)
+    assert abs(gap_left(0.05)) < 0.5 * gap_left(1)
 
 
 @each_part
@@ -98,13 +97,14 @@ def test_years_before_the_history_are_not_used(part):
 def test_an_excluded_year_says_nothing_of_the_level(part):
     column, last = default(part).target_, FRAME["period"] == 2024
     # A larger change would be set aside as an error or a crisis.
-    high = FRAME.assign(**{column: FRAME[column].mask(last, (1.08 * FRAME[column]).round())})
-    used, excluded, usual = (
+    high = FRAME.assign(**{column: FRAME[column].mask(last, (1.04 * FRAME[column]).round())})
+    moved, used, excluded, usual = (
         totals(fit(part, frame, exclude_periods=years))[..., 0].mean()
-        for frame, years in ((high, None), (high, [2024]), (FRAME, [2024]))
+        for years in (None, [2024])
+        for frame in (high, FRAME)
     )
-    assert used > excluded + 0.02
-    assert excluded == pytest.approx(usual, abs=0.02)
+    assert moved > used + 0.01
+    assert excluded == pytest.approx(usual, abs=0.002)
 
 
 @each_part

@@ -24,7 +24,6 @@ LEVELS = {
     "deaths": (SmoothMortality, MortalityHyperparameters(), 0.007, 0.02),
     "births": (SmoothFertility, FertilityHyperparameters(), 0.025, 0.008),
 }
-UNKNOWN_AGES = "The error of a region's age pattern also moves its births, which are known."
 
 
 def steady_population(size, column, values):
@@ -63,7 +62,7 @@ def regional_levels(column):
     [
         ("deaths", 1),
         ("deaths", 10),
-        pytest.param("births", 1, marks=pytest.mark.xfail(reason=UNKNOWN_AGES, strict=True)),
+        ("births", 1),
         ("births", 10),
     ],
 )

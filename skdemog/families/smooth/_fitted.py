@@ -36,6 +36,9 @@ class Surface:
         The log level to which fertility returns, against the last year's.
     open_group_sd : ndarray of shape (cell,)
         A lasting error of the log rates within the stocks' open age group.
+    patterns_keep_level : bool
+        Whether the error of a region's age pattern leaves its level alone. In release 0.2.0 it did
+        not, and its saved models keep their forecasts.
     """
 
     past: FloatArray
@@ -54,6 +57,7 @@ class Surface:
     ceiling: FloatArray
     long_run_level: float = 0.0
     open_group_sd: FloatArray | float = 0.0
+    patterns_keep_level: bool = False
 
 
 def log_level(past: PastRates, weights: FloatArray) -> FloatArray:
@@ -102,5 +106,6 @@ def in_groups(
         level_step=past.levels.step,
         level_noise=past.levels.noise,
         ceiling=np.log(highest / base.sum(axis=1)),
+        patterns_keep_level=True,
     )
     return surface, ratio(base, surface.base @ into.T)

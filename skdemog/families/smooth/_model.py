@@ -121,6 +121,9 @@ class SmoothRates(AccountsModel, SampledForecaster):
         terms = np.zeros((n, n_regions, len(surface.regional) + 2))
         terms[..., :-2] = surface.pattern_error * errors(rng, terms[..., :-2].shape)
         curves = np.vstack([surface.regional, np.ones(len(surface.response)), surface.response])
+        own_pattern = np.ones((n, 1, len(surface.weights)))
+        if surface.patterns_keep_level:
+            own_pattern = np.exp(terms[..., :-2] @ surface.regional)
         open_group = np.exp(errors(rng, (n, 1)) * surface.open_group_sd)
         regions, year = surface.level + error, last
         for period in periods:
@@ -150,6 +153,8 @@ class SmoothRates(AccountsModel, SampledForecaster):
             terms[..., -1] = common
             rates = np.exp(terms.reshape(n * n_regions, -1) @ curves).reshape(n, n_regions, -1)
             pattern = np.exp(shape)
-            rates *= (open_group * pattern / (pattern @ surface.weights)[:, None])[:, None]
+            weighted = (pattern * surface.weights)[..., None]
+            rates *= (open_group * pattern)[:, None]
+            rates /= own_pattern @ weighted
             rates *= surface.base
             yield (rates,)

@@ -28,6 +28,7 @@ _STUDENTS, _YOUNG_ADULTS, _CHILDHOOD_YEARS = (20, 3), (26, 7), 5
 # It is also finer there: a year of age at a peak counts for this many more years of middle age.
 _STUDENT_DETAIL, _YOUNG_ADULT_DETAIL = 5, 5 / 3
 _TERMS = 24
+_USUAL_WIDTH = 5  # years; wider age groups hide larger and longer waves of cohorts
 _UNEVEN = 0.35  # single ages' share of the groups' unevenness; and a region's own share of that
 _LARGEST = 30.0  # a squared standardised error counts for no more, so one year cannot set the scale
 _DEATHS_FACTOR = 2  # deaths by age are less surely known than the number of children
@@ -120,9 +121,10 @@ def _system(
         usual = hyper.national_cohort_sd if series.whole else hyper.regional_cohort_sd
         # Where the age groups are uneven, so are the single ages within them.
         uneven = _UNEVEN * shared.unevenness * (1 if series.whole else _UNEVEN)
-        sd = np.hypot(usual, uneven)
+        wide = max(np.median(shared.groups.sum(axis=0)) / _USUAL_WIDTH, 1)
+        sd = np.hypot(usual * wide, uneven)
         sd *= hyper.sex_contrast / 2 if contrast else 1
-        noise[:n, :n] = _correlated(sd * share, _COHORT_LENGTH) + np.diag(
+        noise[:n, :n] = _correlated(sd * share, _COHORT_LENGTH * wide) + np.diag(
             unit * share / series.size
         )
         return transition, noise, shift
