@@ -94,8 +94,11 @@ class SmoothFertility(SmoothRates):
         trend = _timing_trend(past.national, seen, round(hyper.timing_years))
         self._fit_rates(data, past, np.ones((n_regions, n_ages)), into, trend, hyper.highest)
         tfr = past.national.sum(axis=1) * (2 if data.grid.sexes == ("total",) else 1)
+        surface = self.surface_
         self.surface_ = replace(
-            self.surface_, long_run_level=_long_run_level(tfr, hyper.replacement)
+            surface,
+            long_run_level=_long_run_level(tfr, hyper.replacement),
+            ceiling=np.minimum(surface.ceiling, surface.level + np.log(hyper.largest_rise)),
         )
         assumed = list(past.assumed)
         if data.grid.sexes == ("total",):

@@ -97,5 +97,6 @@ FERTILITY = _RATES | {
     "timing_persistence": 0.93,
     "timing_years": 10,
     "highest": 10,
+    "largest_rise": math.inf,
 }
 REGISTER_ERROR = {"interval": 10, "interval_sd": 1, "degrees_of_freedom": 4}

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from skdemog._utils import FloatArray, plain
+from skdemog._utils import FloatArray
 from skdemog.demography import (
     containing,
     graduate,
     graduate_fertility,
-    graduate_mortality,
     group_widths,
-    merge_rates,
 )
 from skdemog.projection._benchmark import Target, benchmark
 from skdemog.projection._kernel import Ledger, add_groups
+from skdemog.projection._mortality import merge_mortality
 from skdemog.projection._plan import Plan
 from skdemog.projection._run import Run, group_bounds
 from skdemog.results import Forecast, labelled
@@ -127,30 +126,11 @@ class Accounts:
                 moved = stock.quarters(period) - stock.quarters(start)
                 now["net_migration"] += graduate(moved, stock.ages, self.ages["net_migration"])
             run.population(period, now["population"])
-            self._report_mortality(mx, now["mx"])
+            merge_mortality(plan, mx, self.ages["mx"], now["mx"])
             if self.ages["asfr"] != plan.fertility.ages:
                 asfr = graduate_fertility(asfr, plan.fertility.ages, self.ages["asfr"])
             now["asfr"][:] = asfr
         return cut
-
-    def _report_mortality(self, mx: FloatArray, out: FloatArray) -> None:
-        """Merge groups through the life table, which keeps life expectancy."""
-        own, ages, sexes = self.plan.mortality.ages, self.ages["mx"], self.plan.stock.grid.sexes
-        smooth = self.plan.mortality.within_groups is not None
-        if own == ages:
-            out[:] = mx
-        elif set(ages) <= set(own) and (smooth or (own[-1] == len(own) - 1 and 1 in ages)):
-            rows = plain(mx if len(mx) == len(out) else mx.repeat(len(out), axis=0))
-            bounds = np.array([*map(own.index, ages), len(own)], np.intp)
-            arguments = (
-                group_widths(own),
-                bounds,
-                out.reshape(-1, len(ages)),
-                np.empty((3, len(own))),
-            )
-            merge_rates(rows.reshape(-1, len(own)), *arguments)
-        else:
-            out[:] = graduate_mortality(mx, own, ages, sex=sexes)
 
     def _book(
         self, now: dict[str, FloatArray], name: str, change: FloatArray, rows: Any = slice(None)

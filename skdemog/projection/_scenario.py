@@ -16,6 +16,7 @@ from skdemog.demography import (
     standard_mobility,
 )
 from skdemog.inference import one_blas_thread
+from skdemog.projection._mortality import merge_mortality
 from skdemog.projection._plan import Plan
 from skdemog.projection._run import Run
 
@@ -173,7 +174,10 @@ def _pooled(role: str, rates: FloatArray, run: Run, path: TargetPath) -> FloatAr
 
 
 def _lives(mx: FloatArray, plan: Plan, path: TargetPath) -> FloatArray:
-    lives = life_expectancy(mx, plan.mortality.ages, sex=plan.stock.grid.sexes)
+    """Life expectancy as the result will report it."""
+    ages = plan.mortality.part.grid_.ages or (0,)
+    merge_mortality(plan, mx, ages, merged := np.empty((*mx.shape[:-1], len(ages))))
+    lives = life_expectancy(merged, ages, sex=plan.stock.grid.sexes)
     return lives.mean(axis=-1, keepdims=True) if -1 in _together(path) else lives
 
 

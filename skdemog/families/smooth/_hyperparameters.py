@@ -100,8 +100,9 @@ class FertilityHyperparameters(RateHyperparameters):
         The most by which log total fertility falls towards it in a year, as in a transition.
     timing_persistence, timing_years : float
         The persistence of the trend in the mothers' mean age, and the years that measure it.
-    highest : float
-        The bound on a region's total fertility.
+    highest, largest_rise : float
+        The bounds on a region's total fertility: in children per woman, and as a multiple of its
+        last value. Romania's doubling in 1967 is the largest rise on record.
     """
 
     implied_sd: float = number(0.015)
@@ -114,3 +115,4 @@ class FertilityHyperparameters(RateHyperparameters):
     timing_persistence: float = number(0.93, high=1)
     timing_years: float = number(10, 1)
     highest: float = number(10, 1)
+    largest_rise: float = number(2.5, 1)
