@@ -2,7 +2,7 @@
 
 from skdemog.frames._ages import check_labels as check_labels, column_ages as column_ages
 from skdemog.frames._align import read_dates as read_dates, with_flow_years as with_flow_years
-from skdemog.frames._arrays import on_grid as on_grid, spans_on as spans_on
+from skdemog.frames._arrays import on_grid as on_grid
 from skdemog.frames._bands import locate_bands as locate_bands, with_age_ends as with_age_ends
 from skdemog.frames._boundaries import BoundaryChanges, boundary_changes
 from skdemog.frames._bounds import (
@@ -12,11 +12,7 @@ from skdemog.frames._bounds import (
     set_bounds as set_bounds,
     sum_groups as sum_groups,
 )
-from skdemog.frames._breakdown import (
-    Breakdown as Breakdown,
-    adds_up as adds_up,
-    is_exact as is_exact,
-)
+from skdemog.frames._breakdown import Breakdown as Breakdown, adds_up as adds_up
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
@@ -75,10 +71,16 @@ from skdemog.frames._schema import (
 )
 from skdemog.frames._spans import years_covered as years_covered
 from skdemog.frames._subtotals import (
+    finest_groups as finest_groups,
     finest_rows as finest_rows,
     groupings_differ as groupings_differ,
 )
 from skdemog.frames._sums import find_sums as find_sums
+from skdemog.frames._totals import (
+    doubt_of_regions as doubt_of_regions,
+    equals_parts as equals_parts,
+    judge_total as judge_total,
+)
 from skdemog.frames._wholes import wholes
 
 __all__ = [

@@ -11,7 +11,7 @@ from skdemog._utils import BoolArray, FloatArray
 
 # A published whole may hold people with no region, or come from another revision. This share is
 # allowed only where so many cells agree that chance cannot be the cause.
-_UNALLOCATED, _MANY_CELLS = 0.005, 10
+_UNALLOCATED, MANY_CELLS = 0.005, 10
 _MOST_CELLS = 2000  # that are compared; more would only cost time
 _UNLIKELY = 2  # a sum that no code supports must be a coincidence of under 1 in 10**2 tables
 _FEW_PARTS = 3  # so many regions come near the size of another by chance
@@ -31,7 +31,7 @@ def adds_up(whole: FloatArray, parts: FloatArray, strictly: bool = False) -> boo
         return False
     unit = next((u for u in (1000, 100, 10, 5, 3) if not (parts % u).any()), 1)
     rounding = unit * np.sqrt(len(parts)) / 2 * len(whole)
-    return bool(error <= rounding or (not strictly and len(np.unique(whole)) >= _MANY_CELLS))
+    return bool(error <= rounding or (not strictly and len(np.unique(whole)) >= MANY_CELLS))
 
 
 def is_exact(whole: FloatArray, parts: FloatArray) -> bool:
@@ -102,6 +102,11 @@ class Breakdown:
         """Whether the parts make the whole."""
         return bool(parts) and adds_up(*self.compared(whole, parts))
 
+    def is_loose(self, whole: Any, parts: Sequence[Any]) -> bool:
+        """Whether parts miss the whole, and are so few that chance may have brought them near."""
+        pair = self.compared(whole, parts)
+        return len(parts) <= _FEW_PARTS and not (is_exact(*pair) or adds_up(*pair, strictly=True))
+
     def is_sum(self, whole: Any, parts: Sequence[Any], of_all: bool = False) -> bool:
         """Whether parts add up so closely, in so many cells, that chance cannot be the cause.
 
@@ -112,7 +117,7 @@ class Breakdown:
         total, split = map(np.nan_to_num, self.compared(whole, parts))
         # Counts differ by chance by their square root, and cells that repeat a value tell no more.
         _, cells = np.unique(total, return_index=True)
-        error, many = np.abs(total - split.sum(axis=0))[cells], len(cells) >= _MANY_CELLS
+        error, many = np.abs(total - split.sum(axis=0))[cells], len(cells) >= MANY_CELLS
         odds = np.sum(np.log10(np.sqrt(1 + np.abs(total[cells])) / (1 + 2 * error)))
         if len(parts) == 1:
             return many and not error.any() and not self.exact
@@ -124,8 +129,7 @@ class Breakdown:
         if made_up and (len(parts) == 2 or (self.exact and not of_all)):
             return False
         # Regions are nearly proportional, so many cells say little more than their sizes do.
-        is_few = of_all and self.exact and len(parts) <= _FEW_PARTS
-        if is_few and not (is_exact(total, split) or adds_up(total, split, strictly=True)):
+        if of_all and self.exact and self.is_loose(whole, parts):
             return False
         if of_all:
             return many or bool(odds >= 1)

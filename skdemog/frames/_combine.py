@@ -16,7 +16,8 @@ from skdemog.frames._parse import Codes, Table, as_pandas, known_columns
 from skdemog.frames._schema import TOTAL, VALUES, listed, stated, value_columns, warn
 from skdemog.frames._spelling import check_spellings
 from skdemog.frames._suppressed import check_range
-from skdemog.frames._wholes import near_whole, nested_regions, repeated_whole
+from skdemog.frames._totals import doubt_of_regions
+from skdemog.frames._wholes import nested_regions
 
 _WIDEST = 15  # years; a projection cannot follow cohorts through a wider group of the stocks
 
@@ -125,16 +126,8 @@ def _without_wholes(frame: pd.DataFrame, codes: Codes) -> Table:
     regions = nested_regions(frame, codes)
     found, inside = list(regions.wholes), list(regions.inside)
     if not found and not inside:
-        if top := repeated_whole(regions):
-            warn(
-                f"The other regions add up to a multiple of {top!r}, so they seem to hold several "
-                "levels, such as states beside their counties. Keep one, or people count twice."
-            )
-        elif top := near_whole(regions):
-            warn(
-                f"{top!r} is nearly the sum of the other regions, but not exactly, so it was kept. "
-                "If it is their total, name it 'total'; if not, pass aggregates=True."
-            )
+        if doubt := doubt_of_regions(regions):
+            warn(doubt)
         return frame, codes
     parts = set(codes.regions) - {*found, *inside, TOTAL}
     whole = next((name for name in found if set(regions.leaves([name])) == parts), None)

@@ -21,10 +21,12 @@ def nest_regions(
     except for the codes of the whole country, ``nations``.
     """
     roots = _by_codes(regions, codes_nest)
+    # In a single cell, one of three regions may equal the other two by chance.
+    is_telling = len(regions.names) > 3 or np.isfinite(regions.values).any(axis=0).sum() > 1
     nation = [name for name in nations if name in roots]
     if nation and len(roots) > 1:
         regions.wholes[nation[0]] = [name for name in roots if name != nation[0]]
-    elif regions.are_counts and not (codes_nest and all(map(_is_code, roots))):
+    elif regions.are_counts and is_telling and not (codes_nest and all(map(_is_code, roots))):
         find_sums(regions, roots)
     if not codes_nest:
         _keep_undivided(regions)

@@ -34,7 +34,14 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
     series = pd.factorize(codes.series()[aged])[0]
     seen = np.zeros((series.max() + 1, len(groups)), dtype=bool)
     seen[series, label] = stated(frame)[aged]
-    keep = np.ones_like(seen)
+    rows = np.ones(len(frame), dtype=bool)
+    rows[aged] = finest_groups(groups, seen)[series, label]
+    return rows
+
+
+def finest_groups(groups: list[Group], seen: BoolArray) -> BoolArray:
+    """Which groups each series keeps, given those that it has; both are ``(series, group)``."""
+    keep, seen = np.ones_like(seen), seen.copy()
     crossing = _crossing(groups)
     for i, run in crossing.items():
         seen[:, i] &= ~seen[:, run].any(axis=1)
@@ -49,9 +56,7 @@ def finest_rows(frame: pd.DataFrame, codes: Codes) -> BoolArray | None:
             whole = keep[:, i] & seen[:, i] & ~(detailed & filled)
             keep[:, i] &= whole | (~detailed & (not filled))
             keep[np.ix_(keep[:, i], np.array(parts))] = False
-    rows = np.ones(len(frame), dtype=bool)
-    rows[aged] = keep[series, label]
-    return rows
+    return keep
 
 
 def _crossing(groups: list[Group]) -> dict[int, list[int]]:

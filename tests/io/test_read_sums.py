@@ -189,3 +189,36 @@ def test_a_nation_with_people_of_no_region_is_pointed_out():
     table = parts("abc").eval("X = 1.01 * (a + b + c)")
     with pytest.warns(UserWarning, match="'X' is nearly the sum"):
         combine(read_table(file(table, "region"), value="deaths"))
+
+
+@pytest.mark.parametrize("total", ["X", "Total"])
+def test_a_listed_total_is_not_added_to_a_listed_part(total, told):
+    table = parts("abc").eval(f"{total} = a + b + c")
+    frame, said = told(read_table, file(table), value="deaths", select={"kind": [total, "a"]})
+    assert frame["deaths"].tolist() == table[total].tolist()
+    assert f"'{total}' already holds 'a'" in said
+    frame, said = told(read_table, file(table), value="deaths", select={"kind": ["a", "b"]})
+    assert (frame["deaths"].tolist(), said) == ((table["a"] + table["b"]).tolist(), "")
+
+
+def test_a_small_total_in_several_cells_is_a_question():
+    text = "kind,2019,2020,2021\nX,3,4,3\na,1,3,2\nb,2,1,1"
+    with pytest.raises(ValueError, match=r"select={'kind': 'X'}"):
+        read_table(StringIO(text), value="deaths", sum_over="kind")
+    for chosen in ("X", ["a", "b"]):
+        frame = read_table(StringIO(text), value="deaths", select={"kind": chosen})
+        assert frame["deaths"].tolist() == [3, 4, 3]
+
+
+def test_one_cell_does_not_make_one_of_three_regions_a_whole(told):
+    text = "region,2020\nAsh,1250\nElm,712\nFir,538"
+    frame, said = told(read_table, StringIO(text), value="population", aggregates=False)
+    assert frame["population"].tolist() == [1250, 712, 538]
+    assert "'Ash' is nearly the sum" in said
+
+
+def test_the_total_of_the_ages_is_found_beside_their_subtotals():
+    table = parts(["0-14", "15-39", "40-64", "65+"])
+    table["15-64"], table["Razem"] = table["15-39"] + table["40-64"], table.sum(axis=1)
+    frame = read_table(file(table, "age"), value="deaths")
+    assert frame["deaths"][frame["age"].isna()].tolist() == table["Razem"].tolist()

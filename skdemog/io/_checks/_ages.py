@@ -6,27 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import (
-    COUNTS,
-    check_labels,
-    collapse,
-    groupings_differ,
-    join,
-    parse_age,
-    try_parse,
-)
+from skdemog.frames import COUNTS, check_labels, collapse, groupings_differ, join
 from skdemog.io._cells import each
 from skdemog.io._checks._totals import rounding
+from skdemog.io._labels import age_groups
 from skdemog.io._layout import Table, cell_numbers, splitting
 from skdemog.io._messages import record, some, warn
 
 _RATES = {"asfr", "mx"}  # which hold at each age of their group
-
-
-def _groups(labels: pd.Series) -> dict[Any, tuple[float, float]]:
-    """The bounds of each label that is an age group. A bare number is taken as one year."""
-    groups = {x: g for x in labels.unique() if (g := try_parse(parse_age, x)) and g[0] >= 0}
-    return {x: (a, a + 1 if np.isnan(b) else b) for x, (a, b) in groups.items()}
 
 
 def spread_rates(table: Table) -> Table:
@@ -34,7 +21,7 @@ def spread_rates(table: Table) -> Table:
     if "age" not in table.rows or len(table.values) != 1 or table.values[0] not in _RATES:
         return table
     (name,), rows = table.values, table.rows.reset_index(drop=True)
-    groups = _groups(rows["age"])
+    groups = age_groups(rows["age"].unique())
     keys = [key for key in (*table.keys, *table.others) if key != "age"]
     if rows.duplicated([*keys, "age"]).any() or not (nested := _nested(groups)):
         return table

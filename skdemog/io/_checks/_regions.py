@@ -6,6 +6,7 @@ import pandas as pd
 from skdemog.frames import (
     TOTAL,
     Breakdown,
+    doubt_of_regions,
     nest_regions,
     parse_region,
     parse_sex,
@@ -30,6 +31,9 @@ def drop_wholes(table: Table, request: Request, office: Office) -> tuple[Table, 
     nest_regions(regions, office.codes_nest, office.nations)
     wholes, inside = regions.wholes, regions.inside
     overlaps = {*wholes, *inside}
+    is_open = request.aggregates is False and office.keeps_columns and not overlaps
+    if is_open and (doubt := doubt_of_regions(regions)):
+        warn(doubt)
     if request.aggregates or not overlaps:
         return table, overlaps
     kinds = {"contain others": sorted(wholes), "lie within others": sorted(inside)}

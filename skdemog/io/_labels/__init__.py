@@ -12,6 +12,7 @@ from skdemog.io._labels._keys import (
 from skdemog.io._labels._naming import key_of as key_of
 from skdemog.io._labels._scale import to_numbers as to_numbers
 from skdemog.io._labels._sums import (
+    age_groups as age_groups,
     breakdown as breakdown,
     cells_beside as cells_beside,
     name_totals as name_totals,

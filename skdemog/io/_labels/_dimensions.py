@@ -10,7 +10,7 @@ from skdemog.io._cells import each, holds
 from skdemog.io._labels._dates import FLOWS, MONTH, in_a_year
 from skdemog.io._labels._keys import MERGED, meaning
 from skdemog.io._labels._naming import key_of
-from skdemog.io._labels._sums import without_sums
+from skdemog.io._labels._sums import tell_of_listed, without_sums
 from skdemog.io._layout import Table, cell_numbers, is_unnamed, splitting
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Office, Request
@@ -46,7 +46,10 @@ def choose_dimensions(table: Table, request: Request, office: Office) -> tuple[T
         elif is_unnamed(name):
             warn(f"{_describe(rows, name)}. Its total was read. {options}")
     for name in [*asked, *([] if office.keeps_columns else found)]:
-        if name not in request.select and not name.startswith(MERGED):
+        if not name.startswith(MERGED):
+            listed = {x: is_total(x) for x in rows[name].unique()} if name in request.select else {}
+            if any(listed.values()) and (own := [x for x in listed if not listed[x]]):
+                tell_of_listed(name, max(listed, key=listed.__getitem__), own)
             cell = [key for key in (*table.keys, *asked, *found) if key != name]
             rows = _prefer_total(table.with_rows(rows), name, cell, name in parts).rows
     if office.keeps_columns:

@@ -9,6 +9,7 @@ from skdemog.frames import TOTAL, plain, try_parse
 from skdemog.io._cells import each, holds
 from skdemog.io._labels._captions import with_captions
 from skdemog.io._labels._naming import name_keys, record_columns, split_regions
+from skdemog.io._labels._sums import note_sums
 from skdemog.io._layout import Table
 from skdemog.io._messages import some, warn
 from skdemog.io._request import Office, Request
@@ -44,6 +45,8 @@ def apply_words(table: Table, request: Request, office: Office) -> Table:
         merged = name in words.labels and _merges(name, theirs[kept], ours[kept])
         changed = {f"{MERGED} {name}": theirs} if merged else {}
         table = table.with_rows(table.rows.assign(**changed, **{name: ours}))
+        if name in table.others and table.values and len(request.select.get(name, ())) > 1:
+            table = note_sums(table.with_rows(table.rows.fillna({name: ""})), name, kept)
         table = table.without(~kept, f"{name} {some(theirs[~kept].unique())}, as you asked")
     table = split_regions(table, words)
     if "region" in table.rows and not request.aggregates:

@@ -1,6 +1,7 @@
 """Find the totals of a dimension by their numbers, whatever their labels say."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,18 @@ from skdemog.frames import (
     SIGNED,
     TOTAL,
     Breakdown,
-    adds_up,
+    equals_parts,
     find_sums,
-    is_exact,
+    finest_groups,
+    judge_total,
     parse_age,
     stated,
     try_parse,
 )
-from skdemog.io._cells import holds
+from skdemog.io._cells import as_floats, holds
 from skdemog.io._layout import Table, cell_numbers, splitting
 from skdemog.io._messages import record, some, warn
 from skdemog.io._words import PARSERS, VALUE, is_total, is_unknown
-
-_TELLING = 100  # people; a smaller label may equal the sum of the others by chance
-_NEARLY = 0.9  # of a total that its parts hold, if those of unknown kind are not listed
-_MANY_CELLS = 10
-_FEW = 3  # parts, which may come near the size of another by chance
-_PERTURBED = 3  # people, by which random rounding moves a count
 
 
 def breakdown(table: Table, labels: pd.Series, cells: Any, used: Any) -> Breakdown:
@@ -35,7 +31,8 @@ def breakdown(table: Table, labels: pd.Series, cells: Any, used: Any) -> Breakdo
     order = [*(name for name in COUNTS if name not in SIGNED), VALUE, *table.values]
     seen = (name for name in order if name in table.rows and table.rows[name].notna().any())
     name, used = next(seen, table.values[0]), np.asarray(used)
-    values = table.rows[name].to_numpy()[used]
+    own = table.rows[name][used]
+    values = own.to_numpy() if own.dtype.kind == "f" else as_floats(own, table.decimal)
     are_counts = name in (*COUNTS, VALUE) and name not in SIGNED and not (values < 0).any()
     return Breakdown.from_rows(labels.to_numpy()[used], cells[used], values, are_counts=are_counts)
 
@@ -58,7 +55,7 @@ def name_totals(table: Table) -> Table:
         whole = max(odd, key=found.size)
         rest = _finest(key, [label for label in found.names if label != whole])
         choices = (rest, [label for label in rest if label not in odd])
-        if found.size(whole) >= _TELLING and any(found.add_up(whole, x) for x in choices if x[1:]):
+        if any(equals_parts(found, whole, x) for x in choices if x[1:]):
             record("column", whole, f"the total of the {key}, as the other labels add up to it")
             table = table.with_rows(table.rows.assign(**{key: labels.mask(labels == whole, TOTAL)}))
     return table
@@ -72,13 +69,38 @@ def _is_unread(key: str, label: Any) -> bool:
 
 def _finest(key: str, labels: list[Any]) -> list[Any]:
     """The labels without the totals and subtotals that are plain from their words."""
-    if key == "sex":
-        return [label for label in labels if try_parse(PARSERS[key], label) != TOTAL]
-    groups = {x: group for x in labels if key == "age" and (group := try_parse(parse_age, x))}
-    wide = {
-        x for x, (a, b) in groups.items() if a != a or any(a < c < b for c, _ in groups.values())
-    }
-    return [label for label in labels if label not in wide]
+    labels = [x for x in labels if key not in PARSERS or try_parse(PARSERS["sex"], x) != TOTAL]
+    groups = age_groups(labels) if key == "age" else {}
+    spans = list(dict.fromkeys(groups.values()))
+    kept = finest_groups(spans, np.ones((1, len(spans)), dtype=bool))[0] if spans else []
+    return [x for x in labels if x not in groups or kept[spans.index(groups[x])]]
+
+
+def age_groups(labels: Any) -> dict[Any, tuple[float, float]]:
+    """The bounds of each label that is an age group. A bare number is taken as one year."""
+    groups = {x: g for x in labels if (g := try_parse(parse_age, x)) and g[0] >= 0}
+    return {x: (a, a + 1 if np.isnan(b) else b) for x, (a, b) in groups.items()}
+
+
+def note_sums(table: Table, name: str, chosen: pd.Series) -> Table:
+    """Note the chosen labels that lie in another, while the rows that prove it are still there."""
+    labels = table.rows[name]
+    found = breakdown(table, labels, cells_beside(table, name), ~holds(labels, is_total))
+    if len(found.names) > 2 and found.are_counts:
+        find_sums(found, found.names)
+    listed = set(labels[chosen])
+    wholes = [x for x, own in found.wholes.items() if x in listed and not found.is_loose(x, own)]
+    leaves = {x: set(found.leaves([x])) for x in listed & set(found.names)}
+    inside = {x: y for y in sorted(wholes, key=found.size) for x in leaves if leaves[x] < leaves[y]}
+    return replace(table, inside=table.inside | {name: inside})
+
+
+def tell_of_listed(name: str, whole: Any, parts: Any) -> None:
+    """Warn that labels which the user listed were not added to their own total."""
+    warn(
+        f"In {name!r}, {whole!r} already holds {some(parts)}, and was read in their place. To "
+        f"confirm that, list only {whole!r} of these in select=."
+    )
 
 
 def without_sums(table: Table, name: str, is_listed: bool) -> Table:
@@ -95,15 +117,14 @@ def without_sums(table: Table, name: str, is_listed: bool) -> Table:
     top = declared if declared in roots else max(roots, key=found.size)
     rest = [label for label in roots if label != top]
     is_whole = top == declared or (top in found.wholes and not any(map(found.size, rest)))
+    if inside := {x: y for x, y in table.inside.get(name, {}).items() if x in roots}:
+        found.inside |= inside
+        for whole in dict.fromkeys(inside.values()):
+            tell_of_listed(name, whole, [x for x in roots if inside.get(x) == whole])
     if rest and not is_listed and (is_whole or _is_total(found, top, rest, name)):
         found.inside |= dict.fromkeys(rest, top)
     for whole, own in found.wholes.items():
-        pair = found.compared(whole, own)
-        if (
-            whole != declared
-            and len(own) <= _FEW
-            and not (is_exact(*pair) or adds_up(*pair, strictly=True))
-        ):
+        if whole != declared and found.is_loose(whole, own):
             warn(
                 f"In {name!r}, {whole!r} is nearly the sum of {some(own)}, and was read in their "
                 "place. If it is a part like them, read the labels one by one with select=."
@@ -128,43 +149,17 @@ def without_sums(table: Table, name: str, is_listed: bool) -> Table:
 
 
 def _is_total(found: Breakdown, top: Any, rest: list[Any], name: str) -> bool:
-    """Judge the largest label on less evidence, as adding a total to its parts does most harm."""
-    total, split = found.compared(top, rest)
-    total, parts = total[total > 0], np.nansum(split, axis=0)[total > 0]
-    exact, many = found.add_up(top, rest), len(total) >= _MANY_CELLS
-    if exact and found.size(top) >= _TELLING:
-        return True
-    if not len(total):
-        return False
-    # The others may divide it in several ways, and offices perturb each count by a few people.
-    times = max(round(parts.sum() / total.sum()), 1)
-    times = times if found.size(top) > 1.1 * max(map(found.size, rest)) else 1
-    short, slack = total - parts / times, 0.005 * total + _PERTURBED * np.sqrt(len(rest)) * many
-    lacking = (1 - _NEARLY) * total * (times == 1)
-    is_close = len(rest) > 1 and np.mean((-slack <= short) & (short <= lacking + slack)) >= 0.8
-    is_telling = many and total.mean() > 3 * slack.mean()
-    if is_close and is_telling and abs(short.sum()) <= 0.01 * total.sum():
-        return True
+    """Whether the largest label is the total; stop or warn where the numbers leave that open."""
     first = re.findall(r"\w{3,}(?: other)?", str(top))[:1]  # "All other causes" is a part
-    is_worded = any(map(is_total, first)) and (short >= -slack).all()
-    # A total beside only some of its parts looks like a part that is the larger in every cell.
-    is_above = is_telling and (total - parts >= -slack).all()
-    runs = np.cumsum([*map(found.size, rest)])  # or it equals the first or the last of the others
-    is_above |= found.size(top) >= _TELLING and found.size(top) in {
-        *runs[1:],
-        *(runs[-1] - runs[:-2]),
-    }
-    if not (exact or is_close or is_worded or is_above):
-        return False
-    if (is_telling and (exact or is_close)) or is_worded:
-        raise ValueError(
-            f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}. If that "
-            f"is their total, pass select={{{name!r}: {top!r}}}. If it is a part like them, list "
-            f"all the labels to be added: select={{{name!r}: {[top, *rest]}}}."
+    verdict = judge_total(found, top, rest, any(map(is_total, first)))
+    if verdict in ("doubtful", "possible"):
+        message = (
+            f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}"
+            f"{', and were added to it' * (verdict == 'possible')}. If that is their total, pass "
+            f"select={{{name!r}: {top!r}}}. If it is a part like them, list all the labels to be "
+            f"added: select={{{name!r}: {[top, *rest]}}}."
         )
-    warn(
-        f"In {name!r}, the other labels make {found.share(top, rest):.1%} of {top!r}, and were "
-        f"added to it. If it is their total, pass select={{{name!r}: {top!r}}}. To confirm the "
-        f"sum, list all its labels: select={{{name!r}: {[top, *rest]}}}."
-    )
-    return False
+        if verdict == "doubtful":
+            raise ValueError(message)
+        warn(message)
+    return verdict == "total"

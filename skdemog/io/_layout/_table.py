@@ -37,6 +37,7 @@ class Table:
     captions: dict[str, list[str]] = field(default_factory=dict)
     headings: dict[str, list[str]] = field(default_factory=dict)  # the file's, for each column
     totals: dict[str, Any] = field(default_factory=dict)  # labels that the file declares to be so
+    inside: dict[str, Any] = field(default_factory=dict)  # selected labels that lie in others
 
     @property
     def keys(self) -> list[str]:
