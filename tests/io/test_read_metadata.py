@@ -111,6 +111,12 @@ def test_other_numbers_in_labels_are_no_multiples(text, people):
 def test_the_reference_day_files_the_stocks(text, first, people):
     frame, said = people(text)
     assert frame["period"].tolist() == [first, first + 1]
+    assert ("filed under the year before" in said) == (first == 2019)
+    assert len(said.splitlines()) <= 1
+    assert "read as those of 31 December" not in said
+    if first == 2019:
+        frame, said = people(text, labels={"period": "{}-01-01".format})
+        assert frame["period"].tolist() == [2019, 2020]
     assert "January" not in said
     assert people(text, labels={"period": "{}-12-31".format})[0]["period"][0] == 2020
 
@@ -135,12 +141,16 @@ def test_what_cannot_be_applied_is_shown(text, shown, people):
 
 def test_only_the_stocks_of_a_table_move_to_the_year_before():
     text = "what,2020,2021\nResidents 1 January,1000,1010\nDied,10,12"
-    frame = read_table(
-        StringIO(text), columns={"Residents 1 January": "population", "Died": "deaths"}
-    )
+    columns = {"Residents 1 January": "population", "Died": "deaths"}
+    with pytest.warns(UserWarning, match="filed under the year before"):
+        frame = read_table(StringIO(text), columns=columns)
     np.testing.assert_array_equal(
         frame, [[2019, 1000, np.nan], [2020, 1010, 10], [2021, np.nan, 12]]
     )
+    confirmed = read_table(StringIO(text), columns=columns, labels={"period": "{}-01-01".format})
+    np.testing.assert_array_equal(confirmed, frame)
+    kept = read_table(StringIO(text), columns=columns, labels={"period": "{}-12-31".format})
+    np.testing.assert_array_equal(kept, [[2020, 1000, 10], [2021, 1010, 12]])
 
 
 @pytest.mark.parametrize(
@@ -240,6 +250,9 @@ def test_text_that_is_no_unit_gives_no_warning(text, people):
 def test_the_heading_of_the_years_may_give_the_day(people):
     text = "Year at {},value\n2020,1250\n2021,1262"
     frame, said = people(text.format("1 January"))
+    assert frame["period"].tolist() == [2019, 2020]
+    assert "filed under the year before" in said
+    frame, said = people(text.format("1 January"), labels={"period": "{}-01-01".format})
     assert (frame["period"].tolist(), said) == ([2019, 2020], "")
     assert "30 June" in people(text.format("30 June"))[1]
 
@@ -286,3 +299,10 @@ def test_the_end_of_an_epidemic_is_a_whole_year(told):
 def test_a_heading_that_may_be_an_age_or_name_the_ages(told):
     text = "year,sex,AGE5,people\n2020,F,1,265\n2020,F,2,246"
     assert "columns={'AGE5': 'age'}" in told(read_table, StringIO(text))[1]
+
+
+@pytest.mark.parametrize("label", ["Residents 1 start", "Residents 1 middle"])
+def test_a_part_of_the_year_is_no_month(label, people):
+    frame, said = people(px(label=label))
+    assert frame["period"].tolist() == [2020, 2021]
+    assert "at the end of their year" not in said

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -25,8 +26,10 @@ _DAYS = {"1 January": 0, "30 June": 0.5, "31 December": 1}
 def day_in(text: Any) -> str | None:
     """The day that a text names, if it is the start, the middle or the end of the year."""
     text = _TABLE.sub("", plain(text))
-    dates = [f"{day} {month} 2001" for day, month in _DAY_FIRST.findall(text) if _may_be(month)]
-    dates += [f"{day} {month} 2001" for month, day in _MONTH_FIRST.findall(text) if _may_be(month)]
+    dates = [f"{day} {month} 2001" for day, month in _DAY_FIRST.findall(text) if _is_month(month)]
+    dates += [
+        f"{day} {month} 2001" for month, day in _MONTH_FIRST.findall(text) if _is_month(month)
+    ]
     dates += [f"{day}.{month}.2001" for day, month in _IN_FIGURES.findall(text)]
     if not dates:
         return None
@@ -45,9 +48,11 @@ def only_dates(text: str) -> bool:
     return len(re.findall(r"\w{3,}", text[: day.start()])) < 2 + ("(" not in text[: day.start()])
 
 
-def _may_be(word: str) -> bool:
-    """The frame also reads "start", "mid" and "end" in a date, but they name no month."""
-    return not re.match("start|begin|anfang|mi|end|fin", word)
+@lru_cache
+def _is_month(word: str) -> bool:
+    """The frame also reads "mid" or "end" in a date, but only in a month does the day matter."""
+    (read,) = read_dates([pd.DataFrame({"period": [f"1 {word} 2001", f"28 {word} 2001"]})])
+    return len(set(read.labels)) > 1
 
 
 def names_a_day(text: str) -> bool:

@@ -85,6 +85,11 @@ def _opens_the_year(table: Table) -> bool:
     texts += table.headings.get("period", ())
     days = {day: text for text in texts if (day := day_in(text))}
     if list(days) == ["1 January"] and name != VALUE and only_dates(days["1 January"]):
+        warn(
+            f"The file says {days['1 January']!r}, so each stock was filed under the year before, "
+            "which it ends; do not subtract a year again. Confirm that with labels={'period': "
+            "'{}-01-01'.format}, or keep the file's years with '{}-12-31'.format."
+        )
         return True
     if name == VALUE:
         if "1 January" in days:
