@@ -62,7 +62,10 @@ def on_grid(frame: pd.DataFrame, name: str, grid: Grid, target: str = "") -> Flo
     elif target in FERTILITY and name not in FERTILITY:
         array = _women(_scatter(frame, name, replace(grid, ages=ages)), ages, grid)
     else:
-        array = _regroup(_scatter(frame, name, replace(grid, ages=ages)), ages, grid.ages)
+        array = _scatter(frame, name, replace(grid, ages=ages))
+        if name == "group_quarters" and target == "population":
+            _check_residents(array, ages, grid.ages)
+        array = _regroup(array, ages, grid.ages)
     if grid.sexes == (TOTAL,) and np.isnan(array).any():
         parts = on_grid(frame, name, replace(grid, sexes=SEXES[:2]), target)
         array = np.where(np.isnan(array), parts.sum(axis=1, keepdims=True), array)
@@ -73,6 +76,18 @@ def _around(ages: tuple[int, ...], frame: pd.DataFrame) -> tuple[int, ...]:
     """The groups of the stocks, if these ages are a run of them that stops before the last."""
     own = tuple(column_ages(frame, "population")) if ages and "population" in frame else ()
     return own if any(own[i : i + len(ages)] == ages for i in range(len(own) - len(ages))) else ()
+
+
+def _check_residents(array: FloatArray, ages: tuple[int, ...], breaks: tuple[int, ...]) -> None:
+    """Refuse residents of group quarters who would fall into no group of the stocks."""
+    reached = _regroup(np.eye(len(ages))[:, None, :, None], ages, breaks) > 0
+    lost = (array > 0).any(axis=(0, 1, 3)) & ~reached.any(axis=(1, 2, 3))
+    if lost.any():
+        raise ValueError(
+            f"group_quarters matches no cell of population at the ages "
+            f"{np.array(ages)[lost].tolist()}, as each of its groups reaches to the next. Give it "
+            "by the age groups of population, with rows of zeros for those that have no residents."
+        )
 
 
 def spans_on(frame: pd.DataFrame, grid: Grid) -> FloatArray:

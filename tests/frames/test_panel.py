@@ -107,3 +107,13 @@ def test_group_quarters_at_some_ages_are_in_the_groups_of_the_stocks(given):
     frame = combine(stocks, pd.DataFrame({"age": given, "period": 2020, "group_quarters": 80}))
     residents = to_panel(frame, "population", also=["group_quarters"])["group_quarters"]
     assert residents.ravel().tolist() == [80 * (age in given) for age in stocks["age"]]
+
+
+def test_group_quarters_at_ages_far_apart_need_the_zeros_between_them():
+    stocks = pd.DataFrame({"age": range(0, 90, 5), "period": 2020, "population": 500})
+    given = pd.DataFrame({"age": range(20, 90, 5), "period": 2020})
+    given["group_quarters"] = 80 * given["age"].isin([20, 85])
+    with pytest.raises(ValueError, match=r"at the ages \[20\].*rows of zeros"):
+        to_panel(combine(stocks, given.iloc[[0, -1]]), "population", also=["group_quarters"])
+    panel = to_panel(combine(stocks, given), "population", also=["group_quarters"])
+    assert panel["group_quarters"].ravel()[4:].tolist() == given["group_quarters"].tolist()
