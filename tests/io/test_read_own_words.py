@@ -290,3 +290,17 @@ def test_the_row_of_a_state_is_joined_to_no_county():
     frame = read_table(file, columns={"State": "region", "County": "region"}, aggregates=True)
     expected = {"AL": 30, "AL-Ash": 10, "AL-Elm": 20, "AK": 70, "AK-Fir": 70, "AZ": 5}
     assert frame.set_index("region")["value"].to_dict() == expected
+
+
+def test_codes_without_padding_are_joined_alike_in_every_file(told):
+    def regions(rows, **options):
+        file, columns = StringIO("a,b,2020\n" + rows), {"a": "region", "b": "region"}
+        frame, said = told(read_table, file, columns=columns, **options)
+        return frame["region"].tolist(), said
+
+    assert regions("1,1,70\n1,13,90") == (["1-1", "1-13"], "")
+    assert regions("1,1,70\n1,3,90")[0] == ["1-1", "1-3"]
+    assert "code.replace('-', '')" in regions("1,1,70\n1,3,90")[1]
+    assert regions("1,1,70\n1,3,90", labels={"region": str}) == (["1-1", "1-3"], "")
+    together = {"region": lambda code: code.replace("-", "")}
+    assert regions("48,113,70\n48,201,90", labels=together) == (["48113", "48201"], "")

@@ -66,7 +66,7 @@ def name_keys(table: Table, request: Request, office: Office) -> Table:
             table = table.renamed({name: key})
     for key in {"region", "period"} & (set(table.keys) - before):
         table = table.with_rows(table.rows.assign(**{key: fill_down(table.rows[key])}))
-    table = _join_regions(table)
+    table = _join_regions(table, words)
     free = [name for name in free if name in table.rows and name not in request.select]
     for key in PARSERS:
         if key in table.rows and key not in (*words.given.values(), *words.labels):
@@ -76,15 +76,22 @@ def name_keys(table: Table, request: Request, office: Office) -> Table:
     return table
 
 
-def _join_regions(table: Table) -> Table:
-    """One region from several columns. Codes of fixed width run together, as in 01 and 003."""
+def _join_regions(table: Table, words: Words) -> Table:
+    """One region from several columns. Codes padded with zeros run together, as in 01 and 003."""
     if not (names := [name for name in table.others if name.startswith(REGION_PART)]):
         twin = f"region {TWIN}"
         return table.renamed({twin: "name"}) if "name" not in table.rows else table
     parts = [each(table.rows[name], str) for name in ("region", *names)]
     written = [{x for x in part.unique() if x and not is_total(x)} for part in parts]
     is_code = all("".join(x).isdigit() and len(set(map(len, x))) == 1 for x in written)
-    glue = "" if is_code else "-"
+    is_padded = "0" in written[0] or any(re.match("0.", x) for own in written for x in own)
+    glue = "" if is_code and is_padded else "-"
+    if is_code and not is_padded and "region" not in words.labels:
+        warn(
+            "No leading zero shows that the codes of its regions have a fixed width, so they were "
+            "joined by a hyphen. Confirm that with labels={'region': str}, or run them together "
+            "with labels={'region': lambda code: code.replace('-', '')}."
+        )
     region = fill_down(parts[0]).to_numpy()
     for part, own in zip(parts[1:], written[1:], strict=True):
         # A label is repeated only within its state, and a state's own row has none.
