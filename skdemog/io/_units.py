@@ -76,7 +76,12 @@ def stated_unit(text: Any) -> Unit | None:
         leading = _LEADING.fullmatch(piece)
         if leading and mentions_multiple(piece[leading.end(1) :]):  # "hundreds of thousands"
             return None
-        forms = [piece, unit_in_title(piece), leading[1] if leading else "", *in_brackets(piece)]
+        forms = [
+            piece,
+            unit_in(piece, is_title=True),
+            leading[1] if leading else "",
+            *in_brackets(piece),
+        ]
         found += [unit for form in forms if (unit := read_unit(form))]
     return max(found, key=lambda unit: unit != PERSONS, default=None)
 
@@ -91,13 +96,20 @@ def mentions_multiple(text: Any) -> bool:
     return bool(_MULTIPLE.search(plain(text))) and not plain(text).replace(".", "").isdigit()
 
 
-def unit_in_label(label: Any) -> str:
-    """The multiple or ratio that a label ends in, or has in brackets."""
-    pieces = [label] * is_unit(label) + in_brackets(label) + _PHRASE.findall(plain(label))
-    for piece in [*pieces, *plain(label).split(", ")[1:][-1:]]:
-        unit = read_unit(piece)  # with any further word it may be a name, such as Mill Hill
-        is_number = plain(piece).isdigit() and (piece != "1000" or piece not in pieces)
-        if unit and not is_number and (unit.is_ratio or unit.size >= 1000):
+def unit_in(text: Any, is_title: bool = False) -> str:
+    """The multiple or ratio that a text gives. With any further word it may be a name.
+
+    In a label it stands in brackets or at the end, and in a title between any stops.
+    """
+    own = plain(text)
+    marked = [text] * is_unit(text) + in_brackets(own)
+    if is_title:
+        marked = [piece.strip() for piece in _PIECES.split(own.removesuffix("."))]
+    for piece in [*marked, *_PHRASE.findall(own), *own.split(", ")[1:][-1:]]:
+        unit = read_unit(piece) or PERSONS
+        # A bare number may be that of a table or a region, and only 1000 is a usual unit.
+        is_number = plain(piece).isdigit() and (piece != "1000" or piece not in marked)
+        if not is_number and (unit.is_ratio or unit.size >= (100 if is_title else 1000)):
             return str(piece)
     return ""
 
@@ -116,13 +128,3 @@ def split_unit(heading: Any) -> tuple[Any, str]:
             if gap.start() and marked and read_unit(rest) and rest != "100":
                 return heading[: gap.start()], rest
     return heading, ""
-
-
-def unit_in_title(title: str) -> str:
-    """The unit that a line of a title gives, unless it is plain persons."""
-    text = plain(title).removesuffix(".")
-    pieces = [piece.strip() for piece in _PIECES.split(text)]
-    # A bare number may be that of a table or a region, and only 1000 is a usual unit.
-    pieces = [piece for piece in pieces if not piece.isdigit() or piece == "1000"]
-    units = (piece for piece in [*pieces, *_PHRASE.findall(text)] if read_unit(piece))
-    return next((unit for unit in units if read_unit(unit) != PERSONS), "")

@@ -306,3 +306,28 @@ def test_a_part_of_the_year_is_no_month(label, people):
     frame, said = people(px(label=label))
     assert frame["period"].tolist() == [2020, 2021]
     assert "at the end of their year" not in said
+
+
+@pytest.mark.parametrize(
+    ("title", "counts", "warns"),
+    [
+        ("Resident population (England)", [56_325_961, 56_554_891, 57_106_398], False),
+        ("Resident population (Ash)", [35, 36, 37], False),
+        ("Population (rounded to the nearest 1,000)", [35_000, 36_000, 38_000], False),
+        ("Population (Lakhs)", [13_471, 13_613, 13_756], True),
+        ("Population (Lakh)", [35, 36, 37], True),
+        ("Population (duizend)", [331_577, 332_100, 334_017], True),
+        ("Population, units of 1,000", [331_577, 332_100, 334_017], True),
+    ],
+)
+def test_the_table_may_rule_out_a_unit_in_the_title(title, counts, warns, people):
+    frame, said = people(f'"{title}"\nregion,2020,2021,2022\nAsh,{",".join(map(str, counts))}')
+    assert (frame["population"].tolist(), "may give a unit" in said) == (counts, warns)
+
+
+def test_each_block_has_its_own_unit(people):
+    text = "Males (thousands)\nAge,2020\n0-64,35\n65+,9\n\n{}\nAge,2020\n0-64,37000\n65+,11000"
+    frame, said = people(text.format("Females (persons)"))
+    assert frame["sex"].tolist() == ["male", "male", "female", "female"]
+    assert (frame["population"].tolist(), said) == ([35_000, 9000, 37_000, 11_000], "")
+    assert "The unit 'of Females' is not understood" in people(text.format("Females"))[1]

@@ -10,7 +10,7 @@ import pandas as pd
 from skdemog.frames import plain, read_dates
 from skdemog.io._cells import BETWEEN, REFERENCE, each
 from skdemog.io._layout import CAPTION, Table, cell_numbers
-from skdemog.io._units import in_brackets, mentions_multiple, unit_in_label
+from skdemog.io._units import in_brackets, mentions_multiple, unit_in
 from skdemog.io._words import UNIT, Words
 
 _MOST_LABELS = 500  # a column with more holds names or numbers
@@ -40,7 +40,7 @@ def day_in(text: Any) -> str | None:
 
 def only_dates(text: str) -> bool:
     """Whether a text ends in its day, and has too few words before it to date anything else."""
-    text = plain(text).replace(REFERENCE, " ").replace(plain(unit_in_label(text)), "")
+    text = plain(text).replace(REFERENCE, " ").replace(plain(unit_in(text)), "")
     days = (form.search(text) for form in (_DAY_FIRST, _MONTH_FIRST, _IN_FIGURES))
     day = next(filter(None, days), None)
     if day is None or re.search(r"\w", text[day.end() :]):
@@ -87,5 +87,5 @@ def with_captions(table: Table, words: Words) -> Table:
 def _says_more(label: Any) -> bool:
     if not isinstance(label, str) or not re.search(r"[^\d.,-]", label):
         return False
-    tests = (in_brackets, mentions_multiple, unit_in_label, names_a_day, day_in)
+    tests = (in_brackets, mentions_multiple, unit_in, names_a_day, day_in)
     return any(test(label) for test in tests)

@@ -22,9 +22,12 @@ from skdemog.io._units import (
     mentions_multiple,
     read_unit,
     stated_unit,
-    unit_in_title,
+    unit_in,
 )
 from skdemog.io._words import UNIT, VALUE, Words, bare, has_known_word, slug, spelling
+
+_LAKH = 1e5
+_WORLD, _EVENTS = {"population": 1e10, "exposure": 1e10}, 2e8  # more than the world has in a year
 
 
 def to_numbers(table: Table, request: Request, office: Office) -> Table:
@@ -84,7 +87,8 @@ def _factor(
         record("unit", name, f"multiplied by {_factor_of(text, name):g}; {source}")
     if not unknown and (factors == 1).all():
         is_stated = (stated != "").any() or not office.keeps_columns
-        if texts := _possible_units(table, name, words, is_stated):
+        texts = _possible_units(table, name, words, is_stated)
+        if texts := [x for x in texts if not _is_ruled_out(x, table, name, numbers)]:
             _doubt(f"The file says {some(texts, 2)}, which may give a unit", name)
         elif name == "population" and table.titles and not is_stated and (numbers % 1 > 0).any():
             _doubt("Its counts have decimals, as if its title gave a unit", name)
@@ -115,8 +119,8 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
     if name in COUNTS or len(table.values) == 1:
         texts = [*(text for caption in captions for text in caption), *table.titles]
         found = [text for text in texts if mentions_multiple(text)]
-        found += [note for note in table.notes if mentions_multiple(unit_in_title(note))]
-        ratios = [x for x in found if (read_unit(unit_in_title(x)) or PERSONS).is_ratio]
+        found += [note for note in table.notes if mentions_multiple(unit_in(note, is_title=True))]
+        ratios = [x for x in found if (read_unit(unit_in(x, is_title=True)) or PERSONS).is_ratio]
         found = [text for text in found if name not in COUNTS or text not in ratios]
     lines = (re.fullmatch(r"(\w+) ?: (.+)", text) for text in (*table.titles, *table.notes))
     found += [x[0] for x in lines if x and slug(x[1]) in UNIT_HEADINGS and not stated_unit(x[2])]
@@ -127,6 +131,22 @@ def _possible_units(table: Table, name: str, words: Words, is_stated: bool) -> l
     return found + [
         title for title in table.titles if not is_stated and _unread_ending(title, words)
     ]
+
+
+def _is_ruled_out(text: str, table: Table, name: str, numbers: FloatArray) -> bool:
+    """Whether the table shows that a title in a known language gives no unit."""
+    counts = numbers[np.isfinite(numbers)]
+    if name not in COUNTS or text not in table.titles or not has_known_word(text):
+        return False
+    if mentions_multiple(text):  # which may be the step of the rounding
+        return len(set(counts)) > 2 and not (counts % 1000).any()
+    last = (in_brackets(text) or [""])[-1]
+    if "region" in table.rows and last in map(plain, table.rows["region"].unique()):
+        return True
+    # Thousands are understood, and counts so large cannot be in a greater multiple such as lakhs.
+    yearly = counts.sum() / (table.rows["period"].nunique() if "period" in table.rows else 1)
+    is_name = bool(re.search(r"\([A-Z][^()]*\)$", text)) and text.isascii()
+    return is_name and not (counts % 1).any() and yearly > _WORLD.get(name, _EVENTS) / _LAKH
 
 
 def _foreign_texts(table: Table, words: Words) -> list[str]:
@@ -165,7 +185,7 @@ def _title_unit(table: Table, name: str) -> str:
     """Multiples are those of counts, and "per 1000" is that of rates."""
     is_count = name in COUNTS
     for title in table.titles[::-1]:
-        unit = read_unit(text := unit_in_title(title))
+        unit = read_unit(text := unit_in(title, is_title=True))
         if unit and (name == VALUE or unit.is_ratio != is_count) and name != "e0":
             if unit == PERCENT or (unit.is_ratio and name == VALUE):
                 continue

@@ -9,7 +9,7 @@ from skdemog.io._cells import BETWEEN, each, holds, is_number
 from skdemog.io._layout import CAPTION, Table, is_unnamed, splitting
 from skdemog.io._messages import record, some, warn
 from skdemog.io._request import Request
-from skdemog.io._units import PERSONS, is_unit, split_unit, stated_unit, unit_in_label
+from skdemog.io._units import PERSONS, is_unit, split_unit, stated_unit, unit_in
 from skdemog.io._words import UNIT, VALUE, code_and_label, slug
 
 UNIT_HEADINGS = {
@@ -81,9 +81,7 @@ def _find_unit(table: Table, request: Request) -> Table:
     by_merit = sorted(table.others, key=lambda name: not all(map(stated_unit, rows[name].head(1))))
     for name in [] if UNIT in rows else by_merit:
         labels = rows[name].unique() if is_unnamed(name) else [None]
-        says_units = all(map(is_unit, labels)) or any(
-            is_unit(x) and unit_in_label(x) for x in labels
-        )
+        says_units = all(map(is_unit, labels)) or any(is_unit(x) and unit_in(x) for x in labels)
         if says_units or _heads(name, UNIT_HEADINGS) or request.words.name(name)[0] == UNIT:
             return table.renamed({name: UNIT})
     return table
@@ -102,7 +100,7 @@ def _with_units_of_captions(table: Table, request: Request) -> Table:
     )
 
     def unit(caption: str) -> str:
-        found = next(filter(None, map(unit_in_label, caption.split(BETWEEN))), "")
+        found = next(filter(None, map(unit_in, caption.split(BETWEEN))), "")
         return found if is_named or not (stated_unit(found) or PERSONS).is_ratio else ""
 
     rows, own = table.rows, each(table.rows[CAPTION], unit)

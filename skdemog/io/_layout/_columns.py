@@ -7,7 +7,7 @@ from typing import Any
 from skdemog.frames import KEYS, TOTAL, plain
 from skdemog.io._layout._header import Header, Level, named_label
 from skdemog.io._messages import some, warn
-from skdemog.io._units import split_unit, unit_in_label
+from skdemog.io._units import split_unit, unit_in
 from skdemog.io._words import UNIT, VALUE, Words, slug
 
 REGION_PART = "(region)"  # starts the names of the further columns that make up the region
@@ -34,7 +34,7 @@ def sort_columns(
                 f"The column {heading!r} was read as the counts at one age. If it holds the ages "
                 f"themselves, pass columns={{{heading!r}: 'age'}}."
             )
-        if VALUE in labels and (unit := unit_in_label(heading) or split_unit(heading)[1]):
+        if VALUE in labels and (unit := unit_in(heading) or split_unit(heading)[1]):
             labels[UNIT] = unit
     return dict(sorted(stubs.items())), dict(sorted(across.items()))
 

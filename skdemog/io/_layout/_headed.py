@@ -16,6 +16,7 @@ from skdemog.io._layout._header import Header, Level, find_header
 from skdemog.io._layout._notes import is_note
 from skdemog.io._layout._rest import account_for
 from skdemog.io._layout._table import Table, splitting
+from skdemog.io._units import split_unit
 from skdemog.io._words import PARSERS, UNIT, VALUE, Words, is_total
 
 
@@ -102,6 +103,10 @@ def _with_sections(
     opens = (alone | beside) & ~is_note(lines)
     cells = lines[opens].to_numpy()[np.arange(opens.sum()), filled[opens].to_numpy().argmax(axis=1)]
     labels = pd.Series(cells, lines.index[opens], object)
+    stems = each(labels, lambda cell: split_unit(cell)[0])
+    units = each(labels, lambda cell: split_unit(cell)[1])
+    has_unit = (units != "") & holds(stems, lambda x: words.fixes(x).keys() & {"sex", "period"})
+    labels = labels.mask(has_unit, stems)
     kinds = each(labels, lambda cell: next(iter(words.fixes(cell)), "section"))
     kinds = kinds.replace(TOTAL, "sex").where(kinds != "age", "section")
     fixed = {*keys, *(kind for labels in across.values() for kind in labels)}
@@ -109,6 +114,9 @@ def _with_sections(
         found = labels[(kinds == key) & (alone[opens] | (key != "section"))]
         if (found.index >= min(keys.index, default=0)).any():
             keys[key] = fill_down(found.reindex(lines.index, fill_value=""))
+            if has_unit[found.index].any() and UNIT not in fixed:
+                own = units[found.index].where(has_unit, "of " + found.astype(str))
+                keys[UNIT] = fill_down(own.reindex(lines.index, fill_value=""))
             keys = keys.drop(found.index, errors="ignore")
     return keys
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skdemog.frames import KEYS, TOTAL, plain, read_mark
 from skdemog.io._cells import Row, Sheet, is_number, readings
-from skdemog.io._units import is_unit, unit_in_label
+from skdemog.io._units import is_unit, unit_in
 from skdemog.io._words import CORNER, PARSERS, UNIT, VALUE, Words, bare, kind_of, year_and_stem
 
 Level = dict[int, dict[str, Any]]  # for each position, the labels that it fixes
@@ -230,7 +230,7 @@ def _continues(row: Row, above: Row, first: int, words: Words) -> bool:
 def _is_unit_line(cells: Row) -> bool:
     """A line with a multiple is one of units, though the others among them may be unknown."""
     written = [cell for cell in cells if cell != ""]
-    return all(map(is_unit, written)) or any(is_unit(x) and unit_in_label(x) for x in written)
+    return all(map(is_unit, written)) or any(is_unit(x) and unit_in(x) for x in written)
 
 
 def _level(row: Row, first: int, name: str, words: Words) -> Level:

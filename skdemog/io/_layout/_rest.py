@@ -10,7 +10,7 @@ from skdemog.io._cells import Sheet, as_floats, is_number
 from skdemog.io._layout._header import Header, Level
 from skdemog.io._layout._table import Table
 from skdemog.io._messages import ACCOUNT, record, some, warn
-from skdemog.io._units import is_unit, split_unit, unit_in_label
+from skdemog.io._units import is_unit, split_unit, unit_in
 from skdemog.io._words import UNIT, VALUE, Words, bare, kind_of
 
 
@@ -28,7 +28,7 @@ def account_for(
         elif ACCOUNT.get() is not None and heading:
             _record(heading, "a column that was not read", sheet.cells[position][header.end :])
     captions = {name: headings[name] for name in table.values if name in headings}
-    stated = {name: {unit_in_label(x) for x in texts} for name, texts in captions.items()}
+    stated = {name: {unit_in(x) for x in texts} for name, texts in captions.items()}
     units = {name: unit for name, (unit, *more) in stated.items() if unit and not more}
     rest = sheet.cells.iloc[header.end :].drop(table.rows.index.unique())
     rest = rest.loc[[row not in lines.to_numpy().tolist() for row in rest.to_numpy().tolist()]]
