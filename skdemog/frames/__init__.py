@@ -12,7 +12,7 @@ from skdemog.frames._bounds import (
     set_bounds as set_bounds,
     sum_groups as sum_groups,
 )
-from skdemog.frames._breakdown import Breakdown as Breakdown, adds_up as adds_up
+from skdemog.frames._breakdown import Breakdown as Breakdown
 from skdemog.frames._check import check_frame
 from skdemog.frames._collapse import collapse as collapse, collapse_ages
 from skdemog.frames._combine import combine
@@ -80,6 +80,7 @@ from skdemog.frames._totals import (
     doubt_of_regions as doubt_of_regions,
     equals_parts as equals_parts,
     judge_total as judge_total,
+    may_hold as may_hold,
 )
 from skdemog.frames._wholes import wholes
 

@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from skdemog.frames._breakdown import MANY_CELLS, Breakdown, is_exact
+from skdemog._utils import FloatArray
+from skdemog.frames._breakdown import MANY_CELLS, Breakdown, adds_up, is_exact
 
 # A doubtful label is too near the sum of the others to be added to them. A possible one is larger
 # than they are, as a total beside some of its parts would be.
@@ -21,6 +22,12 @@ _FEWEST_NESTED = 7  # a nation, two states and two counties in each
 def equals_parts(table: Breakdown, top: Any, rest: list[Any]) -> bool:
     """Whether the others add up to a label that is too large to equal them by chance."""
     return table.size(top) >= _TELLING and table.add_up(top, rest)
+
+
+def may_hold(whole: FloatArray, parts: FloatArray) -> bool:
+    """Whether the numbers allow a label to be the total that its file declares it to be."""
+    largest = np.nansum(np.abs(parts), axis=1).max(initial=0)
+    return bool(np.nansum(np.abs(whole)) > 1.02 * largest) or adds_up(whole, parts)
 
 
 def judge_total(table: Breakdown, top: Any, rest: list[Any], is_worded: bool) -> Verdict:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skdemog.frames import KEYS, TOTAL, adds_up, plain
+from skdemog.frames import KEYS, TOTAL, may_hold, plain
 from skdemog.io._cells import BETWEEN, Cube, Dimension, as_floats
 from skdemog.io._layout._columns import REGION_PART
 from skdemog.io._layout._table import CAPTION, Table
@@ -105,6 +105,4 @@ def _holds_others(cube: Cube, place: Any, total: int) -> bool:
     """Whether a category can be the total: a file may name any one to stand for the rest."""
     order = np.argsort(place, kind="stable")
     values = as_floats(cube.cells)[order].reshape(place.max() + 1, -1)
-    own, others = values[total], np.delete(values, total, axis=0)
-    largest = np.nansum(np.abs(others), axis=1).max(initial=0)
-    return bool(np.nansum(np.abs(own)) > 1.02 * largest) or adds_up(own, others)
+    return may_hold(values[total], np.delete(values, total, axis=0))
