@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skdemog.checks import audit
-from skdemog.datasets import make_population
 from skdemog.frames import combine
 from skdemog.io import read_table
 
@@ -150,18 +148,16 @@ def test_an_age_group_that_is_no_subtotal_is_not_dropped_in_silence(told):
     assert (frame["deaths"].sum(), said) == (9395, "")
 
 
-@pytest.mark.parametrize(("end", "share"), [("min", 0.25), ("max", 0.5)])
-def test_a_part_of_a_year_at_either_end_is_pointed_out_once(end, share, told):
-    X = make_population(n_regions=2, random_state=0).frame
-    deaths = X[["region", "sex", "age", "period", "deaths"]].dropna()
-    year = deaths["period"].agg(end)
-    deaths["deaths"] = deaths["deaths"].mask(
-        deaths["period"] == year, share * deaths["deaths"] // 1
+@pytest.mark.parametrize(("counts", "year"), [("120,480,495,470", 2020), ("470,480,495,250", 2023)])
+def test_a_part_of_a_year_at_either_end_is_pointed_out(counts, year, told):
+    text = f"region,2020,2021,2022,2023\nA,{counts}"
+    assert (
+        f"labels={{'period': {{{year}: None}}}}"
+        in told(read_table, StringIO(text), value="deaths")[1]
     )
-    for labels, expected in (({}, [year]), ({"period": {year: None}}, [])):
-        table, said = told(read_table, deaths, labels=labels)
-        found = audit(combine(X.drop(columns="deaths"), table)).query("kind == 'incomplete year'")
-        assert (found["period"].tolist(), said) == (expected, "")
+    assert (
+        told(read_table, StringIO(text), value="deaths", labels={"period": {year: None}})[1] == ""
+    )
 
 
 def test_a_total_beside_some_of_its_parts_is_not_added_in_silence(told):

@@ -20,7 +20,7 @@ from skdemog.frames import (
 )
 from skdemog.io._cells import each, holds
 from skdemog.io._checks._ages import one_grouping, spread_rates, tell_of_age_groups
-from skdemog.io._checks._totals import check_totals
+from skdemog.io._checks._totals import check_ends, check_totals
 from skdemog.io._layout import Table, splitting
 from skdemog.io._messages import record, warn
 from skdemog.io._request import Office
@@ -53,6 +53,7 @@ def to_frame(
     _check_spellings(frame)
     counted = pd.concat([frame, *aside], ignore_index=True)
     check_totals(counted.drop(columns=set(KEYS) - set(table.keys)), further, wholes)
+    check_ends(frame, further, table.spans)
     if finest is not None and groupings_differ(frame, codes):
         if VALUE in table.rows:
             raise ValueError("Its age groups vary, and merging them needs value= as well.")

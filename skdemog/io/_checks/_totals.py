@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from skdemog._utils import FloatArray
-from skdemog.frames import COUNTS, KEYS, TOTAL, describe_row
+from skdemog.frames import BOUNDS, COUNTS, KEYS, TOTAL, describe_row
+from skdemog.io._layout import cell_numbers
 from skdemog.io._messages import warn
 
 _PLURALS = {"region": "regions", "sex": "sexes", "age": "ages", "period": "periods"}
 _ENOUGH = 20  # distinct numbers, from which on a common divisor is no accident
+_WHOLE_YEAR, _TELLING = 0.75, 300  # of its neighbours' events, if they have at least so many
 
 
 def rounding(values: FloatArray) -> float:
@@ -49,6 +51,24 @@ def check_totals(frame: pd.DataFrame, further: list[str], wholes: Collection[str
         group = frame.groupby(cell or (lambda _: 0), dropna=False, sort=False).ngroup()
         for name in frame.columns.intersection(COUNTS):
             _compare(frame, name, over, group[parts], group[is_total[over].all(axis=1)])
+
+
+def check_ends(frame: pd.DataFrame, further: list[str], spans: Collection[int]) -> None:
+    """Warn where the first or last year has so few events that it may be part of a year."""
+    years = np.unique(frame["period"])
+    for name in frame.columns.intersection(list(BOUNDS)) if len(years) > 2 and not spans else ():
+        cell = cell_numbers(frame, ["region", "sex", "age", *further])
+        counts = frame[name].groupby([cell, frame["period"]]).sum(min_count=1).unstack()
+        counts = counts.dropna(axis=1, how="all")
+        for ends in (counts.columns[:5], counts.columns[:-6:-1]) if counts.shape[1] > 2 else ():
+            own, *others = counts[ends].dropna().sum()
+            is_yearly = abs(ends[2] - ends[0]) == 2
+            if is_yearly and min(others) >= _TELLING and own < _WHOLE_YEAR * min(others):
+                warn(
+                    f"The {name} of {ends[0]} are {own / others[0]:.0%} of those of {ends[1]}. "
+                    "If they cover part of a year, a model would take them for a whole one: leave "
+                    f"them out with labels={{'period': {{{ends[0]}: None}}}}."
+                )
 
 
 def _compare(
