@@ -22,7 +22,8 @@ def nest_regions(
     """
     roots = _by_codes(regions, codes_nest)
     # In a single cell, one of three regions may equal the other two by chance.
-    is_telling = len(regions.names) > 3 or np.isfinite(regions.values).any(axis=0).sum() > 1
+    cells = np.isfinite(regions.values).any(axis=0).sum()
+    is_telling = regions.exact or len(regions.names) > 3 or cells > 1
     nation = [name for name in nations if name in roots]
     if nation and len(roots) > 1:
         regions.wholes[nation[0]] = [name for name in roots if name != nation[0]]

@@ -16,7 +16,7 @@ def wholes(table: pd.DataFrame) -> dict[str, list[str]]:
     A whole has two or more parts, which add up to it in the sexes, ages and periods of the table.
     The parts may exist in some periods only. Where the cells are fewer than the regions, or the
     regions more than 400, a whole is found only if it holds all the others, or if its code starts
-    theirs or sorts next to them. Two parts in a fixed proportion, or in one cell, are no evidence.
+    theirs or sorts next to them. Two parts in a fixed proportion are no evidence, and do not count.
 
     Parameters
     ----------

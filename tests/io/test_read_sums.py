@@ -222,3 +222,10 @@ def test_the_total_of_the_ages_is_found_beside_their_subtotals():
     table["15-64"], table["Razem"] = table["15-39"] + table["40-64"], table.sum(axis=1)
     frame = read_table(file(table, "age"), value="deaths")
     assert frame["deaths"][frame["age"].isna()].tolist() == table["Razem"].tolist()
+
+
+def test_combine_takes_an_exact_sum_in_one_cell_for_the_total(told):
+    table = pd.DataFrame({"region": list("ABC"), "period": 2020, "population": [1250, 712, 538]})
+    frame, said = told(combine, table)
+    assert frame.set_index("region")["population"].to_dict() == {"B": 712, "C": 538, "total": 1250}
+    assert "'A' is the sum of all others" in said
