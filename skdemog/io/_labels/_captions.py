@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from skdemog.frames import plain, read_dates
 from skdemog.io._cells import BETWEEN, REFERENCE, each
 from skdemog.io._layout import CAPTION, Table, cell_numbers
-from skdemog.io._units import in_brackets, mentions_multiple, unit_in_label
+from skdemog.io._units import in_brackets, mentions_multiple, unit_in
 from skdemog.io._words import UNIT, Words
 
 _MOST_LABELS = 500  # a column with more holds names or numbers
@@ -25,8 +26,10 @@ _DAYS = {"1 January": 0, "30 June": 0.5, "31 December": 1}
 def day_in(text: Any) -> str | None:
     """The day that a text names, if it is the start, the middle or the end of the year."""
     text = _TABLE.sub("", plain(text))
-    dates = [f"{day} {month} 2001" for day, month in _DAY_FIRST.findall(text) if _may_be(month)]
-    dates += [f"{day} {month} 2001" for month, day in _MONTH_FIRST.findall(text) if _may_be(month)]
+    dates = [f"{day} {month} 2001" for day, month in _DAY_FIRST.findall(text) if _is_month(month)]
+    dates += [
+        f"{day} {month} 2001" for month, day in _MONTH_FIRST.findall(text) if _is_month(month)
+    ]
     dates += [f"{day}.{month}.2001" for day, month in _IN_FIGURES.findall(text)]
     if not dates:
         return None
@@ -37,7 +40,7 @@ def day_in(text: Any) -> str | None:
 
 def only_dates(text: str) -> bool:
     """Whether a text ends in its day, and has too few words before it to date anything else."""
-    text = plain(text).replace(REFERENCE, " ").replace(plain(unit_in_label(text)), "")
+    text = plain(text).replace(REFERENCE, " ").replace(plain(unit_in(text)), "")
     days = (form.search(text) for form in (_DAY_FIRST, _MONTH_FIRST, _IN_FIGURES))
     day = next(filter(None, days), None)
     if day is None or re.search(r"\w", text[day.end() :]):
@@ -45,9 +48,11 @@ def only_dates(text: str) -> bool:
     return len(re.findall(r"\w{3,}", text[: day.start()])) < 2 + ("(" not in text[: day.start()])
 
 
-def _may_be(word: str) -> bool:
-    """The frame also reads "start", "mid" and "end" in a date, but they name no month."""
-    return not re.match("start|begin|anfang|mi|end|fin", word)
+@lru_cache
+def _is_month(word: str) -> bool:
+    """The frame also reads "mid" or "end" in a date, but only in a month does the day matter."""
+    (read,) = read_dates([pd.DataFrame({"period": [f"1 {word} 2001", f"28 {word} 2001"]})])
+    return len(set(read.labels)) > 1
 
 
 def names_a_day(text: str) -> bool:
@@ -82,5 +87,5 @@ def with_captions(table: Table, words: Words) -> Table:
 def _says_more(label: Any) -> bool:
     if not isinstance(label, str) or not re.search(r"[^\d.,-]", label):
         return False
-    tests = (in_brackets, mentions_multiple, unit_in_label, names_a_day, day_in)
+    tests = (in_brackets, mentions_multiple, unit_in, names_a_day, day_in)
     return any(test(label) for test in tests)
