@@ -79,7 +79,9 @@ def full_names(names):
 def origins(years, every):
     """Years with stocks, at least `every` apart, that have a history and a year to score."""
     chosen = []
-    for year in sorted(years, reverse=True):
+    # The last origin is scored five years ahead too, unless the series is too short for that.
+    last = max(years) - 5 if max(years) - 5 - min(years) >= SHORTEST_HISTORY else max(years)
+    for year in sorted((year for year in years if year <= last), reverse=True):
         usable = year - min(years) >= SHORTEST_HISTORY and any(year + h in years for h in HORIZONS)
         if usable and (not chosen or chosen[-1] - year >= every):
             chosen.append(year)

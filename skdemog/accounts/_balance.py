@@ -22,6 +22,7 @@ _LEAST_EXPLAINED = 0.5
 # Recorded migration may be wrong if it misses by this many usual errors of closure, and persons.
 _WRONG_SCORE, _WRONG_PERSONS = 6.0, 50
 LARGEST_REBASING = 0.1  # a larger shift of a region's level is a new border or a disaster
+_PART_OF_A_YEAR = "births", "incomplete year", None
 _HIGHEST_RATE = 2  # a death rate above this would empty a cohort in the Lexis triangles
 
 
@@ -92,6 +93,9 @@ def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents)
     recorded = _without_wrong_years(
         data, recorded_migration(data), np.where(data.shifts == 1, residual, np.nan), size
     )
+    # Where no stocks can tell, migration is taken to cover the same part of a year as the births.
+    short = [f.period for f in data.findings if (f.table, f.kind, f.region) == _PART_OF_A_YEAR]
+    recorded[np.isin(data.grid.periods, short)[:, None] & ~data.paired] = np.nan
     # A small shift of the level is part of what a census corrects.
     shifted = np.where(
         np.abs(data.shifts - 1) < LARGEST_REBASING, size * (1 - 1 / data.shifts), np.nan
@@ -151,7 +155,9 @@ def _breaks(
         return {}
     persons = np.maximum(np.sum(size, 1, where=audited), 1)
     share, moving = (np.sum(np.abs(x), 1, where=audited) / persons for x in (gap, residual))
-    usual, moving = (np.median(x[audited.any(axis=1)]) for x in (share, moving))
+    # Of two years, the lower is the usual one.
+    usual = np.quantile(share[audited.any(axis=1)], 0.5, method="lower")
+    moving = np.median(moving[audited.any(axis=1)])
     if usual > (1 - _LEAST_EXPLAINED) * moving:  # a large gap may then be unrecorded moves
         note = f"net migration misses the stocks' balance by {usual:.2%} a year: it shows no census"
         data.pass_over("net_migration", note)

@@ -22,6 +22,7 @@ from skdemog.accounts._tables import (
     yearly_rows,
 )
 from skdemog.accounts.errors._heaping import without_heaping
+from skdemog.accounts.errors._mislabelled import as_meant
 from skdemog.accounts.errors._shifts import level_shifts
 from skdemog.accounts.errors._stocks import without_wrong_cells, without_wrong_counts
 from skdemog.accounts.errors._suppression import with_evident_bounds
@@ -41,6 +42,7 @@ HISTORY_YEARS = 35  # how far back the models look; older years say next to noth
 _PRIOR_CHILDREN = (
     1000  # the usual sex ratio counts for this many births, so it decides in a village
 )
+_WIDEST_GROUP = 20  # years
 _MOST_EMPTY = 0.25  # the share of a region's cells that may be empty in a year that counts as known
 _FERTILITY = ("births", "asfr", "tfr")
 _COLUMNS = (
@@ -119,6 +121,11 @@ class ObservedData(Checked):
     def ages(self) -> tuple[int, ...]:
         return self.stock_grid.ages or ()
 
+    @property
+    def broad(self) -> bool:
+        """Whether the age groups are too wide to show the number of old people year by year."""
+        return bool(max(self.stock_grid.widths) > _WIDEST_GROUP)
+
     @cached_property
     def _rows(self) -> dict[str, pd.DataFrame]:
         frame = with_net_migration(self.frame)
@@ -147,6 +154,7 @@ class ObservedData(Checked):
         if np.isnan(stocks[known]).any():
             table = pd.DataFrame(stocks.reshape(len(stocks), -1))
             stocks = table.interpolate(limit_direction="both").to_numpy().reshape(stocks.shape)
+        stocks = as_meant(stocks, known, self.grid, self.findings)
         stocks = without_wrong_cells(stocks, known, self.grid, self.findings)
         stocks = without_wrong_counts(stocks, known, self.grid, self.findings)
         return without_heaping(stocks, known, self.grid, self.findings), known

@@ -102,7 +102,8 @@ def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
 def warn_of(findings: Iterable[Finding], stacklevel: int) -> None:
     """Give one warning that sums up the serious findings, if there are any."""
     kinds: dict[tuple[str, str], list[Finding]] = {}
-    for finding in findings:
+    # What concerns all years, or the latest ones, matters most to a forecast.
+    for finding in sorted(findings, key=lambda each: -(each.period or np.inf)):
         if finding.serious:
             kinds.setdefault((finding.table, finding.kind), []).append(finding)
     if not kinds:
@@ -120,7 +121,9 @@ def warn_of(findings: Iterable[Finding], stacklevel: int) -> None:
 
 def _summary(alike: list[Finding]) -> str:
     first, *others = alike
-    places = list(dict.fromkeys(filter(None, map(_place, others))))
+    places = [
+        each for each in dict.fromkeys(map(_place, others)) if each not in ("", _place(first))
+    ]
     more = ", ".join(places[:_SHOWN_PLACES])
     more += f" and {len(places) - _SHOWN_PLACES:,} more" * (len(places) > _SHOWN_PLACES)
     also = f" The same holds for {more}." * bool(places)

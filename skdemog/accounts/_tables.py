@@ -135,7 +135,7 @@ def for_sexes(table: Table, sexes: tuple[str, ...]) -> Table | None:
 
 def of_mothers(table: Table) -> Table:
     """Births or fertility as the mothers' own, adding up children given by their sex."""
-    most = table.values if table.bounds is None else table.bounds[0]
+    most = table.values if table.bounds is None else table.bounds[int(table.ages is None)]
     # In a year with no births to men, the women's rows hold all of them.
     by_sex = np.nansum(most[:, :, 1:], axis=(1, 2, 3), keepdims=True) > 0
     by_sex &= table.name == "births"

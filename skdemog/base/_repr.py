@@ -7,6 +7,10 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from skdemog._parameters import Parameters
+
+_LONGEST = 160  # characters of an argument that is shown in full
+
 
 def as_call(value: Any, hidden: Collection[str] = (), width: float = 88) -> str:
     """The arguments that differ from their defaults, but for `hidden`, with data as their type."""
@@ -21,9 +25,16 @@ def as_call(value: Any, hidden: Collection[str] = (), width: float = 88) -> str:
             if name not in hidden
             and (text := as_call(given[name], hidden, width - 4)) != repr(parameter.default)
         ]
+    elif isinstance(value, Parameters) and len(repr(value)) > _LONGEST:
+        usual, own = type(value)().get_params(), value.get_params()
+        changed = {
+            k: v for k, v in own.items() if v != usual.get(k) and not isinstance(v, Parameters)
+        }
+        opening, closing = f"{type(value).__name__}().with_params(", ")"
+        items = [f"{name}={item!r}" for name, item in changed.items()]
     else:
         text = repr(value)
-        return text if len(text) <= 160 and "\n" not in text else f"<{type(value).__name__}>"
+        return text if len(text) <= _LONGEST and "\n" not in text else f"<{type(value).__name__}>"
     line = opening + ", ".join(items) + closing
     if len(line) <= width:
         return line

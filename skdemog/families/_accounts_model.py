@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -62,6 +62,15 @@ class AccountsModel(BaseForecaster):
             params |= {f"hyperparameters__{name}": value for name, value in defaults.items()}
         return params
 
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, also the hyperparameters (``hyperparameters__name``)."""
+        if misplaced := sorted(params.keys() & self._hyperparameters().get_params()):
+            raise ValueError(
+                f"{misplaced[0]!r} is one of the hyperparameters of {type(self).__name__}. Set it "
+                f"as hyperparameters__{misplaced[0]}."
+            )
+        return super().set_params(**params)
+
     def _fit(self, frame: pd.DataFrame | ObservedData) -> None:
         given = self._hyperparameters() if self.hyperparameters is None else self.hyperparameters
         if not isinstance(given, self._hyperparameters):
@@ -98,6 +107,10 @@ class AccountsModel(BaseForecaster):
         notes = [note for name in columns for note in data.notes.get(name, ())]
         if (excluded := np.compress(self._excluded(data), data.grid.periods)).size:
             notes.append(f"{spans(excluded)}: in exclude_periods")
+        if (unused := np.setdiff1d(excluded_years(self.exclude_periods), data.grid.periods)).size:
+            notes.append(
+                f"{spans(unused.astype(int))}: in exclude_periods, but not among the years used"
+            )
         self.sources_ = {
             "data": "; ".join(used) or "none",
             "method": method,

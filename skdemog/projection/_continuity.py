@@ -7,7 +7,7 @@ import numpy as np
 
 from skdemog._utils import FloatArray
 from skdemog.accounts import ObservedData, one_older, totals
-from skdemog.demography import membership, ratio
+from skdemog.demography import graduate, membership, ratio
 from skdemog.projection._kernel import Ledger
 from skdemog.projection._plan import Plan
 from skdemog.projection._plausible import ImplausibleWarning
@@ -17,7 +17,7 @@ _RECENT_YEARS, _DRAWS = 10, 32
 _EVENTS_FACTOR = 1.3  # by which births or deaths may lie beyond all recent years'
 _COHORT_CHANGE = 0.03  # a year, by which a cohort's change may lie beyond all recent years'
 _STANDARD_ERRORS = 5  # of a Poisson count, which are allowed besides
-_BAND_WIDTH, _OLDEST = 5, 75  # of the cohorts that are compared
+_BAND_WIDTH, _OLDEST, _FEWEST_PERSONS = 5, 75, 100  # of the cohorts that are compared
 
 
 def check_continuity(plan: Plan, data: ObservedData) -> None:
@@ -43,7 +43,10 @@ def check_continuity(plan: Plan, data: ObservedData) -> None:
             / data.shifts
         )
         yearly = np.median(events.sum(axis=(2, 3)), axis=0) / plan.width
-        if not given[role] and (name == "deaths" or data.grid.sexes != ("female",)):
+        scaled_up = any(
+            f.table == name and f.kind == "incomplete registration" for f in data.findings
+        )
+        if not (given[role] or scaled_up) and (name == "deaths" or data.grid.sexes != ("female",)):
             faults += _events(name, yearly, recent[-_RECENT_YEARS:], data.grid.regions)
     if plan.width == 1 and not any(given.values()):
         faults += _cohorts(plan, np.median(run.household_population.sum(axis=2), axis=0), data)
@@ -83,14 +86,16 @@ def _cohorts(plan: Plan, forecast: FloatArray, data: ObservedData) -> list[str]:
         in_bands(one_older(data.before[years].sum(axis=2))),
         in_bands(data.people[years].sum(axis=2)),
     )
-    recent, start = ratio(after, before, 1), in_bands(one_older(plan.start.sum(axis=1)))
+    # The forecast's groups are divided into single ages as the past ones were.
+    forecast = graduate(forecast @ membership(data.ages, plan.ages), data.ages)
+    recent, start = ratio(after, before, 1), in_bands(one_older(data.people[-1].sum(axis=1)))
     change = ratio(in_bands(forecast), start, 1)
     beyond = np.maximum(change - recent.max(axis=0), recent.min(axis=0) - change)
     # Where the recent change itself was large, the division into single ages is uncertain.
     allowed = (
         _COHORT_CHANGE + np.abs(recent - 1).max(axis=0) / 2 + _STANDARD_ERRORS / np.sqrt(start + 1)
     )
-    far = (beyond > allowed) & data.exposed[years[-1] - 1, :, None]
+    far = (beyond > allowed) & (start > _FEWEST_PERSONS) & data.exposed[years[-1] - 1, :, None]
     return [
         f"the cohorts aged {lower[band]}-{lower[band + 1] - 1} in region={data.grid.regions[r]!r}"
         f"{_others(far.any(axis=1).sum())} change by {change[r, band] - 1:+.0%} a year, after "

@@ -143,7 +143,7 @@ class ScenarioCalibration:
         central, sexes = np.median(_pooled(role, rates, run, path), axis=0), plan.stock.grid.sexes
         factor = np.ones((*target.shape, 1))
         for _ in range(2):  # the median of the lives is not quite the life of the median rates
-            wanted = target - now + _lives(central * factor, plan, path)
+            wanted = target - now + _lives(central * factor, plan.mortality.ages, plan, path)
             factor = np.exp(level_for(wanted, central, plan.mortality.ages, sexes))[..., None]
             now = np.median(_indicator(role, rates * factor, run, path), axis=0)
         return factor
@@ -173,11 +173,8 @@ def _pooled(role: str, rates: FloatArray, run: Run, path: TargetPath) -> FloatAr
     return np.sum(rates * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
 
 
-def _lives(mx: FloatArray, plan: Plan, path: TargetPath) -> FloatArray:
-    """Life expectancy as the result will report it."""
-    ages = plan.mortality.part.grid_.ages or (0,)
-    merge_mortality(plan, mx, ages, merged := np.empty((*mx.shape[:-1], len(ages))))
-    lives = life_expectancy(merged, ages, sex=plan.stock.grid.sexes)
+def _lives(mx: FloatArray, ages: tuple[int, ...], plan: Plan, path: TargetPath) -> FloatArray:
+    lives = life_expectancy(mx, ages, sex=plan.stock.grid.sexes)
     return lives.mean(axis=-1, keepdims=True) if -1 in _together(path) else lives
 
 
@@ -187,7 +184,9 @@ def _indicator(role: str, values: FloatArray, run: Run, path: TargetPath) -> Flo
         return values.sum(axis=-1).sum(axis=_together(path), keepdims=True)
     rates = _pooled(role, values, run, path)
     if role == "mortality":
-        return _lives(rates, run.plan, path)
+        ages = run.plan.mortality.part.grid_.ages or (0,)  # as the result will report them
+        merge_mortality(run.plan, rates, ages, merged := np.empty((*rates.shape[:-1], len(ages))))
+        return _lives(merged, ages, run.plan, path)
     return rates @ group_widths(run.plan.fertility.ages)
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from skdemog import NUTS, CohortComponentForecaster, load, save
-from skdemog.accounts import Sums
+from skdemog.accounts import ObservedData, Sums
 from skdemog.baselines import FrozenRates
 from skdemog.checks import DataWarning, audit
 from skdemog.compose import ImplausibleWarning
@@ -60,7 +60,7 @@ def expected():
 def rebased():
     frame = sound().drop(columns="net_migration")
     band = frame.groupby([frame["region"], frame["age"] // 10]).ngroup()
-    error = np.random.default_rng(0).normal(1, 0.04, band.max() + 1)[band]
+    error = np.random.default_rng(0).normal(1, 0.03, band.max() + 1)[band]
     return times(
         ["population"],
         pd.Series(error, frame.index)[frame["period"] < 2023],
@@ -93,6 +93,13 @@ FLAWS = {
         "population",
         "outlying cell",
         "R02",
+        2024,
+    ),
+    "a stock in another unit": (
+        lambda: times(["population"], 10, "period == 2024 and region == 'R01'"),
+        "population",
+        "another unit",
+        "R01",
         2024,
     ),
     "one in the births": (
@@ -166,7 +173,7 @@ FLAWS = {
         2024,
     ),
     "a rebasing": (rebased, "population", "exceptional change by age", "R04", 2023),
-    "swapped sexes": (sexes_swapped, "population", "outlying year", None, 2023),
+    "swapped sexes": (sexes_swapped, "population", "exchanged sexes", None, 2023),
 }
 
 
@@ -362,3 +369,77 @@ def test_a_forecast_that_starts_far_from_the_record_is_warned_of(role, factor, w
 
     with pytest.warns(ImplausibleWarning, match=words):
         CohortComponentForecaster(**{role: Scaled()}, n_draws=32, random_state=0).fit(sound())
+
+
+def test_a_short_series_loses_only_its_wrong_year():
+    frame = times(EVENTS, 0.25, "period == 2022")
+    frame.loc[frame["period"] < 2022, [*EVENTS, "net_migration"]] = np.nan
+    assert audit(frame)[["kind", "period"]].to_numpy().tolist() == 2 * [["incomplete year", 2022]]
+
+
+@pytest.mark.parametrize(
+    ("flawed", "kind"),
+    [
+        (lambda: times(["deaths"], 0.88, "period == 2024"), "incomplete year"),
+        (lambda: times(["deaths"], 0, "deaths < 10"), "suppressed counts"),
+        (
+            lambda: times(
+                ["population"], 0, "period == 2024 and region == 'R01' and sex == 'male'"
+            ),
+            "outlying cell",
+        ),
+        (
+            lambda: times(
+                ["population"],
+                np.exp(np.random.default_rng(0).normal(0, 0.1, 216)),
+                "period == 2020",
+            ),
+            "outlying year",
+        ),
+        (
+            lambda: pd.concat([sound(), sound().query("period == 2024").assign(period=2025)]),
+            "repeated year",
+        ),
+    ],
+)
+def test_further_flaws_are_named(flawed, kind):
+    assert kind in audit(flawed())["kind"].tolist()
+
+
+@pytest.mark.parametrize("years", [(2014, 2024), (2023, 2024)])
+@pytest.mark.parametrize("wrong", [0, 1])
+def test_of_two_stocks_only_the_wrong_cell_is_replaced(years, wrong):
+    stocks = sound().query("period in @years")[[*KEYS, "population"]]
+    findings = audit(times(["population"], 10, CELL.format(years[wrong]), stocks))
+    assert findings[["kind", "period", "age"]].to_numpy().tolist() == [
+        ["outlying cell", years[wrong], 30]
+    ]
+
+
+def test_an_open_group_may_triple_between_censuses():
+    stocks = sound().query("period in (2008, 2024)")[[*KEYS, "population"]]
+    assert audit(times(["population"], 0.25, "period == 2008 and age == 85", stocks)).empty
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["students", "care homes", "broad groups", "a hamlet"])
+def test_unusual_but_sound_tables_give_no_warning(kind):
+    frame = sound(n_regions=1, region_size=40) if kind == "a hamlet" else sound(n_regions=3)
+    if kind == "broad groups":
+        frame = frame.assign(age=np.select([frame["age"] < 20, frame["age"] < 65], [0, 20], 65))
+        frame = frame.groupby(KEYS, as_index=False).sum(min_count=1)
+    elif kind != "a hamlet":
+        share = 0.5 * (frame["age"] == 20) if kind == "students" else 0.3 * (frame["age"] >= 80)
+        frame = frame.assign(group_quarters=share * frame["population"])
+    CohortComponentForecaster(n_draws=64, random_state=0).fit(frame)
+
+
+def test_suppressed_births_by_the_child_s_sex_count_both_sexes():
+    stocks = sound(n_regions=2, region_size=500)[[*KEYS, "population"]]
+    births = stocks.query("age == 0")[["region", "sex", "period"]].assign(
+        births_min=0.0, births_max=4.0
+    )
+    births["births"] = np.where(births["period"] == 2010, 5.0, np.nan)
+    births.loc[births["period"] == 2010, ["births_min", "births_max"]] = np.nan
+    (table,) = ObservedData(combine(stocks, births)).tables("births")
+    assert set(table.bounds[1].ravel()) == {8, 10}

@@ -20,8 +20,10 @@ _SMOOTHING_YEARS = 8  # completeness changes slowly, and is smoothed over about 
 _LEAST_CHANGE = 0.15  # a smaller range of the completeness over the years is taken for noise
 _TRIMMED = 0.9, 1.1  # times the median of those years; a share beyond that counts as the bound
 _LEAST_UNDERCOUNT, _SERIOUS_UNDERCOUNT = 0.025, 0.08  # of the youngest stock
+_MOST_UNDERCOUNT = 0.4  # a larger gap is reported as an unusual level of the births
 _OLD, _BEFORE_OLD = 65, 50  # the cohorts from the first age show the deaths
 _FEWEST_DEATHS = 1000  # a year; the old leave a small place in such numbers that it shows nothing
+_MOST_IN_HOMES = 0.03  # of the old; with more in group quarters, moving there looks like death
 _OLD_MOBILITY = 0.6  # their net migration rate against that of the ages just before them
 _WIDEST_GROUP = 10  # years; in a wider group single cohorts cannot be followed
 _STILL_AHEAD = 0.1  # of an age's deaths, the share still to come for a child counted at that age
@@ -55,7 +57,7 @@ def complete_births(data: ObservedData, table: Table, sums: Sums, mortality: Flo
         ratio(np.sum(children, 1, where=both), np.nansum(registered, axis=1), np.nan)
     )
     counted, born = float(np.sum(children, where=both)), float(np.nansum(registered))
-    if missed > _LEAST_UNDERCOUNT and poisson_score(counted, born, 0) < -_SCORE:
+    if _LEAST_UNDERCOUNT < missed < _MOST_UNDERCOUNT and poisson_score(counted, born, 0) < -_SCORE:
         data.findings.add(
             "population",
             "undercount of children",
@@ -71,6 +73,9 @@ def complete_births(data: ObservedData, table: Table, sums: Sums, mortality: Flo
 def complete_deaths(data: ObservedData, table: Table, sums: Sums, standard: FloatArray) -> Sums:
     """Compare the deaths of the old with the decline of their cohorts."""
     if data.ages[-1] < _OLD or data.grid.widths[containing(data.ages, _OLD - 1)] > _WIDEST_GROUP:
+        return sums
+    old = np.array(data.ages) >= _OLD
+    if data.group_quarters[..., old].sum() > _MOST_IN_HOMES * data.jump_off[..., old].sum():
         return sums
     people, n_sexes = data.people.sum(axis=2), len(data.grid.sexes)
     # The cohorts that are followed were _OLD - 1 or older at the start of the year.

@@ -19,6 +19,8 @@ _REGION_YEAR_FACTOR, _REGION_YEAR_SD = 1.25, 0.04
 _YEAR_FACTOR, _YEAR_SD = 1.16, 0.01
 _REGION_FACTOR = 8.0
 _CONTRADICTED_FACTOR = 1.06  # for a year with too few events, if the stocks clearly contradict it
+# The last year's deaths are incomplete if their rate is this far below that of all recent years.
+_PROVISIONAL_FACTOR, _RECENT_YEARS = 1.075, 5
 _PRIOR_EVENTS = 0.5  # keeps the ratio of a count of zero finite on the log scale
 _CHILDREN, _OLD = 5, 60  # the stocks under and from these ages show the births and the deaths
 _OLD_SHARE = 0.85  # of the deaths, that happen from that age
@@ -51,12 +53,18 @@ def without_outliers(data: ObservedData, table: Table, sums: Sums, standard: Flo
     counts, mean, change = (
         np.sum(x, 1, where=kept, keepdims=True) for x in (counts, mean * level, change)
     )
-    usual = mean * np.exp(local_median(_log_ratio(counts, mean)))
-    outlying = _stands_out(counts, usual, _YEAR_FACTOR, _YEAR_SD)
+    logs = _log_ratio(counts, mean)
+    usual = mean * np.exp(local_median(logs, itself=True))
+    outlying = _stands_out(counts, usual, _YEAR_FACTOR ** (1 + data.broad), _YEAR_SD)
     change[mean == 0] = np.nan
     anomaly = change - local_median(change)
     contradicted = anomaly - (counts - usual) > _SCORE * robust_sd(anomaly)
-    outlying |= contradicted & _stands_out(counts, usual, _CONTRADICTED_FACTOR, _YEAR_SD)
+    if table.name == "deaths" and len(logs) > _RECENT_YEARS:
+        lowest = np.fmin.reduce(logs[-_RECENT_YEARS - 1 : -1])
+        contradicted[-1] |= logs[-1] < lowest - np.log(_PROVISIONAL_FACTOR)
+    outlying |= (
+        (not data.broad) & contradicted & _stands_out(counts, usual, _CONTRADICTED_FACTOR, _YEAR_SD)
+    )
     wrong_years, crises = _judge(data, table, counts, usual, outlying, change, by_region=False)
     return replace(sums.without((wrong | wrong_years)[..., None]), exceptional=exceptional | crises)
 
@@ -135,7 +143,7 @@ def _wrong_regions(
 def _usual_by_region(counts: FloatArray, mean: FloatArray) -> FloatArray:
     """What a region's own nearest years and the other regions in that year suggest."""
     logs = _log_ratio(counts, mean)
-    own = local_median(logs)
+    own = local_median(logs, itself=True)
     # Regions with few events say little of the year, and two cannot outvote each other.
     telling = (mean >= np.median(mean, axis=1, keepdims=True) / 2) & (counts > 0)
     year = np.nan_to_num(median(np.where(telling, logs - own, np.nan), axis=1))[:, None]
@@ -190,8 +198,8 @@ def _judge(
             else "outlying year"
             if factor > 1
             else "incomplete year",
-            f"{table.name} of {year}{where} are {factor:.3g} times those of the nearest "
-            f"years{agree}.",
+            f"{table.name} of {year}{where} are {factor:.3g} times what the rates of "
+            f"the nearest years give{agree}.",
             "They count in the accounts, but not in the forecast." if real[t, r] else _SET_ASIDE,
             region=region,
             period=year,

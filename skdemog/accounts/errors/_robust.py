@@ -18,17 +18,22 @@ def median(values: FloatArray, axis: int = 0) -> FloatArray:
     return np.squeeze((low + high) / 2, axis)
 
 
-def local_median(values: FloatArray, neighbours: int = _NEIGHBOURS, fewest: int = 2) -> FloatArray:
+def local_median(
+    values: FloatArray, neighbours: int = _NEIGHBOURS, fewest: int = 2, itself: bool = False
+) -> FloatArray:
     """For each year on the first axis, the median of the nearest other years that have values.
 
-    It is NaN where a series has a value in fewer than `fewest` of them.
+    It is NaN where a series has a value in fewer than `fewest` of them. With `itself`, the year's
+    own value counts too, so that in a short series one wrong year does not discredit the others.
     """
     held = np.flatnonzero(np.isfinite(values).reshape(len(values), -1).any(axis=1))
     centre = np.full(values.shape, np.nan)
     for t in range(len(values)):
         others = held[held != t]
         near = values[others[np.argsort(np.abs(others - t), kind="stable")[:neighbours]]]
-        centre[t] = np.where(np.isfinite(near).sum(axis=0) >= fewest, median(near), np.nan)
+        enough = np.isfinite(near).sum(axis=0) >= fewest
+        near = np.concatenate([near, values[t : t + 1]]) if itself else near
+        centre[t] = np.where(enough, median(near), np.nan)
     return centre
 
 

@@ -47,6 +47,10 @@ def without_wrong_cells(
             padded = np.pad(np.nan_to_num(error), [(0, 0), (0, 0), (1, 1)])
             isolated = np.maximum(padded[..., :-2], padded[..., 2:]) < _ISOLATED * error
             wrong = (error > np.log(_END_FACTOR)) & isolated & (np.array(ages) < _OLDEST_JUDGED)
+            # One other stock, or distant ones, cannot tell which is wrong; the year's cells can.
+            near = np.isfinite(same_age[np.abs(around) <= _NEAR_YEARS, :, :1, :1]).sum(axis=0)
+            wrong &= (near > 1) | _out_of_line(stocks[t], grid.widths)
+            wrong |= ~stocks[t].any(axis=-1, keepdims=True) & (error > 0)  # one sex is left out
         for cell in map(tuple, np.argwhere(wrong)):
             if abs(poisson_score(stocks[t][cell], nearest[cell] + 1, 0)) < _CELL_SCORE:
                 continue
@@ -74,6 +78,17 @@ def without_wrong_cells(
                 age=ages[age],
             )
     return mended
+
+
+def _out_of_line(stock: FloatArray, widths: FloatArray) -> BoolArray:
+    """The closed groups that lie far beyond the adjacent ages and the other sex."""
+    people = stock / widths
+    younger, older = np.roll(people, 1, axis=-1), np.roll(people, -1, axis=-1)
+    younger[..., 0], older[..., -2:] = older[..., 0], younger[..., -2:]
+    others = [younger, older, people[:, ::-1] if people.shape[1] == 2 else older]
+    far = (people > _END_FACTOR * np.max(others, 0)) | (_END_FACTOR * people < np.min(others, 0))
+    far[..., -1] = False
+    return far
 
 
 def _aged(stock: FloatArray, years: int, ages: tuple[int, ...]) -> FloatArray:
@@ -114,9 +129,9 @@ def without_wrong_counts(
             findings.add(
                 "population",
                 "outlying year",
-                f"population of {grid.periods[t + 1]}{in_region(region)} lies beyond both adjacent "
-                f"years, by {np.nanmean(share[t, r]):.1%} of the people when added over "
-                "sexes and ages.",
+                f"population of {grid.periods[t + 1]}{in_region(region)} is divided among the "
+                "sexes and ages otherwise than in both adjacent years, by "
+                f"{np.nanmean(share[t, r]):.1%} of the people.",
                 "Its sexes and ages are interpolated from those years.",
                 region=region,
                 period=grid.periods[t + 1],

@@ -35,6 +35,9 @@ def with_evident_bounds(table: Table, findings: Findings) -> Table:
     hidden = empty & ~empty.all(axis=(1, 3), keepdims=True)
     if lowest and values[0, 0].size > _FEW_CELLS:
         hidden &= ~empty.all(axis=(2, 3), keepdims=True)
+    written = "empty cells"
+    if hidden.sum() < _FEWEST_EMPTY and np.nansum(values % smallest):  # they are not merely rounded
+        hidden, lowest, written = values == 0, 0.0, "zeros"
     if (
         hidden.sum() < _FEWEST_EMPTY
         or np.sum((values > 0) & (values <= 2 * smallest)) < _FEWEST_SMALL
@@ -43,12 +46,13 @@ def with_evident_bounds(table: Table, findings: Findings) -> Table:
     findings.add(
         table.name,
         "suppressed counts",
-        f"{table.name} has no count from 1 to {smallest - 1:g}, and {hidden.sum():,} empty cells.",
-        f"Where few are expected, they enter as counts from {lowest:g} to {smallest - 1:g}; "
-        f"combine(..., suppressed=({lowest:g}, {smallest - 1:g})) confirms that.",
+        f"{table.name} has no count from 1 to {smallest - 1:g}, and {hidden.sum():,} {written}.",
+        f"Where few are expected, they enter as counts from {lowest:g} to {smallest - 1:g}.",
     )
     return replace(
-        table, bounds=np.array([np.where(hidden, x, values) for x in (lowest, smallest - 1)])
+        table,
+        values=np.where(hidden, np.nan, values),
+        bounds=np.array([np.where(hidden, x, values) for x in (lowest, smallest - 1)]),
     )
 
 

@@ -39,7 +39,7 @@ def _past_mortality(data: ObservedData, hyper: MortalityHyperparameters) -> Past
         estimate_rates, data, tables, read, standard_deaths(data), shape, hyper, implied
     )
     past = estimate(np.zeros(len(data.people), bool))
-    excess = _crises(past, data.exposure[-1].sum(axis=0).ravel(), hyper)
+    excess = _crises(past, data.exposure[-1].sum(axis=0).ravel(), hyper) * (not data.broad)
     crises = excess > 0
     for t in np.flatnonzero(crises) if tables else ():
         data.findings.add(

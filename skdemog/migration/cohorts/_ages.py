@@ -121,7 +121,7 @@ def _system(
         usual = hyper.national_cohort_sd if series.whole else hyper.regional_cohort_sd
         # Where the age groups are uneven, so are the single ages within them.
         uneven = _UNEVEN * shared.unevenness * (1 if series.whole else _UNEVEN)
-        wide = max(np.median(shared.groups.sum(axis=0)) / _USUAL_WIDTH, 1)
+        wide = np.clip(np.median(shared.groups.sum(axis=0)) / _USUAL_WIDTH, 1, 2)
         sd = np.hypot(usual * wide, uneven)
         sd *= hyper.sex_contrast / 2 if contrast else 1
         noise[:n, :n] = _correlated(sd * share, _COHORT_LENGTH * wide) + np.diag(

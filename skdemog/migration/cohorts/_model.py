@@ -140,6 +140,10 @@ class CohortMigration(AccountsModel):
         self.cohorts = False
 
     def _start(self, data: ObservedData, past: Residuals, groups: FloatArray) -> FloatArray:
+        if (
+            data.broad
+        ):  # the rates were estimated on the graduated ages, which are all that is known
+            return data.people[-1]
         people, women = data.people[-1], female_share(past.closed[-1])
         both, contrast = sum(p.cohorts for p in self.patterns_) * past.size[-1][:, None]
         change = np.stack([women * both + contrast, (1 - women) * both - contrast], axis=1)
