@@ -95,7 +95,7 @@ def balance_of(data: ObservedData, mortality: PastEvents, fertility: PastEvents)
     )
     # Where no stocks can tell, migration is taken to cover the same part of a year as the births.
     short = [f.period for f in data.findings if (f.table, f.kind, f.region) == _PART_OF_A_YEAR]
-    recorded[np.isin(data.grid.periods, short)[:, None] & ~data.paired] = np.nan
+    recorded[np.isin(data.grid.periods, np.array(short, int))[:, None] & ~data.paired] = np.nan
     # A small shift of the level is part of what a census corrects.
     shifted = np.where(
         np.abs(data.shifts - 1) < LARGEST_REBASING, size * (1 - 1 / data.shifts), np.nan

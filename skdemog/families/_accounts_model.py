@@ -66,8 +66,8 @@ class AccountsModel(BaseForecaster):
         """Set arguments, also the hyperparameters (``hyperparameters__name``)."""
         if misplaced := sorted(params.keys() & self._hyperparameters().get_params()):
             raise ValueError(
-                f"{misplaced[0]!r} is one of the hyperparameters of {type(self).__name__}. Set it "
-                f"as hyperparameters__{misplaced[0]}."
+                f"Invalid parameter {misplaced[0]!r} for {type(self).__name__}. It is one of the "
+                f"hyperparameters, so set it as hyperparameters__{misplaced[0]}."
             )
         return super().set_params(**params)
 

@@ -23,7 +23,7 @@ from skdemog.mortality import ShockProcess, SmoothMortality, WithShocks
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 FRAME = make_population(n_regions=2, first_period=2016, census=2021, random_state=0).frame
-FRAME["group_quarters"] = (0.2 * FRAME["population"]).where(FRAME["age"].isin([20, 85]))
+FRAME["group_quarters"] = 0.2 * FRAME["population"] * FRAME["age"].isin([20, 85])
 SETTINGS = {
     "n_draws": 32,
     "sampler": NUTS(chains=1, warmup=30, draws=32, max_thin=1),

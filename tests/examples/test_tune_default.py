@@ -48,15 +48,16 @@ def test_the_pooled_hyperparameters_are_tuned_by_default(script):
 
 
 def test_origins_have_a_history_and_a_year_to_score(script):
-    assert script.origins(set(range(2000, 2016)), every=3) == [2005, 2008, 2011, 2014]
+    assert script.origins(set(range(2000, 2016)), every=3) == [2007, 2010]
+    assert script.origins(set(range(2000, 2008)), every=3) == [2006]
     assert script.origins({1991, 2001, 2011, 2022}, every=3) == [2001]
 
 
 def test_a_case_holds_nothing_of_its_future(script, folder):
     tables = script.read_panel(folder / "north")
-    cases = list(script.cases_of("north", tables, every=5))
-    assert [case.past["period"].max() for case in cases] == [2018, 2023]
-    assert [set(case.future["period"]) for case in cases] == [{2019, 2023}, {2024}]
+    cases = list(script.cases_of("north", tables, every=2))
+    assert [case.past["period"].max() for case in cases] == [2019]
+    assert [set(case.future["period"]) for case in cases] == [{2020, 2024}]
 
 
 def test_the_search_finds_a_known_minimum(script):
@@ -85,7 +86,7 @@ def test_the_printed_call_corrects_a_bad_start(script, folder, monkeypatch, caps
     options = "--hold-out south --parameters volatility --rounds 1 --every 10 --draws 32"
     script.main([str(folder), *options.split()])
     report, call = capsys.readouterr().out.rsplit("\n\n", 1)
-    assert "south: origins [], held out [2023]" in report
+    assert "south: origins [], held out [2019]" in report
     assert float(report.partition("defaults, held out: ")[2].split()[0]) < 0.9
     model = eval(call, {"CohortComponentForecaster": CohortComponentForecaster})
     assert model.migration.volatility == 13.3

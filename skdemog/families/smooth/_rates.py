@@ -19,10 +19,8 @@ from skdemog.families.smooth._surface import fit_patterns, fit_surface
 # Turns a table into sums, given the ``(year, cell)`` rates as far as they are known.
 Reader = Callable[[Table, FloatArray], Sums]
 
-_ROUNDS, _ROUNDS_WITH_BOUNDS = (
-    2,
-    4,
-)  # of the whole given the regions, and the regions given the whole
+# The whole is estimated given the regions, and the regions given the whole, so many times.
+_ROUNDS, _ROUNDS_WITH_BOUNDS = 2, 4
 
 
 @dataclass(frozen=True, eq=False)

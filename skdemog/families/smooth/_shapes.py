@@ -17,11 +17,8 @@ _COUNTRY_SD = [0, 30, 80, 100], [0.45, 0.4, 0.15, 0.1]
 # The pattern is smooth on the scale sqrt(age + offset) / length, which is finer in childhood.
 _AGE_OFFSET, _ROOT_AGE_LENGTH, _MORTALITY_TERMS = 4, 1.5, 12
 _INFANT_SD = 0.4  # infant mortality also departs on its own
-_SEX_GAP_SHARE, _SEX_GAP_YEARS, _SEX_GAP_TERMS = (
-    0.4,
-    30,
-    5,
-)  # its size, correlation length and terms
+# The sex gap has a size against the pattern's, a correlation length and a number of terms.
+_SEX_GAP_SHARE, _SEX_GAP_YEARS, _SEX_GAP_TERMS = 0.4, 30, 5
 _REGIONAL_TILT_SD = [40, 90], [0.15, 0]  # regions differ more among the young than among the old
 _REGIONAL_SEX_GAP_SD = 0.025
 

@@ -75,10 +75,8 @@ def filter_totals(estimate: Estimate) -> list[Totals]:
     """The totals of the whole and, if there are several regions, of their departures from it."""
     past, hyper = estimate.past, estimate.shared.hyper
     whole, size = past.of_whole(past.rates), past.size[-1]
-    own, everyone = (
-        2 * past.turnover / size,
-        size.sum(keepdims=True),
-    )  # the variance of single moves
+    # The Poisson variances of arrivals and departures, in a region and in the whole.
+    own, everyone = 2 * past.turnover / size, size.sum(keepdims=True)
     common = own if len(size) == 1 else 2 * hyper.national_turnover / everyone
     natural = np.where(np.isnan(past.rates), np.nan, past.closed.sum(axis=(2, 3)) / past.size - 1)
     overall = past.of_whole(natural)

@@ -82,7 +82,7 @@ class MigrationHyperparameters(Parameters):
         Pooled. For the scale of the age pattern, the number of errors that the prior counts for
         against the errors of an age band, of a region, and of a region's age band.
     scale_inflation : float
-        A factor on that scale, set for the coverage of the intervals. The filter credits part of
+        A factor on a panel's own errors, set for the coverage of the intervals. The filter credits part of
         each innovation to errors of the tables, which the forecast does not draw.
     young_adult_factor, student_factor : float
         Pooled. How much more the pattern varies at the ages of young adults and of students.
@@ -151,7 +151,7 @@ class MigrationHyperparameters(Parameters):
     age_prior_weight: float = number(4.0, _SMALLEST)
     region_prior_weight: float = number(10.0, _SMALLEST)
     cell_prior_weight: float = number(6.0, _SMALLEST)
-    scale_inflation: float = number(1.06, _SMALLEST)
+    scale_inflation: float = number(1.1, _SMALLEST)
     young_adult_factor: float = number(2.5)
     student_factor: float = number(3.3)
     correlation_length: float = number(40 / 3, 1)

@@ -36,9 +36,9 @@ def scale_factors(
         hyper.region_prior_weight,
         hyper.cell_prior_weight,
     )
-    years = years[:, None] * np.ones(squares.shape)
+    squares, years = squares * hyper.scale_inflation**2, years[:, None] * np.ones(squares.shape)
     overall = (squares.sum() + _PANEL_WEIGHT * by_age) / (years.sum() + _PANEL_WEIGHT * by_age)
     of_bands = overall * (squares.sum(axis=0) / overall + by_age) / (years.sum(axis=0) + by_age)
     of_series = ((squares / of_bands).sum(axis=1) + by_region) / (years.sum(axis=1) + by_region)
     variance = (squares + own * of_bands * of_series[:, None]) / (years + own)
-    return hyper.scale_inflation * np.sqrt(variance * (1 + 1 / (1 + years) ** 2))
+    return np.sqrt(variance * (1 + 1 / (1 + years) ** 2))
