@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from skdemog._utils import FloatArray
-from skdemog.accounts import ObservedData, one_older, totals
+from skdemog.accounts import ObservedData, in_region, one_older, totals
 from skdemog.demography import graduate, membership, ratio
 from skdemog.projection._kernel import Ledger
 from skdemog.projection._plan import Plan
 from skdemog.projection._plausible import ImplausibleWarning
 from skdemog.projection._run import Run, group_bounds
 
-_RECENT_YEARS, _DRAWS = 10, 32
+_RECENT_YEARS, _FEWEST_DRAWS = 10, 5
 _EVENTS_FACTOR = 1.3  # by which births or deaths may lie beyond all recent years'
 _COHORT_CHANGE = 0.03  # a year, by which a cohort's change may lie beyond all recent years'
 _STANDARD_ERRORS = 5  # of a Poisson count, which are allowed besides
@@ -30,7 +30,7 @@ def check_continuity(plan: Plan, data: ObservedData) -> None:
     }
     if all(given.values()):
         return
-    n_draws = min(plan.n_draws, _DRAWS)
+    n_draws = min(plan.n_draws, max(plan.chunk // 4, _FEWEST_DRAWS))  # fewer for many regions
     run = Run(replace(plan, chance=0), range(n_draws), plan.stock.year + plan.width)
     births, deaths, migration = np.zeros((3, n_draws, *plan.start.shape[:2], 1))
     bounds = group_bounds(plan.ages, (0,))
@@ -79,25 +79,37 @@ def _cohorts(plan: Plan, forecast: FloatArray, data: ObservedData) -> list[str]:
     if len(lower) < 2 or not years.size:
         return []
 
+    yearly = bool(data.paired[-1].any())  # a region's years between censuses are too uncertain
+
     def in_bands(people: FloatArray) -> FloatArray:
+        people = people if yearly else people.sum(axis=-2, keepdims=True)
         return (people @ membership(lower, range(people.shape[-1])))[..., :-1]
 
     before, after = (
         in_bands(one_older(data.before[years].sum(axis=2))),
         in_bands(data.people[years].sum(axis=2)),
     )
-    # The forecast's groups are divided into single ages as the past ones were.
-    forecast = graduate(forecast @ membership(data.ages, plan.ages), data.ages)
-    recent, start = ratio(after, before, 1), in_bands(one_older(data.people[-1].sum(axis=1)))
+    recent, start = ratio(after, before, 1), in_bands(one_older(plan.start.sum(axis=1)))
     change = ratio(in_bands(forecast), start, 1)
-    beyond = np.maximum(change - recent.max(axis=0), recent.min(axis=0) - change)
+    # The model divides the groups into single ages otherwise than the record does, so the change
+    # must also stand out when they are graduated in the record's way.
+    graduated = in_bands(graduate(forecast @ membership(data.ages, plan.ages), data.ages))
+    changes = change, ratio(graduated, in_bands(one_older(data.people[-1].sum(axis=1))), 1)
+    beyond = np.min(
+        [np.maximum(c - recent.max(axis=0), recent.min(axis=0) - c) for c in changes], 0
+    )
     # Where the recent change itself was large, the division into single ages is uncertain.
     allowed = (
         _COHORT_CHANGE + np.abs(recent - 1).max(axis=0) / 2 + _STANDARD_ERRORS / np.sqrt(start + 1)
     )
-    far = (beyond > allowed) & (start > _FEWEST_PERSONS) & data.exposed[years[-1] - 1, :, None]
+    far = (
+        (beyond > allowed)
+        & (start > _FEWEST_PERSONS)
+        & (data.exposed[years[-1] - 1, :, None] if yearly else True)
+    )
     return [
-        f"the cohorts aged {lower[band]}-{lower[band + 1] - 1} in region={data.grid.regions[r]!r}"
+        f"the cohorts aged {lower[band]}-{lower[band + 1] - 1}"
+        f"{in_region(data.grid.regions[r] if yearly else None)}"
         f"{_others(far.any(axis=1).sum())} change by {change[r, band] - 1:+.0%} a year, after "
         f"{recent[:, r, band].min() - 1:+.0%} to {recent[:, r, band].max() - 1:+.0%}"
         for r, band in np.argwhere(far)[:1]

@@ -82,8 +82,8 @@ class MigrationHyperparameters(Parameters):
         Pooled. For the scale of the age pattern, the number of errors that the prior counts for
         against the errors of an age band, of a region, and of a region's age band.
     scale_inflation : float
-        A factor on a panel's own errors, set for the coverage of the intervals. The filter credits part of
-        each innovation to errors of the tables, which the forecast does not draw.
+        A factor on a panel's own errors, set for the coverage of the intervals. The filter credits
+        part of each innovation to errors of the tables, which the forecast does not draw.
     young_adult_factor, student_factor : float
         Pooled. How much more the pattern varies at the ages of young adults and of students.
     correlation_length : float
