@@ -40,7 +40,10 @@ def filter_patterns(
         note_outliers(data, of_whole, np.abs(common).sum(axis=-1), excluded | noted)
     rebased = ((weight < _REBASED_WEIGHT) | first.past.rebased[:, None]) & ~excluded[:, None]
     coverage = earlier_coverage(data, balance(data), rebased & data.paired)
-    return _filter(data, hyper, excluded, cohorts, coverage) if coverage.any() else first
+    if not coverage.any():
+        return first
+    del first  # with thousands of regions its arrays take hundreds of megabytes
+    return _filter(data, hyper, excluded, cohorts, coverage)
 
 
 def note_exceptional_years(data: ObservedData) -> None:
