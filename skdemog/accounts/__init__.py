@@ -16,7 +16,6 @@ from skdemog.accounts._events import (
 from skdemog.accounts._findings import (
     DataWarning as DataWarning,
     Finding as Finding,
-    Findings as Findings,
     RefusedDataError as RefusedDataError,
     as_table as as_table,
     in_region as in_region,

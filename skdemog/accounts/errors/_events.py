@@ -6,6 +6,7 @@ import numpy as np
 
 from skdemog._utils import BoolArray, FloatArray
 from skdemog.accounts._data import ObservedData
+from skdemog.accounts._findings import in_region
 from skdemog.accounts._sums import Sums
 from skdemog.accounts._tables import Table
 from skdemog.accounts.errors._robust import local_median, median, poisson_score, robust_sd
@@ -85,9 +86,8 @@ def _stands_out(counts: FloatArray, usual: FloatArray, factor: float, sd: float)
 
 def _region(data: ObservedData, table: Table, position: int) -> tuple[str | None, str]:
     """A region's label, and the words that name it."""
-    if table.national or len(data.grid.regions) == 1:
-        return None, ""
-    return data.grid.regions[position], f" in region={data.grid.regions[position]!r}"
+    region = None if table.national or len(data.grid.regions) == 1 else data.grid.regions[position]
+    return region, in_region(region)
 
 
 def _wrong_cells(

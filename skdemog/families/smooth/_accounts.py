@@ -18,7 +18,7 @@ def _balance(data: ObservedData) -> Balance:
 
 def census_breaks(data: ObservedData) -> dict[int, FloatArray]:
     """The breaks of the `balance`, without computing it where the frame could not show any."""
-    if not data.tables("net_migration") or not (data.known[1:] & data.known[:-1]).any():
+    if not data.tables("net_migration") or not data.paired.any():
         return {}
     return balance(data).breaks
 
